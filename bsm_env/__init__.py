@@ -1,0 +1,32 @@
+"""The IWA wastewater benchmark plants, their criteria, and Gymnasium environments for them."""
+
+from bsm_env.envs import register_environments
+from bsm_env.envs.reward import Reward
+from bsm_env.envs.single import PlantEnv
+from bsm_env.envs.vector import PlantVectorEnv
+from bsm_env.errors import BenchmarkWarning, InputError, SimulationError
+from bsm_env.evaluation.protocol import evaluate
+from bsm_env.evaluation.result import Result
+from bsm_env.evaluation.steady import steady_state
+from bsm_env.influent.series import Influent
+from bsm_env.influent.sources import load_influent
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.sensor import Sensor
+
+__all__ = [
+    "Actuator",
+    "BenchmarkWarning",
+    "Influent",
+    "InputError",
+    "PlantEnv",
+    "PlantVectorEnv",
+    "Result",
+    "Reward",
+    "Sensor",
+    "SimulationError",
+    "evaluate",
+    "load_influent",
+    "steady_state",
+]
+
+register_environments()

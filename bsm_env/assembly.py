@@ -1,0 +1,207 @@
+"""A plant with its instruments and loops, recorded as one model."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from bsm_controllers import Strategy
+from bsm_controllers.loop import Loop
+from bsm_env.engine.maths import Value, clip, where
+from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.instruments import noise
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.kit import Instruments
+from bsm_env.instruments.sensor import Sensor
+from bsm_env.plants import quality
+from bsm_env.plants.plant import Plant
+from bsm_env.units.sheet import Sheet
+from bsm_env.units.stream import Composition, Stream
+
+_IDEAL = Sensor("ideal")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a user chooses about a plant.
+
+    Args:
+        settings: values for handles, set-points, gains and parameters. A loop whose target has one is off.
+        delayed: whether to include the official models' hydraulic delays.
+    """
+
+    plant: Plant
+    strategy: Strategy
+    instruments: Instruments = field(default_factory=Instruments)
+    settings: Mapping[str, float] = field(default_factory=dict)
+    delayed: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.settings, Mapping):
+            raise InputError(f"settings must be like {{'Qr': 30000}}, not {self.settings!r}.")
+        object.__setattr__(self, "settings", {name: number(name, v) for name, v in self.settings.items()})
+
+    @property
+    def all_settings(self) -> dict[str, float]:
+        return {**self.strategy.settings, **self.settings}
+
+
+@dataclass(frozen=True)
+class Target:
+    """A handle or a set-point. ``command`` is a wire, and within the limits."""
+
+    command: Value
+    default: float
+    low: float
+    high: float
+    unit: str
+
+
+class Assembly:
+    """The model of ``setup``. Ask for every `reading` before making a system of `sheet`.
+
+    Args:
+        manual: targets that the caller sets at each step. Their loops are left out.
+        switchable: targets that the caller may take over, by setting ``<target>.manual`` to 1. None is all.
+        at_rest: ideal instruments without any dynamics, as the search for a steady state needs.
+        recorded_noise: whether each noisy sensor takes its noise from a series of its own.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        *,
+        manual: Collection[str] = (),
+        switchable: Collection[str] | None = (),
+        at_rest: bool = False,
+        recorded_noise: bool = False,
+    ) -> None:
+        self.setup, self._at_rest, self._recorded_noise = setup, at_rest, recorded_noise
+        plant = setup.plant
+        sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow)
+        water = sheet.interpolated("influent", [*(each.name for each in plant.kinetics.components), "Q"])
+        influent = Stream(water.pop("Q"), Composition(water))
+        quality.publish_influent(sheet, influent)
+        plant.flowsheet.build(sheet, influent, setup.delayed)
+        self.readings: dict[str, Value] = {}
+        self.controlled: dict[str, str] = {}  # each loop with a set-point, and its signal
+        self.targets: dict[str, Target] = {}
+        self.loops = [loop for loop in setup.strategy.loops if loop.target not in {*manual, *setup.settings}]
+
+        for name in setup.instruments.sensors:
+            look_up("signal", name, sheet.signals)
+        for name in setup.instruments.actuators:
+            look_up("handle", name, sheet.handles)
+        for name, handle in sheet.handles.items():
+            actuator = self._actuator(name)
+            low = handle.low if actuator.low is None else actuator.low
+            high = handle.high if actuator.high is None else actuator.high
+            high = number(f"The upper limit of {name}", high, low + POSITIVE)
+            self.add_target(name, min(max(handle.default, low), high), low, high, handle.unit)
+        commands = self._run_loops()
+        for name in (*manual, *(switchable or ())):
+            look_up("handle or set-point", name, self.targets)
+        self.movable = {*manual, *(self.targets if switchable is None else switchable), *commands}
+        for name in self.targets:
+            self._connect(name, commands.get(name), switchable is None or name in switchable)
+
+    def reading(self, signal: str) -> Value:
+        """What the sensor on ``signal`` shows. The sensor is installed on the first call."""
+        if signal not in self.readings:
+            sensor, span = self.sensor(signal), self.span(signal)
+            unit_noise = self._noise(signal) if sensor.is_noisy else 0.0
+            true = self.sheet.signals[signal].value
+            self.readings[signal] = sensor.read(self.sheet, signal, true, span, unit_noise)
+        return self.readings[signal]
+
+    def sensor(self, signal: str) -> Sensor:
+        instruments = self.setup.instruments
+        is_ideal = instruments.realism == "ideal" and signal not in instruments.sensors
+        return _IDEAL if self._at_rest or is_ideal else self._real_sensor(signal)
+
+    def span(self, signal: str) -> tuple[float, float]:
+        """The measuring range, which is the same with ideal instruments."""
+        sensor = self._real_sensor(signal)
+        return sensor.range(signal, self.sheet.signals[signal].low, self.sheet.signals[signal].high)
+
+    def add_target(self, name: str, default: float, low: float, high: float, unit: str) -> Value:
+        """A set-point's signal has its own name. A handle's command is ``<handle>.command``."""
+        label = f"{name}.command" if name in self.sheet.handles else name
+        command = self.sheet.signal(label, self.sheet.wire(label), unit, high, low=low, sensor="ideal")
+        self.targets[name] = Target(command, default, low, high, unit)
+        return command
+
+    def known_settings(self, settings: Mapping[str, float]) -> dict[str, float]:
+        """Those of ``settings`` that this model has. A fuller model must have checked the names."""
+        return {name: value for name, value in settings.items() if name in self.sheet.inputs}
+
+    def _real_sensor(self, signal: str) -> Sensor:
+        standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
+        return self.setup.instruments.sensors.get(signal) or self.setup.plant.sensors.get(signal, standard)
+
+    def _actuator(self, name: str) -> Actuator:
+        handle, instruments = self.sheet.handles[name], self.setup.instruments
+        is_ideal = instruments.realism == "ideal" and not handle.always_lags
+        standard = replace(handle.actuator, tau_minutes=0) if is_ideal else handle.actuator
+        return instruments.actuators.get(name, standard).over(standard)
+
+    def _noise(self, signal: str) -> Value:
+        if self._recorded_noise:
+            return self.sheet.interpolated(f"{signal}.noise", ["noise"])["noise"]
+        return noise.seeded_noise(self.sheet, signal)
+
+    def _run_loops(self) -> dict[str, Value]:
+        """Each loop's command, by target. An outer loop waits until its inner one has a set-point."""
+        commands: dict[str, Value] = {}
+        waiting = list(self.loops)
+        while waiting:
+            loop = next((loop for loop in waiting if loop.target in self.targets), waiting[0])
+            waiting.remove(loop)
+            target = look_up("handle or set-point", loop.target, self.targets)
+            commands[loop.target] = loop.command(_Panel(self, loop, target))
+        return commands
+
+    def _connect(self, name: str, from_loop: Value, switchable: bool) -> None:
+        sheet, target, handle = self.sheet, self.targets[name], self.sheet.handles.get(name)
+        command: Value = target.default
+        if not (handle and handle.optional) or name in self.movable or name in self.setup.all_settings:
+            command = sheet.parameter(name, target.default, target.unit, target.low, target.high)
+        if from_loop is not None and switchable:
+            command = where(sheet.parameter(f"{name}.manual", 0, "-", 0, 1), command, from_loop)
+        elif from_loop is not None:
+            command = from_loop
+        command = clip(command, target.low, target.high)
+        sheet.connect(target.command, command)
+        if handle:
+            if name in self.movable and not self._at_rest:
+                command = self._actuator(name).follow(sheet, name, command, target.low, target.high)
+            sheet.connect(sheet.wires[name], command)
+
+
+class _Panel:
+    """One loop's view of an assembly: see `bsm_controllers.loop.Panel`."""
+
+    def __init__(self, assembly: Assembly, loop: Loop, target: Target) -> None:
+        self._assembly, self._sheet, self._name = assembly, assembly.sheet, loop.name
+        self.limits, self.nominal, self.applied = (target.low, target.high), target.default, target.command
+
+    def reading(self, signal: str) -> Value:
+        sensor = self._assembly.sensor(signal)
+        if sensor.is_noisy and not sensor.is_sampled:
+            self._sheet.break_every(noise.GRID_SECONDS / 2)  # whole minutes would overstate clipped noise
+        return self._assembly.reading(signal)
+
+    def setpoint(self, value: float, signal: str) -> Value:
+        low, high = self._assembly.span(signal)
+        self._assembly.controlled[self._name] = signal
+        name = f"{self._name}.setpoint"
+        unit = self._sheet.signals[signal].unit
+        return self._assembly.add_target(name, number(name, value, low, high), low, high, unit)
+
+    def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
+        return self._sheet.parameter(f"{self._name}.{name}", value, unit, low)
+
+    def state(self, name: str, scale: float) -> Value:
+        return self._sheet.state(f"{self._name}.{name}", 0.0, scale, stiff=True)
+
+    def set_rate(self, state: Value, rate: Value) -> None:
+        self._sheet.set_rate(state, rate)

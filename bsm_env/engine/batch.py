@@ -1,0 +1,186 @@
+"""Many copies of one system, each in a lane of its own, advanced together by the native loop."""
+
+import ctypes
+import functools
+import itertools
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bsm_env.engine.jit import native_width
+from bsm_env.engine.kernel import Call, compile_kernel
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.program import Program
+from bsm_env.engine.system import System
+from bsm_env.errors import POSITIVE, SimulationError, number
+
+DEFAULT_TOLERANCE = 1e-2
+_FIRST_STEP = 10.0  # seconds
+_NEVER = 1e18
+
+
+def make_table(clock: ArrayLike, values: ArrayLike) -> Array:
+    """A series as the native loop reads it: seconds, then the values. The last row holds for ever."""
+    rows = np.asarray(values)
+    table = np.empty((len(rows) + 1, rows.shape[1] + 1))
+    table[:-1, 0], table[:-1, 1:] = np.rint(clock), rows
+    table[-1, 0], table[-1, 1:] = _NEVER, rows[-1]
+    table.flags.writeable = False  # lanes and snapshots share it
+    return table
+
+
+@dataclass(frozen=True)
+class LaneState:
+    """All that the future of a lane depends on."""
+
+    x: Array
+    p: Array
+    tables: tuple[Array, ...]
+    clock: float = 0.0
+    run_start: float = 0.0
+    seed: int = 0
+    step: float = _FIRST_STEP
+
+
+class Batch:
+    """``lanes`` copies of ``system``. `load` each lane before the first `advance`."""
+
+    def __init__(
+        self,
+        system: System,
+        lanes: int = 1,
+        *,
+        tolerance: float = DEFAULT_TOLERANCE,
+        threads: int = 1,
+        width: int | None = None,
+    ) -> None:
+        self.system, self.lanes = system, lanes
+        self.width = width or (1 if lanes == 1 else native_width())
+        self._tolerance = number("tolerance", tolerance, POSITIVE, 1.0)
+        self._program = Program(system)
+        self._kernel = compile_kernel(self._program, self.width)
+        groups = -(-lanes // self.width)
+        self._memory = _aligned_zeros((groups, self._kernel.slots, self.width))
+        self._rows = np.zeros((groups, len(system.model.series), self.width), np.uintp)
+        self._tables: list[tuple[Array, ...]] = [()] * (groups * self.width)
+        self._parameter_slots = {
+            name: self._program.p.start + i for i, name in enumerate(system.model.inputs)
+        }
+        edges = np.linspace(0, groups, min(threads, groups) + 1).astype(int)
+        self._calls = [
+            Call(self._memory.ctypes.data, self._rows.ctypes.data, None, first, end)
+            for first, end in itertools.pairwise(edges)
+        ]
+        self._addresses = [ctypes.addressof(call) for call in self._calls]
+        self._request = (0, 0.0)
+        self._records = np.empty(0)
+
+    def load(self, lane: int, state: LaneState) -> None:
+        program = self._program
+        # The unused lanes of the last group repeat the last lane, so that they never hold it up.
+        for position in range(lane, len(self._tables) if lane == self.lanes - 1 else lane + 1):
+            group, offset = divmod(position, self.width)
+            memory = self._memory[group, :, offset]
+            memory[program.x], memory[program.p] = state.x, state.p
+            memory[program.clock] = memory[program.segment_start] = state.clock
+            memory[program.run_start], memory[program.seed] = state.run_start, state.seed
+            memory[program.step], memory[program.tolerance] = state.step, self._tolerance
+            memory[program.failed] = 0
+            self._tables[position] = state.tables
+            for index, (slots, table) in enumerate(zip(program.series.values(), state.tables, strict=True)):
+                if 2 * table.shape[1] != slots.stop - slots.start or table[-1, 0] != _NEVER:
+                    raise ValueError("A lane's table must come from make_table, with its series' columns.")
+                row = max(int(np.searchsorted(table[:, 0], state.clock, side="right")) - 1, 0)
+                self._rows[group, index, offset] = table.ctypes.data + row * table.strides[0]
+                memory[slots.start] = np.nan  # makes the native loop copy the row
+
+    def save(self, lane: int) -> LaneState:
+        program = self._program
+        memory = self._memory[lane // self.width, :, lane % self.width].copy()
+        return LaneState(
+            x=memory[program.x],
+            p=memory[program.p],
+            tables=self._tables[lane],
+            clock=float(memory[program.clock]),
+            run_start=float(memory[program.run_start]),
+            seed=int(memory[program.seed]),
+            step=float(memory[program.step]),
+        )
+
+    def slots_of(self, parameters: Sequence[str]) -> "np.typing.NDArray[np.intp]":
+        return np.array([self._parameter_slots[name] for name in parameters], np.intp)
+
+    def write(self, slots: "np.typing.NDArray[np.intp]", values: Array) -> None:
+        """Set parameters, unchecked, from ``values[lane, parameter]``."""
+        if len(self._tables) == 1:
+            self._memory.put(slots, values)
+            return
+        if unused := len(self._tables) - self.lanes:
+            values = np.concatenate([values, values[-1:].repeat(unused, axis=0)])
+        self._memory[:, slots] = values.reshape(-1, self.width, len(slots)).transpose(0, 2, 1)
+
+    def advance(self, seconds: float, count: int = 1) -> Array:
+        """Run ``count`` intervals, and return the outputs at the end of each as ``[lane, interval, output]``.
+
+        The next call overwrites the result. With 0 seconds it only observes.
+        """
+        if (count, seconds) != self._request:
+            self._prepare(count, seconds)
+        if len(self._addresses) == 1:
+            failed = self._kernel.advance(self._addresses[0])
+        else:
+            pool = _thread_pool(os.getpid(), len(self._addresses) - 1)
+            others = [pool.submit(self._kernel.advance, address) for address in self._addresses[1:]]
+            try:
+                failed = self._kernel.advance(self._addresses[0])
+            finally:
+                failed_elsewhere = [other.result() for other in others]
+            failed = failed or any(failed_elsewhere)
+        if failed:
+            raise self._failure()
+        return self._records
+
+    @property
+    def attempts(self) -> Array:
+        """How many steps each lane has tried."""
+        return self._memory[:, self._program.attempts].ravel()[: self.lanes]
+
+    def _prepare(self, count: int, seconds: float) -> None:
+        if count < 1 or seconds < 0 or seconds % 1:
+            raise ValueError("Advance at least once, by a whole number of seconds.")
+        if count != self._request[0]:
+            self._records = np.empty((len(self._tables), count, len(self.system.output_names)))[: self.lanes]
+        for call in self._calls:
+            call.records, call.count, call.seconds = self._records.ctypes.data, count, seconds
+        self._request = count, seconds
+
+    def _failure(self) -> SimulationError:
+        lane = int(self._memory[:, self._program.failed].ravel().argmax())
+        state = self.save(lane)
+        declared = self.system.model.states
+        sizes = np.abs(state.x[: len(declared)]) / [each.scale for each in declared.values()]
+        largest = int(sizes.argmax())
+        return SimulationError(
+            f"The simulation diverged before day {state.clock / SECONDS_PER_DAY:.4g}"
+            f"{f' in lane {lane}' if self.lanes > 1 else ''}: no step is short enough to keep the states "
+            f"accurate and physical (the largest is {self.system.state_names[largest]} = "
+            f"{state.x[largest]:.4g}). Check the parameters, gains and influent for a slip in the units."
+        )
+
+
+@functools.cache
+def _thread_pool(process: int, workers: int) -> ThreadPoolExecutor:
+    """One per process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="bsm-env")
+
+
+def _aligned_zeros(shape: tuple[int, int, int]) -> Array:
+    """Vector loads need an address that is a multiple of the vector's size."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    first = -raw.ctypes.data % 64 // raw.itemsize
+    return raw[first : first + size].reshape(shape)

@@ -1,0 +1,103 @@
+"""A writer of LLVM instructions on vectors of doubles, and the functions that it spells out inline."""
+
+import hashlib
+import math
+import struct
+from collections.abc import Sequence
+
+
+class Writer:
+    """Each method appends instructions and returns the name of their result."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.real, self.integer, self.flag = (
+            scalar if width == 1 else f"<{width} x {scalar}>" for scalar in ("double", "i64", "i1")
+        )
+        self.lines: list[str] = []
+        self.declarations: dict[str, None] = {}
+
+    def emit(self, instruction: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def constant(self, value: float) -> str:
+        return self._splat("double", "0x" + struct.pack(">d", value).hex())
+
+    def arithmetic(self, operation: str, a: str, b: str) -> str:
+        return self.emit(f"f{operation} contract {self.real} {a}, {b}")
+
+    def bitwise(self, operation: str, a: str, b: str | int) -> str:
+        operand = b if isinstance(b, str) else self._splat("i64", str((b + 2**63) % 2**64 - 2**63))
+        return self.emit(f"{operation} {self.integer} {a}, {operand}")
+
+    def compare(self, predicate: str, a: str, b: str) -> str:
+        return self.emit(f"fcmp {predicate} {self.real} {a}, {b}")
+
+    def select(self, flag: str, a: str, b: str) -> str:
+        return self.emit(f"select {self.flag} {flag}, {self.real} {a}, {self.real} {b}")
+
+    def extreme(self, predicate: str, a: str, b: str) -> str:
+        return self.select(self.compare(predicate, a, b), a, b)
+
+    def intrinsic(self, name: str, *arguments: str) -> str:
+        function = f"{self.real} @llvm.{name}.{'' if self.width == 1 else f'v{self.width}'}f64"
+        self.declarations[f"declare {function}({', '.join([self.real] * len(arguments))})"] = None
+        return self.emit(f"call {function}({', '.join(f'{self.real} {a}' for a in arguments)})")
+
+    # LLVM would call the C library once per lane for exp and log.
+
+    def exp(self, x: str) -> str:
+        """2^k e^r, with k whole and |r| <= ln(2)/2. Arguments beyond +-700 are taken as +-700."""
+        x = self.extreme("olt", self.constant(700.0), self.extreme("ogt", self.constant(-700.0), x))
+        rounder = 1.5 * 2**52 + 1023  # adding it rounds, and leaves the biased exponent in the low bits
+        shifted = self._polynomial(x, [rounder, 1 / math.log(2)])
+        k = self.arithmetic("sub", shifted, self.constant(rounder))
+        r = self.arithmetic("sub", x, self.arithmetic("mul", k, self.constant(math.log(2))))
+        power = self._from_bits(self.bitwise("shl", self._bits(shifted), 52))
+        return self.arithmetic("mul", power, self._polynomial(r, [1 / math.factorial(n) for n in range(12)]))
+
+    def log(self, x: str) -> str:
+        """k ln(2) + 2 artanh((m - 1)/(m + 1)), for x = 2^k m with m between sqrt(1/2) and sqrt(2)."""
+        one = self.constant(1.0)
+        (lowest_m,) = struct.unpack("q", struct.pack("d", math.sqrt(0.5)))
+        k = self.bitwise("ashr", self.bitwise("sub", self._bits(x), lowest_m), 52)
+        m = self._from_bits(self.bitwise("sub", self._bits(x), self.bitwise("shl", k, 52)))
+        s = self.arithmetic("div", self.arithmetic("sub", m, one), self.arithmetic("add", m, one))
+        series = self._polynomial(self.arithmetic("mul", s, s), [2 / (2 * n + 1) for n in range(10)])
+        octaves = self.emit(f"sitofp {self.integer} {k} to {self.real}")
+        whole = self.arithmetic("mul", octaves, self.constant(math.log(2)))
+        result = self.arithmetic("add", whole, self.arithmetic("mul", s, series))
+        zero = self.constant(0.0)
+        outside = self.select(self.compare("oeq", x, zero), self.constant(-math.inf), self.constant(math.nan))
+        return self.select(self.compare("ogt", x, zero), result, outside)
+
+    def uniform(self, stream: str, seed: str, index: str) -> str:
+        """SplitMix64 (Steele, Lea and Flood 2014), which can jump straight to any number of a stream."""
+        name = int.from_bytes(hashlib.sha256(stream.encode()).digest()[:8], "little")
+        origin = self._mix(self.bitwise("xor", self._bits(seed), name))
+        count = self.emit(f"fptosi {self.real} {index} to {self.integer}")
+        random = self._mix(self.bitwise("add", origin, self.bitwise("mul", count, 0x9E3779B97F4A7C15)))
+        above_one = self.bitwise("or", self.bitwise("lshr", random, 12), 0x3FF0000000000001)
+        return self.arithmetic("sub", self._from_bits(above_one), self.constant(1.0))
+
+    def _mix(self, z: str) -> str:
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = self.bitwise("mul", self.bitwise("xor", z, self.bitwise("lshr", z, shift)), factor)
+        return self.bitwise("xor", z, self.bitwise("lshr", z, 31))
+
+    def _polynomial(self, x: str, coefficients: Sequence[float]) -> str:
+        result = self.constant(coefficients[-1])
+        for coefficient in reversed(coefficients[:-1]):
+            result = self.arithmetic("add", self.arithmetic("mul", result, x), self.constant(coefficient))
+        return result
+
+    def _bits(self, x: str) -> str:
+        return self.emit(f"bitcast {self.real} {x} to {self.integer}")
+
+    def _from_bits(self, x: str) -> str:
+        return self.emit(f"bitcast {self.integer} {x} to {self.real}")
+
+    def _splat(self, scalar: str, literal: str) -> str:
+        return literal if self.width == 1 else f"splat ({scalar} {literal})"

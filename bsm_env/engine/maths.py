@@ -1,0 +1,39 @@
+"""Arithmetic that works alike on plain numbers and on recorded symbols."""
+
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Value: TypeAlias = Any
+"""A float, or a CasADi symbol that stands for one."""
+
+Array: TypeAlias = NDArray[np.float64]
+
+SECONDS_PER_DAY = 86400
+MINUTES_PER_DAY = 1440
+TINY = 1e-30
+
+exp, log, sqrt, floor = ca.exp, ca.log, ca.sqrt, ca.floor
+minimum, maximum = ca.fmin, ca.fmax
+
+
+def clip(value: Value, low: Value, high: Value) -> Value:
+    return minimum(maximum(value, low), high)
+
+
+def where(condition: Value, if_true: Value, if_false: Value) -> Value:
+    if isinstance(condition, ca.SX):
+        return ca.if_else(condition, if_true, if_false)
+    return if_true if condition else if_false
+
+
+def ratio(numerator: Value, denominator: Value) -> Value:
+    """A quotient of two amounts that vanish together, such as a load and its flow: 0/0 is 0."""
+    return numerator / maximum(denominator, TINY)
+
+
+def column(values: Any) -> Value:
+    """The values as one symbolic vector, also when there are none."""
+    return ca.vertcat(ca.SX(0, 1), *values)

@@ -1,0 +1,179 @@
+"""The recorder: equations declare their states and parameters here, and get symbols to compute with."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import casadi as ca
+
+from bsm_env.engine.maths import SECONDS_PER_DAY, Value, floor
+from bsm_env.errors import InputError, number
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    symbol: Value
+    value: float
+    unit: str
+    low: float
+    high: float
+
+
+@dataclass
+class State:
+    symbol: Value
+    initial: float
+    scale: float
+    stiff: bool
+    nonnegative: bool
+    rate: Value = None
+    rest: Value = None
+
+
+@dataclass(frozen=True)
+class Lag:
+    stages: list[Value]
+    source: Value
+    tau: Value
+
+
+@dataclass(frozen=True)
+class Hold:
+    symbol: Value
+    source: Value
+    seconds: Value
+
+
+@dataclass(frozen=True)
+class Series:
+    columns: tuple[str, ...]
+    before: list[Value]  # time and values of the row at or before now
+    after: list[Value]
+
+
+@dataclass(frozen=True)
+class Draw:
+    symbol: Value
+    stream: str
+    index: Value
+
+
+def parameter(default: float, unit: str, low: float = 0.0, high: float = math.inf) -> Any:
+    """A dataclass field that `Model.parameters` turns into an input of the compiled code."""
+    return dataclasses.field(default=default, metadata={"unit": unit, "low": low, "high": high})
+
+
+class Model:
+    """A set of differential equations with lags, sampled values, input series and random draws.
+
+    A run is cut into *segments*, inside which every input is smooth. A segment ends at each row of a
+    series, each sample of a hold and each tick of a grid given to `break_every`.
+    """
+
+    def __init__(self) -> None:
+        self.clock = ca.SX.sym("clock")  # seconds
+        self.segment_start = ca.SX.sym("segment_start")
+        self.run_start = ca.SX.sym("run_start")
+        self.time = self.clock / SECONDS_PER_DAY
+        self.inputs: dict[str, Parameter] = {}
+        self.states: dict[str, State] = {}
+        self.lags: dict[str, Lag] = {}
+        self.holds: dict[str, Hold] = {}
+        self.series: dict[str, Series] = {}
+        self.draws: list[Draw] = []
+        self.grids: list[Value] = []
+        self.wires: dict[str, Value] = {}
+        self.connections: dict[str, Value] = {}
+
+    def parameter(
+        self, name: str, value: float, unit: str = "", low: float = -math.inf, high: float = math.inf
+    ) -> Value:
+        """A number that each lane can set for itself, with no new compilation."""
+        declared = Parameter(ca.SX.sym(name), number(name, value, low, high), unit, low, high)
+        return _declare(self.inputs, name, declared).symbol
+
+    def parameters(self, values: T, prefix: str = "") -> T:
+        """A copy of a dataclass with a symbol in each of its `parameter` fields."""
+        source: Any = values
+        symbols = {
+            field.name: self.parameter(prefix + field.name, getattr(source, field.name), **field.metadata)
+            for field in dataclasses.fields(source)
+            if "unit" in field.metadata
+        }
+        return dataclasses.replace(source, **symbols)
+
+    def state(
+        self, name: str, initial: float, scale: float, *, stiff: bool = False, nonnegative: bool = False
+    ) -> Value:
+        """A state, whose derivative follows with `set_rate`.
+
+        A step's error is kept below the tolerance times ``scale``. Mark as ``stiff`` a state that can
+        relax by itself within a minute or so.
+        """
+        return _declare(self.states, name, State(ca.SX.sym(name), initial, scale, stiff, nonnegative)).symbol
+
+    def set_rate(self, state: Value, rate: Value) -> None:
+        self.states[state.name()].rate = ca.SX(rate)
+
+    def rest(self, state: Value, value: Value) -> None:
+        """Let a state start at ``value``, as a lag does at its source, where no start is given for it."""
+        self.states[state.name()].rest = ca.SX(value)
+
+    def total(self, name: str, rate: Value) -> Value:
+        """The integral of ``rate`` since the start. Nothing may feed back from it."""
+        total = self.state(name, 0.0, math.inf)
+        self.set_rate(total, rate)
+        return total
+
+    def lag(self, name: str, source: Value, tau: Value, order: int = 1) -> Value:
+        """``source`` after ``order`` equal first-order lags in series."""
+        stages = [ca.SX.sym(f"{name}.{stage + 1}") for stage in range(order)]
+        return _declare(self.lags, name, Lag(stages, ca.SX(source), ca.SX(tau))).stages[-1]
+
+    def hold(self, name: str, source: Value, seconds: Value) -> Value:
+        """``source``, sampled at each multiple of ``seconds``. Holds that are due sample all at once."""
+        self.break_every(seconds)
+        return _declare(self.holds, name, Hold(ca.SX.sym(name), ca.SX(source), ca.SX(seconds))).symbol
+
+    def interpolated(self, name: str, columns: Sequence[str]) -> dict[str, Value]:
+        """The present values of a table that each lane supplies, linear between its rows."""
+        before, after = (
+            [ca.SX.sym(f"{name}.{row}.{label}") for label in ("clock", *columns)]
+            for row in ("before", "after")
+        )
+        _declare(self.series, name, Series(tuple(columns), before, after))
+        share = (self.clock - before[0]) / (after[0] - before[0])
+        return {
+            label: first + share * (second - first)
+            for label, first, second in zip(columns, before[1:], after[1:], strict=True)
+        }
+
+    def uniform(self, stream: str, index: Value) -> Value:
+        """Number ``index`` of a named random stream: in (0, 1), and fixed by the lane's seed."""
+        self.draws.append(Draw(ca.SX.sym(f"draw{len(self.draws)}"), stream, ca.SX(index)))
+        return self.draws[-1].symbol
+
+    def ticks(self, seconds: Value) -> Value:
+        """How many whole periods of ``seconds`` the clock showed when the present segment began."""
+        return floor((self.segment_start + 0.5) / seconds)  # segments start on whole seconds
+
+    def break_every(self, seconds: Value) -> None:
+        self.grids.append(ca.SX(seconds))
+
+    def wire(self, name: str) -> Value:
+        """A value that is needed before it can be computed, such as a recycle. `connect` supplies it."""
+        return _declare(self.wires, name, ca.SX.sym(name))
+
+    def connect(self, wire: Value, value: Value) -> None:
+        _declare(self.connections, wire.name(), ca.SX(value))
+
+
+def _declare(registry: dict[str, T], name: str, entry: T) -> T:
+    if name in registry:
+        raise InputError(f"{name!r} is defined twice. Give one of the two another name.")
+    registry[name] = entry
+    return entry

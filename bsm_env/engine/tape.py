@@ -1,0 +1,96 @@
+"""Straight-line scalar programs: the form between a CasADi graph and LLVM's instructions."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from bsm_env.engine.maths import Value
+
+_OPERATIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+
+
+class Node(NamedTuple):
+    operation: str
+    operands: tuple[int, ...] = ()  # earlier nodes
+    literal: Any = None  # a constant's value, a load's slot or a random stream's name
+
+
+class Tape:
+    """A list of operations in which equal ones are stored once. A node is known by its position."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._positions: dict[Node, int] = {}
+
+    def add(self, operation: str, *operands: int, literal: Any = None) -> int:
+        node = Node(operation, operands, literal)
+        if operation == "add":
+            node = self._as_selection(*operands) or node
+        position = self._positions.setdefault(node, len(self.nodes))
+        if position == len(self.nodes):
+            self.nodes.append(node)
+        return position
+
+    def call(self, function: Value, arguments: Sequence[int]) -> list[int]:
+        """Append a CasADi function of one dense vector to one dense vector."""
+        results = [0] * function.nnz_out(0)
+        work: dict[int, int] = {}
+        for k in range(function.n_instructions()):
+            operation = _OPERATIONS[function.instruction_id(k)]
+            sources, target = function.instruction_input(k), function.instruction_output(k)
+            if operation == "output":
+                results[target[1]] = work[sources[0]]
+            elif operation == "input":
+                work[target[0]] = arguments[sources[1]]
+            elif operation == "const":
+                work[target[0]] = self.add("const", literal=function.instruction_constant(k))
+            else:
+                work[target[0]] = self.add(operation, *[work[source] for source in sources])
+        return results
+
+    def needed_for(self, results: Iterable[int], given: Collection[int] = ()) -> list[int]:
+        """The nodes that ``results`` depend on, in order, without looking behind the ``given`` ones."""
+        needed = set(results)
+        for position in range(max(needed, default=-1), -1, -1):
+            if position in needed and position not in given:
+                needed.update(self.nodes[position].operands)
+        return sorted(needed)
+
+    def hoist(self, stores: Mapping[int, int]) -> tuple[dict[int, int], list[int]]:
+        """Prepare ``stores`` (slot: node) to be the body of a loop.
+
+        Returns them with each division by a loop invariant turned into a multiplication, and the
+        invariant nodes that they use, to be computed once before the loop.
+        """
+        renamed: dict[int, int] = {}
+        varying: set[int] = set()
+        invariants: dict[int, None] = {}
+        for position in self.needed_for(stores.values()):
+            operation, old_operands, literal = self.nodes[position]
+            operands = [renamed[operand] for operand in old_operands]
+            varies = literal in stores if operation == "load" else not varying.isdisjoint(operands)
+            if varies and operation == "div" and operands[1] not in varying:
+                operation, operands[1] = "mul", self._reciprocal(operands[1])
+            renamed[position] = self.add(operation, *operands, literal=literal)
+            if varies:
+                varying.add(renamed[position])
+                for operand in operands:
+                    if operand not in varying and self.nodes[operand].operands:
+                        invariants[operand] = None
+        return {slot: renamed[node] for slot, node in stores.items()}, list(invariants)
+
+    def _reciprocal(self, position: int) -> int:
+        node = self.nodes[position]
+        if node.operation == "const" and node.literal:
+            return self.add("const", literal=1 / node.literal)
+        return self.add("inv", position)
+
+    def _as_selection(self, first: int, second: int) -> Node | None:
+        """CasADi records if-else as the sum of two masked values."""
+        pair = self.nodes[first], self.nodes[second]
+        if pair[0].operation == pair[1].operation == "if_else_zero":
+            for taken, other in (pair, pair[::-1]):
+                if self.nodes[other.operands[0]] == Node("not", taken.operands[:1]):
+                    return Node("select", (*taken.operands, other.operands[1]))
+        return None

@@ -1,0 +1,44 @@
+"""The arguments that single and vector environments share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bsm_controllers import Strategy
+from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.envs.reward import Reward
+from bsm_env.errors import unknown_name
+from bsm_env.influent.series import Influent
+from bsm_env.influent.sources import InfluentChoice
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.kit import SensorChoice
+from bsm_env.plants.plant import Plant
+
+Weather: TypeAlias = Callable[[np.random.Generator, float, float], Influent]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`PlantEnv` describes each of them."""
+
+    plant: str | Plant = "bsm1"
+    actions: Sequence[str] | None = None
+    observations: Sequence[str] | None = None
+    sensors: SensorChoice = "realistic"
+    actuators: Mapping[str, Actuator] | None = None
+    strategy: str | Strategy = "default"
+    settings: Mapping[str, float] | None = None
+    interval_minutes: float = 15
+    episode_days: float | None = None
+    influent: InfluentChoice | Weather | None = None
+    reward: Reward | Callable[[Mapping[str, Any]], Any] = Reward()
+    tolerance: float = DEFAULT_TOLERANCE
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for keyword in keywords.keys() - set(known):
+            raise unknown_name("argument", keyword, known)
+        return cls(**keywords)

@@ -1,0 +1,135 @@
+"""One plant as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.envs import snapshot as snapshots
+from bsm_env.envs.copying import Copyable
+from bsm_env.envs.options import Options
+from bsm_env.envs.render import METADATA, StripChart
+from bsm_env.envs.task import Task
+from bsm_env.errors import unknown_name
+
+Observation = NDArray[np.float32]
+
+
+class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
+    """A treatment plant, with its sensors and actuators, as a control task.
+
+    ## Actions and observations
+
+    Both are float32 in [-1, 1], which stands for a fixed physical range: `action_ranges` and
+    `observation_ranges`. An action outside it saturates. `BSM1-v0` has:
+
+    | action | range | | observation | range | sensor |
+    |---|---|---|---|---|---|
+    | KLa3, KLa4, KLa5 | 0-360 1/d | | influent.Q | 0-100 000 m3/d | A |
+    | Qa | 0-92 230 m3/d | | influent.SNH | 0-50 g N/m3 | B0 |
+    | | | | tank2.SNO | 0-20 g N/m3 | B0 |
+    | | | | tank3.SO, tank4.SO, tank5.SO | 0-10 g O2/m3 | A |
+    | | | | tank5.SNH, tank5.SNO | 0-20 g N/m3 | B0 |
+
+    ## Reward and info
+
+    See `Reward`. A step's `info` holds `time` in days and, as means over the step, `EQI`, `OCI` and its
+    terms, the share of time above each limit (`violation_SNH`, ...), their sum `violations`, and
+    `outside_validity`. These are true values, which a policy must not be given.
+
+    ## Start and end
+
+    An episode starts at midnight of a random weekday, from a plant that `strategy` has run through two
+    dry weeks, with fresh weather and noise. It never terminates, and is truncated after `episode_days`.
+
+    Args:
+        plant: a plant or its name.
+        actions: the handles and set-points to move. Loops on them are off; the others keep running.
+        observations: the signals to measure.
+        sensors: `"realistic"`, `"ideal"`, or a `Sensor` for each signal that differs from realistic.
+        actuators: an `Actuator` for each handle that differs from the plant's.
+        strategy: the loops and constant settings under the agent.
+        settings: values for handles, set-points, gains and parameters.
+        interval_minutes: the length of a step, from 1.
+        episode_days: by default 7, or all of a fixed `influent`.
+        influent: a name, file or `Influent` for every episode, or a function
+            `(generator, first_day, days) -> Influent`. By default generated weather.
+        reward: a `Reward` with other weights, or any function of `info`.
+        tolerance: the solver's largest error in one step, as a share of each state's scale.
+        render_mode: `"rgb_array"` for strip charts.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
+        self._build(Task(Options.from_keywords(options)), render_mode)
+
+    def _build(self, task: Task, render_mode: str | None) -> None:
+        self._task, self.render_mode = task, render_mode
+        self.action_space, self.observation_space = task.spaces()
+        self.action_ranges, self.observation_ranges = dict(task.action_ranges), dict(task.observation_ranges)
+        self._chart = None if render_mode is None else StripChart(task, render_mode)
+        self._batch = Batch(task.system, tolerance=task.options.tolerance)
+        self._slots = self._batch.slots_of(task.actions)
+        self._steps: int | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        for name in options or {}:
+            raise unknown_name("reset option", name, [], "An environment's options are given to gym.make.")
+        super().reset(seed=seed)
+        return self._load(self._task.start(self.np_random), 0), {"time": self._clock / SECONDS_PER_DAY}
+
+    def step(self, action: NDArray[np.floating]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        task = self._task
+        if self._steps is None:
+            raise ResetNeeded("Call reset() before step().")
+        commands = task.commands(action, self._slots.shape)
+        self._batch.write(self._slots, commands)
+        self._batch.advance(task.seconds)
+        self._steps += 1
+        self._clock += task.seconds
+
+        totals = self._totals.copy()
+        means = (totals - self._last_totals) * (SECONDS_PER_DAY / task.seconds)
+        self._last_totals = totals
+        info = dict(zip(task.terms, means.tolist(), strict=False))
+        info["OCI"], info["time"] = task.plant.cost_index(info), self._clock / SECONDS_PER_DAY
+        observation = self._observation.astype(np.float32)
+        if self._chart:
+            self._chart.add(info["time"], observation, commands)
+        return observation, float(task.reward(info)), False, self._steps >= task.steps, info
+
+    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+        if self._steps is None:
+            raise ResetNeeded("Call reset() before render().")
+        return self._chart.frame() if self._chart else None
+
+    def snapshot(self) -> dict[str, Any]:
+        """The present state, from which `restore` continues identically, later episodes included."""
+        if self._steps is None:
+            raise ResetNeeded("Call reset() before snapshot().")
+        return snapshots.describe_lane(self._task.system, self._batch.save(0), self.np_random, self._steps)
+
+    def restore(self, snapshot: dict[str, Any]) -> Observation:
+        """Go back to a snapshot of an environment with the same options. Returns its observation."""
+        lane, self.np_random, steps = snapshots.read_lane(self._task.system, snapshot)
+        return self._load(lane, steps)
+
+    def _load(self, lane: LaneState, steps: int) -> Observation:
+        self._batch.load(0, lane)
+        outputs = self._batch.advance(0)[0, 0]  # every step fills the same array
+        self._observation, self._totals = np.split(outputs, [len(self._task.observations)])
+        self._last_totals, self._steps, self._clock = self._totals.copy(), steps, lane.clock
+        if self._chart:
+            self._chart.clear()
+            self._chart.add(lane.clock / SECONDS_PER_DAY, self._observation)
+        return self._observation.astype(np.float32)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"render_mode": self.render_mode}

@@ -1,0 +1,161 @@
+"""What an environment's options come to: the compiled plant, its scaling, and how an episode starts."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from bsm_controllers.sampled import distinct_names, interval_seconds
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
+from bsm_env.engine.system import System
+from bsm_env.envs.options import Options
+from bsm_env.envs.reward import Reward
+from bsm_env.errors import InputError, number
+from bsm_env.influent.series import Influent
+from bsm_env.influent.sources import load_influent
+from bsm_env.instruments.kit import Instruments
+from bsm_env.plants import get_plant
+from bsm_env.simulation import Rest, influent_table, running_totals
+
+
+class Task:
+    """The outputs of `system` are the scaled observations, and then the running total of each of `terms`."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        plant = self.plant = get_plant(options.plant)
+        instruments = Instruments.choose(options.sensors, options.actuators)
+        self._setup = Setup(plant, plant.strategy(options.strategy), instruments, options.settings or {})
+        self.actions, self.observations = (
+            _names(options, plant.task, key) for key in ("actions", "observations")
+        )
+        self.seconds = interval_seconds(options.interval_minutes)
+        self.reward = self._choose_reward()
+        source = plant.task.weather if options.influent is None else options.influent
+        self._weather = source if callable(source) else load_influent(source)
+        self.steps = self._count_steps()
+
+        assembly = Assembly(self._setup, manual=self.actions)
+        targets = [assembly.targets[name] for name in self.actions]
+        self.action_ranges = {name: (t.low, t.high) for name, t in zip(self.actions, targets, strict=True)}
+        self.observation_ranges = {name: assembly.span(name) for name in self.observations}
+        self._centre = np.array([(target.high + target.low) / 2 for target in targets])
+        self._half_range = np.array([(target.high - target.low) / 2 for target in targets])
+        scaled = {
+            f"{name}.scaled": clip(2 * (assembly.reading(name) - low) / (high - low) - 1, -1, 1)
+            for name, (low, high) in self.observation_ranges.items()
+        }
+        totals = self._totals(assembly)
+        self.terms = tuple(totals)
+        self.system = System(assembly.sheet, scaled | totals)
+        self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
+        self._starts = self._warm_up(assembly)
+
+    def spaces(self) -> tuple[Box, Box]:
+        """For one action and one observation."""
+        action, observation = (
+            Box(-1, 1, (len(names),), np.float32) for names in (self.actions, self.observations)
+        )
+        return action, observation
+
+    def commands(self, actions: Any, shape: tuple[int, ...]) -> Any:
+        """``actions`` in physical units. The actuators limit what lies outside [-1, 1]."""
+        try:
+            values = np.asarray(actions, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"An action must be an array of numbers, not {actions!r}.") from None
+        if values.shape != shape:
+            raise InputError(
+                f"An action for {', '.join(self.actions)} has shape {shape}, not {values.shape}."
+            )
+        if not math.isfinite(sum(values.ravel().tolist())):
+            raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
+        return values * self._half_range + self._centre
+
+    def start(self, random: np.random.Generator) -> LaneState:
+        """A warmed-up plant, with an episode's weather and noise."""
+        if isinstance(self._weather, Influent):
+            state, influent = self._starts[0], self._weather
+        else:
+            state = self._starts[random.integers(len(self._starts))]
+            influent = self._weather(
+                random, state.clock / SECONDS_PER_DAY, self.steps * self.seconds / SECONDS_PER_DAY
+            )
+            if not isinstance(influent, Influent):
+                raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
+        table = influent_table(self.system, influent, state.clock / SECONDS_PER_DAY)
+        return dataclasses.replace(state, tables=(table,), seed=int(random.integers(2**53)))
+
+    def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any]:
+        reward = self.options.reward
+        if isinstance(reward, Reward):
+            return functools.partial(
+                reward, typical_cost=self.plant.task.typical_cost, quarter_hours=self.seconds / 900
+            )
+        if not callable(reward):
+            raise InputError(
+                f"reward must be a Reward(...) or a function of the step's info, not {reward!r}."
+            )
+        return reward
+
+    def _count_steps(self) -> int:
+        days, fixed = (
+            self.options.episode_days,
+            self._weather if isinstance(self._weather, Influent) else None,
+        )
+        if days is None:
+            days = fixed.days if fixed else self.plant.task.episode_days
+        days = number("episode_days", days, 1 / 1440, fixed.days if fixed else 3650)
+        return math.ceil(days * SECONDS_PER_DAY / self.seconds - 1e-9)
+
+    def _totals(self, assembly: Assembly) -> dict[str, Value]:
+        sheet = assembly.sheet
+        sheet.charge("EQI", sheet.terms["EQI_unearned"])
+        totals = running_totals(sheet)
+        totals["SP"] = totals.pop("sludge_disposed") + sheet.terms["sludge_stock"]
+        over = {
+            f"violation_{name}": sheet.total(
+                f"total.over.{name}", sheet.signals[f"effluent.{name}"].value > limit
+            )
+            for name, limit in self.plant.limits.items()
+        }
+        return totals | over | {"violations": sum(over.values(), 0 * sheet.time)}
+
+    def _warm_up(self, assembly: Assembly) -> list[LaneState]:
+        """The plant at each of the last midnights of its lead-in, run by the whole strategy.
+
+        The first is the lead-in's end, which stands for day 0.
+        """
+        warm = Assembly(self._setup, switchable=self.actions)
+        for name in self.observations:
+            warm.reading(name)
+        system = System(warm.sheet, {name: warm.targets[name].command for name in self.actions})
+        lead_in, starts = load_influent(self.plant.task.lead_in), self.plant.task.starts
+        state = Rest(self._setup).start(system, self._setup.all_settings, -lead_in.days, seed=0)
+        batch = Batch(system, tolerance=self.options.tolerance)
+        batch.load(0, dataclasses.replace(state, tables=(influent_table(system, lead_in, -lead_in.days),)))
+        batch.advance((lead_in.days - starts) * SECONDS_PER_DAY)
+
+        states = []
+        for day in range(1, starts + 1):
+            commands = dict(zip(self.actions, batch.advance(SECONDS_PER_DAY)[0, 0], strict=True))
+            p = self.system.parameter_vector(assembly.known_settings(self._setup.all_settings) | commands)
+            reached = dict(zip(system.state_names, batch.save(0).x, strict=True))
+            x = self.system.start_vector(reached, p, self.system.series_vector({}))
+            clock = day % starts * SECONDS_PER_DAY
+            states.append(LaneState(x, p, (), clock, clock))
+        return [states[-1], *states[:-1]]
+
+
+def _names(options: Options, defaults: Any, key: str) -> tuple[str, ...]:
+    given = getattr(options, key)
+    names = distinct_names(key, getattr(defaults, key) if given is None else given)
+    if not names:
+        raise InputError(f"{key} is empty. Name at least one; bsm list shows them.")
+    return names

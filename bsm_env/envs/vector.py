@@ -1,0 +1,230 @@
+"""Many plants in the lanes of one batch, as a Gymnasium vector environment."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.envs import snapshot as snapshots
+from bsm_env.envs.copying import Copyable
+from bsm_env.envs.options import Options
+from bsm_env.envs.render import METADATA, StripChart
+from bsm_env.envs.task import Task
+from bsm_env.errors import InputError, look_up, unknown_name, whole_number
+from bsm_env.storage import check_format
+
+Observations = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+_LANES_PER_THREAD = 32  # fewer do not repay the hand-over
+_MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
+
+
+class PlantVectorEnv(Copyable, VectorEnv):  # type: ignore[type-arg]
+    """``num_envs`` copies of `PlantEnv`, whose options it takes, stepped in one native call.
+
+    A reward function gets an array for each entry of ``info``. The seed ``s`` gives lane ``i`` the
+    episodes of a single environment with the seed ``s + i``.
+
+    Args:
+        autoreset_mode: an `AutoresetMode`, or its name.
+        max_episode_steps: truncates episodes before ``episode_days``.
+        threads: by default one for each 32 environments, up to the number of cores.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        threads: int | None = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = look_up("autoreset_mode", autoreset_mode, _MODES)
+        num_envs = whole_number("num_envs", num_envs, 1)
+        self._build(
+            Task(Options.from_keywords(options)),
+            num_envs,
+            autoreset_mode,
+            max_episode_steps,
+            threads,
+            render_mode,
+        )
+
+    def _build(
+        self,
+        task: Task,
+        num_envs: int,
+        autoreset_mode: AutoresetMode,
+        max_episode_steps: int | None,
+        threads: int | None,
+        render_mode: str | None,
+    ) -> None:
+        self._task, self.num_envs, self.render_mode = task, num_envs, render_mode
+        self._mode, self._threads = autoreset_mode, threads
+        self.metadata = METADATA | {"autoreset_mode": autoreset_mode}
+        self.single_action_space, self.single_observation_space = task.spaces()
+        self.action_space, self.observation_space = (batch_space(space, num_envs) for space in task.spaces())
+        self.action_ranges, self.observation_ranges = dict(task.action_ranges), dict(task.observation_ranges)
+        self._last_step = task.steps
+        if max_episode_steps is not None:
+            self._last_step = min(task.steps, whole_number("max_episode_steps", max_episode_steps, 1))
+        threads = _default_threads(num_envs) if threads is None else whole_number("threads", threads, 1)
+        self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
+        self._slots = self._batch.slots_of(task.actions)
+        self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
+        self._randoms: list[np.random.Generator] = []
+        self._steps, self._clocks = np.zeros(num_envs, int), np.zeros(num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """``options={"reset_mask": mask}`` resets some lanes only."""
+        mask = self._reset_mask(options or {})
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(seed, seed + self.num_envs)
+        seeds = [None] * self.num_envs if seed is None else list(seed)
+        if len(seeds) != self.num_envs:
+            raise InputError(f"Give one seed, or one for each of the {self.num_envs} environments.")
+        self._randoms = self._randoms or [seeding.np_random()[0] for _ in seeds]
+        for lane in np.flatnonzero(mask):
+            if (lane_seed := seeds[lane]) is not None:
+                self._randoms[lane] = seeding.np_random(int(lane_seed))[0]
+        return self._restart(mask), {"time": self._clocks / SECONDS_PER_DAY, "_time": mask}
+
+    def step(self, actions: NDArray[np.floating]) -> tuple[Observations, Any, Mask, Mask, dict[str, Any]]:
+        task = self._task
+        if not self._randoms:
+            raise ResetNeeded("Call reset() before step().")
+        ended = self._steps >= self._last_step
+        any_ended = ended.any()
+        if any_ended and self._mode is AutoresetMode.DISABLED:
+            raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
+        commands = task.commands(actions, (self.num_envs, len(task.actions)))
+        self._batch.write(self._slots, commands)
+        previous = self._totals
+        observations = self._advance(task.seconds)
+        self._steps += 1
+        self._clocks += task.seconds
+        for lane, chart in enumerate(self._charts):
+            chart.add(self._clocks[lane] / SECONDS_PER_DAY, observations[lane], commands[lane])
+
+        info = dict(
+            zip(task.terms, (self._totals - previous) * (SECONDS_PER_DAY / task.seconds), strict=True)
+        )
+        info["OCI"], info["time"] = task.plant.cost_index(info), self._clocks / SECONDS_PER_DAY
+        rewards = np.zeros(self.num_envs) + task.reward(info)
+        truncated = (self._steps >= self._last_step) & ~ended
+        masks = np.tile(~ended, (len(info), 1))
+        if any_ended:  # these lanes spend this step on their reset
+            observations = self._restart(ended)
+            for values in (rewards, *info.values()):
+                values[ended] = 0
+            info["time"], masks[-1] = self._clocks / SECONDS_PER_DAY, True
+        info |= zip([f"_{name}" for name in info], masks, strict=True)
+        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
+            observations, info = self._restart_at_once(truncated, observations, info)
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> tuple[NDArray[np.uint8], ...] | None:  # type: ignore[override]
+        if not self._randoms:
+            raise ResetNeeded("Call reset() before render().")
+        return tuple(chart.frame() for chart in self._charts) or None
+
+    def snapshot(self) -> dict[str, Any]:
+        """The present state. Each entry of its ``lanes`` is a snapshot for a single environment."""
+        if not self._randoms:
+            raise ResetNeeded("Call reset() before snapshot().")
+        lanes = [
+            snapshots.describe_lane(self._task.system, self._batch.save(lane), random, int(self._steps[lane]))
+            for lane, random in enumerate(self._randoms)
+        ]
+        return {"format": snapshots.FORMAT, "lanes": lanes}
+
+    def restore(self, snapshot: dict[str, Any]) -> Observations:
+        """Go back to a snapshot. That of a single environment puts every lane in its state."""
+        if isinstance(snapshot, dict) and "lanes" in snapshot:
+            check_format("The snapshot", snapshot.get("format"), snapshots.FORMAT)
+            described = snapshot["lanes"]
+        else:
+            described = [snapshot] * self.num_envs
+        if len(described) != self.num_envs:
+            raise InputError(
+                f"The snapshot has {len(described)} lanes, and this environment {self.num_envs}."
+            )
+        states, randoms, steps = zip(
+            *(snapshots.read_lane(self._task.system, s) for s in described), strict=True
+        )
+        self._randoms, self._steps[:] = list(randoms), steps
+        return self._load(dict(enumerate(states)))
+
+    def _reset_mask(self, options: dict[str, Any]) -> Mask:
+        for name in options.keys() - {"reset_mask"}:
+            raise unknown_name("reset option", name, ["reset_mask"])
+        mask = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},).")
+        if not self._randoms and not mask.all():
+            raise ResetNeeded("The first reset() must include every environment.")
+        return mask
+
+    def _restart(self, mask: Mask) -> Observations:
+        lanes: Iterable[int] = np.flatnonzero(mask).tolist()
+        states = {lane: self._task.start(self._randoms[lane]) for lane in lanes}
+        self._steps[mask] = 0
+        return self._load(states)
+
+    def _restart_at_once(
+        self, mask: Mask, observations: Observations, info: dict[str, Any]
+    ) -> tuple[Observations, dict[str, Any]]:
+        final_observations = np.full(self.num_envs, None, object)
+        for lane in np.flatnonzero(mask):
+            final_observations[lane] = observations[lane]
+        final = {name: np.where(mask, values, values.dtype.type(0)) for name, values in info.items()}
+        info = {name: np.where(mask, values.dtype.type(0), values) for name, values in info.items()}
+        observations = self._restart(mask)
+        info |= {"time": self._clocks / SECONDS_PER_DAY, "_time": np.ones_like(mask)}
+        for name, value in ("final_obs", final_observations), ("final_info", final):
+            info |= {name: value, f"_{name}": mask.copy()}
+        return observations, info
+
+    def _load(self, states: dict[int, LaneState]) -> Observations:
+        for lane, state in states.items():
+            self._batch.load(lane, state)
+            self._clocks[lane] = state.clock
+        observations = self._advance(0)
+        for lane in states if self._charts else ():
+            self._charts[lane].clear()
+            self._charts[lane].add(self._clocks[lane] / SECONDS_PER_DAY, observations[lane])
+        return observations
+
+    def _advance(self, seconds: int) -> Observations:
+        outputs, observed = self._batch.advance(seconds)[:, 0], len(self._task.observations)
+        self._totals = outputs[:, observed:].T.copy()
+        return outputs[:, :observed].astype(np.float32)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "num_envs": self.num_envs,
+            "autoreset_mode": self._mode,
+            "max_episode_steps": self._last_step,
+            "threads": self._threads,
+            "render_mode": self.render_mode,
+        }
+
+
+def _default_threads(num_envs: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, num_envs // _LANES_PER_THREAD))

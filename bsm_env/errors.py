@@ -1,0 +1,22 @@
+"""What the package raises and warns with."""
+
+from bsm_controllers.errors import POSITIVE, InputError, look_up, number, unknown_name, whole_number
+
+__all__ = [
+    "POSITIVE",
+    "BenchmarkWarning",
+    "InputError",
+    "SimulationError",
+    "look_up",
+    "number",
+    "unknown_name",
+    "whole_number",
+]
+
+
+class SimulationError(RuntimeError):
+    """The equations could not be solved: a run diverged, or no steady state was found."""
+
+
+class BenchmarkWarning(UserWarning):
+    """A result or an input is usable, but may not mean what it seems to."""

@@ -1,0 +1,3 @@
+"""The benchmark's protocol, its criteria, and the result of a run."""
+
+__all__: list[str] = []

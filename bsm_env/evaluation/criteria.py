@@ -1,0 +1,115 @@
+"""The benchmark's criteria, from the 15-minute samples of a run.
+
+A window of N intervals has N + 1 samples. Averages leave out the last; handle statistics include it.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bsm_env.engine.maths import TINY, Array
+from bsm_env.influent.series import ROWS_PER_DAY
+from bsm_env.plants.plant import Plant
+
+Samples: TypeAlias = Mapping[str, Array]
+
+_MEAN_TERMS = ("AE", "PE", "ME", "EC", "HE", "MP")
+
+
+def effluent(samples: Samples, limits: Mapping[str, float]) -> dict[str, Any]:
+    values = {
+        name.removeprefix("effluent."): series[:-1]
+        for name, series in samples.items()
+        if name.startswith("effluent.") and name.count(".") == 1
+    }
+    flow = values.pop("Q")
+    loads = {name: float(np.mean(series * flow)) for name, series in values.items()}
+    mean_flow = float(flow.mean())
+    return {
+        "effluent_average": {"Q": mean_flow}
+        | {name: load / max(mean_flow, TINY) for name, load in loads.items()},
+        "effluent_load": {name: load / 1000 for name, load in loads.items() if name != "T"},
+        "percentile_95": {
+            name: float(np.percentile(values[name], 95, method="hazen")) for name in ("SNH", "TN", "TSS")
+        },
+        "violations": {name: _violations(values[name] > limit) for name, limit in limits.items()},
+    }
+
+
+def indices(samples: Samples, plant: Plant) -> dict[str, dict[str, float]]:
+    """EQI, OCI and their terms: as the benchmark samples them, in their 2002 form, and integrated."""
+
+    def mean(term: str) -> float:
+        return float(samples[term][:-1].mean())
+
+    def gain_per_day(name: str, last: int = -1) -> float:
+        return float(samples[name][last] - samples[name][0]) * ROWS_PER_DAY / (len(samples[name]) - 1)
+
+    terms = [term for term in _MEAN_TERMS if term in samples]
+    # The official evaluation takes the final stock one sample before the end.
+    SP = mean("sludge_disposed") + gain_per_day("sludge_stock", last=-2)
+    sampled = {"IQI": mean("IQI"), "EQI": mean("EQI"), "SP": SP, "SP_effluent": mean("SP_effluent")}
+    sampled |= {"SP_total": SP + mean("SP_effluent")} | {term: mean(term) for term in terms}
+    old = {term: mean(f"{term}_2002") for term in ("IQI", "EQI", "AE", "PE")}
+    integrated = {term: gain_per_day(f"total.{term}") for term in ("EQI", *terms)}
+    integrated["SP"] = gain_per_day("total.sludge_disposed") + gain_per_day("sludge_stock")
+    return {
+        "criteria": sampled | {"OCI": float(plant.cost_index(sampled))},
+        "criteria_2002": old | {"OCI": float(plant.cost_index(sampled | old))},
+        "criteria_integrated": integrated | {"OCI": float(plant.cost_index(integrated))},
+    }
+
+
+def loop_errors(setpoint: Array, true: Array) -> dict[str, float]:
+    e = (setpoint - true)[:-1]
+    return {
+        "e_mean": float(e.mean()),
+        "e_abs_mean": float(np.abs(e).mean()),
+        "IAE": float(np.abs(e).sum() / ROWS_PER_DAY),
+        "ISE": float((e**2).sum() / ROWS_PER_DAY),
+        "e_max": float(np.abs(e).max()),
+        "e_std": float(e.std()),
+        "e_var": float(e.var()),
+    }
+
+
+def movement(command: Array) -> dict[str, float]:
+    """``du_max`` is the largest step upwards, and the spreads are those of the steps' sizes."""
+    steps = np.diff(command)
+    return {
+        "u_range": float(np.ptp(command)),
+        "du_max": float(steps.max()),
+        "u_mean": float(command.mean()),
+        "du_std": float(np.abs(steps).std()),
+        "du_var": float(np.abs(steps).var()),
+    }
+
+
+def doubts(scores: Mapping[str, Mapping[str, float]], days_outside_validity: float) -> Sequence[str]:
+    """Reasons not to take the criteria at face value."""
+    found = []
+    sampled, integrated = scores["criteria"], scores["criteria_integrated"]
+    # Terms are compared on the scale of the whole index too, so that a trifle raises no warning.
+    for term, share in ("AE", 0.02), ("PE", 0.05), ("ME", 0.05), ("EC", 0.05), ("SP", 0.05), ("EQI", 0.02):
+        if abs(sampled[term] - integrated[term]) > share * abs(integrated[term]) + 5e-4 * abs(
+            integrated["OCI"]
+        ):
+            found.append(
+                f"{term} is {sampled[term]:.1f} on the 15 min samples but {integrated[term]:.1f} when "
+                "integrated: the samples miss what happens between them. Compare by criteria_integrated."
+            )
+    if days_outside_validity > 0:
+        found.append(
+            f"Ammonium or alkalinity was below zero for {days_outside_validity:.3g} d, which is outside "
+            "ASM1's validity. Dose less carbon, or check the influent's nitrogen and alkalinity."
+        )
+    return found
+
+
+def _violations(above: "np.typing.NDArray[np.bool_]") -> dict[str, float]:
+    return {
+        "days": float(above.sum() / ROWS_PER_DAY),
+        "percent": float(100 * above.mean()),
+        "count": int(above[0] + (above[1:] & ~above[:-1]).sum()),
+    }

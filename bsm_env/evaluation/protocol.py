@@ -1,0 +1,93 @@
+"""The benchmark's protocol as one call."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from bsm_controllers import SampledController, Strategy
+from bsm_controllers.sampled import Act
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.system import System
+from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, number
+from bsm_env.evaluation.result import Result
+from bsm_env.evaluation.scenario import NoiseChoice, Scenario
+from bsm_env.evaluation.scoring import score
+from bsm_env.evaluation.trial import Progress, Trial, Variant
+from bsm_env.influent.sources import InfluentChoice
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.kit import Instruments, SensorChoice
+from bsm_env.plants import get_plant
+from bsm_env.plants.plant import Plant
+from bsm_env.simulation import Rest
+
+Controller: TypeAlias = str | Strategy | SampledController | Act
+
+EXACT_TOLERANCE = 1e-5
+
+
+def evaluate(
+    controller: Controller = "default",
+    *,
+    plant: str | Plant = "bsm1",
+    influent: InfluentChoice | None = None,
+    sensors: SensorChoice = "realistic",
+    actuators: Mapping[str, Actuator] | None = None,
+    settings: Mapping[str, float] | None = None,
+    seed: int = 0,
+    noise: NoiseChoice = None,
+    warmup: InfluentChoice | None = None,
+    window: Sequence[float] | None = None,
+    exact: bool = False,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Score a controller: from the steady state, through the lead-in, over the influent.
+
+    Args:
+        controller: a strategy or its name, a `SampledController`, or a function from readings to commands.
+        plant: a plant or its name.
+        influent: a name, a file or an `Influent`. By default the plant's official one where it is
+            available, and else the synthetic twin.
+        sensors: ``"realistic"``, ``"ideal"``, or a `Sensor` for each signal that differs from realistic.
+        actuators: an `Actuator` for each handle that differs from the plant's.
+        settings: values for handles, set-points, gains and parameters, from the steady state on.
+        seed: fixes the noise of every sensor.
+        noise: ``"official"`` or a file in the layout of ``sensornoise.mat``, in place of seeded noise.
+        warmup: the weather of the lead-in, or ``"none"``. By default the plant's own.
+        window: the first and the last day to score. By default the official one, or else all of it.
+        exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
+            the published digits. It takes up to 15 times as long.
+        tolerance: the largest error of one step, as a share of each state's scale.
+        progress: is called with the share of the run that is done.
+    """
+    plant = get_plant(plant)
+    strategy, sampled = split_controller(plant, controller)
+    if tolerance is None:
+        tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE
+    setup = Setup(plant, strategy, Instruments.choose(sensors, actuators), settings or {}, bool(exact))
+    scenario = Scenario.choose(plant.procedure, influent, warmup, window, noise)
+    variant = Variant(seed)
+    trial = Trial(setup, scenario, sampled, number("tolerance", tolerance, POSITIVE, 1))
+    result = score(trial, variant, trial.run([variant], progress)[0])
+    for doubt in result.warnings:
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
+    return result
+
+
+def split_controller(plant: Plant, controller: Controller) -> tuple[Strategy, SampledController | None]:
+    """The compiled loops, and the part that runs in Python."""
+    if isinstance(controller, str | Strategy):
+        return plant.strategy(controller), None
+    if callable(getattr(controller, "command", None)):
+        raise InputError(
+            f"A loop runs as part of a strategy: give Strategy([{type(controller).__name__}(...)])."
+        )
+    if isinstance(controller, type):
+        raise InputError(f"Give an instance of the controller, {controller.__name__}(), and not its class.")
+    if not isinstance(controller, SampledController):
+        declared = ("interval_minutes", "strategy", "observations", "actions", "name")
+        controller = SampledController(
+            controller, **{key: getattr(controller, key) for key in declared if hasattr(controller, key)}
+        )
+    return plant.strategy(controller.strategy), controller

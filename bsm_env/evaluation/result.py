@@ -1,0 +1,105 @@
+"""The result of a run."""
+
+import copy
+import dataclasses
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsm_env.engine.maths import Array
+from bsm_env.errors import InputError
+from bsm_env.storage import check_format, write_atomically
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The scores and time series of one run. docs/criteria.md defines every entry.
+
+    Attributes:
+        criteria: IQI, EQI, OCI and its terms, from the 15 min samples as the benchmark takes them.
+        criteria_integrated: the same from the solver's own integrals.
+        controllers: the error and the movement of each loop.
+        handles: the movement of each handle or set-point that a loop or a controller moved.
+        valid: False if the run left the range in which the model holds.
+        provenance: what is needed to run it again.
+        series: each signal every 15 min, and ``time`` in days.
+    """
+
+    criteria: dict[str, float]
+    criteria_2002: dict[str, float]
+    criteria_integrated: dict[str, float]
+    effluent_average: dict[str, float]
+    effluent_load: dict[str, float]
+    percentile_95: dict[str, float]
+    violations: dict[str, dict[str, float]]
+    risk: dict[str, dict[str, float]]
+    controllers: dict[str, dict[str, float]]
+    handles: dict[str, dict[str, float]]
+    valid: bool
+    warnings: list[str]
+    limits: dict[str, float]
+    units: dict[str, str]
+    provenance: dict[str, Any]
+    series: dict[str, Array]
+
+    def __repr__(self) -> str:
+        run = self.provenance
+        return (
+            f"<Result of {run['controller']['name']} on {run['plant']}, {run['influent']['name']}: "
+            f"EQI {self.criteria['EQI']:.1f}, OCI {self.criteria['OCI']:.1f}>"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the time series and their units, ready for JSON."""
+        names = (field.name for field in dataclasses.fields(self) if field.name not in ("series", "units"))
+        return {"format": FORMAT} | {name: copy.deepcopy(getattr(self, name)) for name in names}
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.series).set_index("time")
+
+    def plot(self, signals: "Sequence[str] | None" = None) -> "Figure":
+        """A panel for each signal, over the days that were scored. By default the main ones."""
+        from bsm_env.evaluation.plots import plot_run
+
+        return plot_run(self.series, self.units, self.limits, self.provenance, signals)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a NumPy ``.npz`` archive, which holds no pickle."""
+        summary = self.to_dict() | {"units": self.units, "columns": list(self.series)}
+        content = io.BytesIO()
+        np.savez_compressed(content, summary=json.dumps(summary), series=np.array(list(self.series.values())))
+        write_atomically(Path(path), content.getvalue())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Result":
+        """Read what `save` wrote, or a folder that ``bsm run --out`` wrote."""
+        path = Path(path, "result.npz") if Path(path).is_dir() else Path(path)
+        if not path.is_file():
+            raise InputError(f"{path} does not exist. Give a file that Result.save wrote.")
+        try:
+            with path.open("rb") as file, np.load(file) as archive:
+                summary, values = json.loads(str(archive["summary"])), archive["series"]
+            check_format(str(path), summary.pop("format"), FORMAT)
+            series = dict(zip(summary.pop("columns"), values, strict=True))
+            return cls(**summary, series=series)
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{path} is damaged, or is not a file that Result.save wrote.") from error

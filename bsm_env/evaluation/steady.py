@@ -1,0 +1,87 @@
+"""A plant's steady state, stream by stream."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.system import System
+from bsm_env.errors import BenchmarkWarning
+from bsm_env.evaluation.protocol import Controller, split_controller
+from bsm_env.plants import get_plant
+from bsm_env.plants.plant import Plant
+from bsm_env.simulation import Rest
+
+FORMAT = 1
+
+
+def steady_state(
+    controller: Controller = "default",
+    *,
+    plant: str | Plant = "bsm1",
+    settings: Mapping[str, float] | None = None,
+) -> dict[str, Any]:
+    """The plant at rest on its constant influent: a dict for each stream, and ``signals`` for the rest.
+
+    A sampled controller takes no part: the plant settles under the strategy that it names.
+    """
+    plant = get_plant(plant)
+    setup = Setup(plant, split_controller(plant, controller)[0], settings=settings or {})
+    System(Assembly(setup).sheet, {}).parameter_vector(setup.all_settings)  # checks the names
+    rest = Rest(setup)
+    values = rest.system.observe(*rest.solve(setup.all_settings), rest.w)
+    sheet = rest.assembly.sheet
+    streams: dict[str, dict[str, float]] = {name: {} for name in sheet.streams}
+    others = {}
+    for name in sheet.signals:
+        stream, _, label = name.partition(".")
+        if stream in streams:
+            streams[stream][label] = values[name]
+        else:
+            others[name] = values[name]
+
+    criteria = {
+        term: values[term] for term in ("IQI", "EQI", "AE", "PE", "ME", "EC", "HE", "MP") if term in values
+    }
+    criteria["SP"] = values["sludge_disposed"]
+    criteria["OCI"] = float(plant.cost_index(criteria))
+    valid = not values["outside_validity"]
+    if not valid:
+        warnings.warn("Ammonium or alkalinity is below zero, outside ASM1's validity.", BenchmarkWarning, 2)
+    return {
+        "format": FORMAT,
+        **streams,
+        **_hydraulics(values, [name for name in streams if name.removeprefix("tank").isdigit()][-1]),
+        "criteria": criteria,
+        "signals": others,
+        "valid": valid,
+        "provenance": {
+            "plant": plant.name,
+            "controller": setup.strategy.name,
+            "settings": dict(setup.settings),
+        },
+    }
+
+
+def _hydraulics(values: Mapping[str, float], last_tank: str) -> dict[str, Any]:
+    """The figures that the official listing prints after the streams."""
+    layers = [value for name, value in values.items() if name.startswith("settler.TSS")]
+    inflow, feed_solids = values["influent.Q"], values[f"{last_tank}.TSS"]
+    return {
+        "flows": {
+            "Qin": inflow,
+            "Q_tanks": values[f"{last_tank}.Q"],
+            "Qa": values["Qa"],
+            "Qf": values[f"{last_tank}.Q"] - values["Qa"],
+            "Qr": values["Qr"],
+            "Qw": values["Qw"],
+            "Qe": values["effluent.Q"],
+        },
+        "settler_TSS_top_to_bottom": layers,
+        "sludge_age_traditional": values["sludge_age"],
+        "sludge_age_biomass": values["sludge_age_biomass"],
+        "HRT_total_h": 24 * (values["tank_volume"] + values["settler.volume"]) / inflow,
+        "HRT_tanks_h": 24 * values["tank_volume"] / inflow,
+        "thickening_factor": layers[-1] / feed_solids,
+        "thinning_factor": layers[0] / feed_solids,
+    }

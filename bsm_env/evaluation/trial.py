@@ -1,0 +1,181 @@
+"""Running a plant through a scenario, and recording it every 15 minutes."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from bsm_controllers import SampledController
+from bsm_controllers.sampled import Readings, interval_seconds
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.batch import Batch
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.system import System
+from bsm_env.errors import InputError, look_up, number, whole_number
+from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Scenario, Stage
+from bsm_env.simulation import Rest, every_signal, running_totals
+
+Progress: TypeAlias = Callable[[float], None]
+"""Takes the share of the work that is done."""
+
+_SAMPLES_PER_CALL = 7 * 96  # Ctrl-C and the progress bar wait for one call
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What may differ between the lanes of a trial."""
+
+    seed: int = 0
+    settings: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0, 2**53))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One lane's outputs at each sample of the test, by name."""
+
+    series: dict[str, Array]
+    read: Sequence[str]  # the signals that a loop or the sampled controller has read
+    moved: Sequence[str]  # the targets that either has written
+
+
+class Trial:
+    """A setup and its controller, compiled once and run for any number of variants."""
+
+    def __init__(
+        self, setup: Setup, scenario: Scenario, controller: SampledController | None, tolerance: float
+    ) -> None:
+        self.setup, self.scenario, self.controller, self.tolerance = setup, scenario, controller, tolerance
+        assembly = self.assembly = Assembly(
+            setup,
+            switchable=controller.actions if controller else (),
+            recorded_noise=scenario.noise is not None,
+        )
+        sheet = assembly.sheet
+        self._read_by_loops = list(assembly.readings)
+        self._observed: Sequence[str] = ()
+        if controller:
+            standard = (*setup.plant.measured, *sheet.handles)
+            self._observed = standard if controller.observations is None else controller.observations
+        outputs = {
+            f"{name}.reading": assembly.reading(name) for name in (*self._observed, *self._read_by_loops)
+        }
+        outputs |= {name: sheet.inputs[name].symbol for name in sheet.inputs if name.endswith(".manual")}
+        outputs |= {f"total.{term}": total for term, total in running_totals(sheet).items()}
+        self.system = System(sheet, outputs | every_signal(sheet))
+        self.system.parameter_vector(setup.all_settings)
+        self._rest = Rest(setup)
+
+    def run(
+        self, variants: Sequence[Variant], progress: Progress | None = None, threads: int = 1
+    ) -> list[Recording]:
+        """A sampled controller runs in one lane only."""
+        batch = Batch(self.system, len(variants), tolerance=self.tolerance, threads=threads)
+        stages = list(self.scenario.stages())
+        first, end = stages[0].start, stages[-1].end
+        states = [
+            self._rest.start(
+                self.system, {**self.setup.all_settings, **v.settings}, first / SECONDS_PER_DAY, v.seed
+            )
+            for v in variants
+        ]
+        records = np.empty((len(variants), end // SAMPLE_SECONDS + 1, len(self.system.output_names)))
+        operator = _Operator(self, self.controller, batch, self._observed) if self.controller else None
+
+        def report(clock: float) -> None:
+            if progress:
+                progress((clock - first) / (end - first))
+
+        for stage in stages:
+            tables = self.scenario.tables(self.system, stage)
+            for lane, state in enumerate(states):
+                batch.load(lane, dataclasses.replace(state, tables=tables))
+            if operator:
+                operator.run(stage, records[0], report)
+            else:
+                _run_unattended(batch, stage, records, report)
+            states = [batch.save(lane) for lane in range(len(variants))]
+
+        read = sorted({*self._read_by_loops, *(operator.read if operator else ())})
+        moved = {*(loop.target for loop in self.assembly.loops), *(operator.written if operator else ())}
+        in_order = [name for name in self.assembly.targets if name in moved]
+        return [
+            Recording(dict(zip(self.system.output_names, r.T, strict=True)), read, in_order) for r in records
+        ]
+
+
+def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
+    if stage.start < 0:
+        for clock in range(stage.start, stage.end, _SAMPLES_PER_CALL * SAMPLE_SECONDS):
+            batch.advance(min(_SAMPLES_PER_CALL * SAMPLE_SECONDS, stage.end - clock))
+            report(clock)
+        return
+    records[:, :1] = batch.advance(0)
+    for sample in range(1, records.shape[1], _SAMPLES_PER_CALL):
+        count = min(_SAMPLES_PER_CALL, records.shape[1] - sample)
+        records[:, sample : sample + count] = batch.advance(SAMPLE_SECONDS, count)
+        report((sample + count - 1) * SAMPLE_SECONDS)
+
+
+class _Operator:
+    """Stands between a sampled controller and the plant: it shows the readings and checks the commands."""
+
+    def __init__(
+        self, trial: Trial, controller: SampledController, batch: Batch, observed: Sequence[str]
+    ) -> None:
+        self._controller, self._batch, self._observed = controller, batch, observed
+        self._interval = interval_seconds(controller.interval_minutes)
+        self._defaults = dict(
+            zip(
+                trial.system.model.inputs,
+                trial.system.parameter_vector(trial.setup.all_settings),
+                strict=True,
+            )
+        )
+        self._slots = {
+            name: batch.slots_of([each for each in (name, f"{name}.manual") if each in self._defaults])
+            for name in (trial.assembly.targets if controller.actions is None else controller.actions)
+        }
+        self.read: set[str] = set()
+        self.written: set[str] = set()
+        if callable(reset := getattr(controller.act, "reset", None)):
+            reset()
+
+    def run(self, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
+        """A sample that falls on a control instant is taken after the new commands."""
+        clock, outputs = stage.start, self._batch.advance(0)[0, 0]
+        while True:
+            if clock < stage.end and (clock == stage.start or clock % self._interval == 0):
+                self._act(clock, outputs)
+                outputs = self._batch.advance(0)[0, 0]
+            if clock >= 0 and clock % SAMPLE_SECONDS == 0:
+                records[clock // SAMPLE_SECONDS] = outputs
+            if clock % SECONDS_PER_DAY == 0:
+                report(clock)
+            if clock == stage.end:
+                return
+            seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
+            clock, outputs = clock + seconds, self._batch.advance(seconds)[0, 0]
+
+    def _act(self, clock: int, outputs: Array) -> None:
+        day, name = clock / SECONDS_PER_DAY, self._controller.name
+        values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
+        commands = self._controller.act(Readings(day, values, self.read))
+        if not isinstance(commands, Mapping | None):
+            raise InputError(
+                f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}."
+            )
+        for target, value in (commands or {}).items():
+            slots = look_up("handle or set-point", target, self._slots)
+            if value is None:
+                self._batch.write(slots, np.array([self._defaults[target], 0.0][: len(slots)]))
+                continue
+            if not (isinstance(value, float) and math.isfinite(value)):
+                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value)
+            self._batch.write(slots, np.array([value, 1.0][: len(slots)]))
+            self.written.add(target)

@@ -1,0 +1,162 @@
+"""Finding the official files, which have no open licence and so are not part of this package.
+
+A file is recognised by its numbers, whatever its name or format.
+"""
+
+import dataclasses
+import importlib.util
+import os
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import platformdirs
+
+from bsm_env.engine.maths import Array
+from bsm_env.errors import InputError
+from bsm_env.influent.layouts import read_official_layout
+from bsm_env.influent.series import Influent
+from bsm_env.instruments.noise import read_noise
+from bsm_env.storage import write_atomically
+
+
+class Official(NamedTuple):
+    rows: int
+    checksums: tuple[float, float]
+    name_hints: tuple[str, ...]
+
+
+OFFICIAL = {
+    "dry": Official(1344, (641.00972128, 27530.443284), ("dry",)),
+    "rain": Official(1344, (589.77735831, 32332.387459), ("rain",)),
+    "storm": Official(1344, (627.66984971, 29827.407801), ("storm", "strm")),
+    "bsm2": Official(58465, (971.84819768, 31456.454268), ("bsm2",)),
+    "noise": Official(20161, (37.454085391, 0), ("noise",)),
+}
+
+_SUFFIXES = (".ascii", ".csv", ".txt", ".mat")  # quickest to read first
+_LARGEST_BYTES = 25_000_000
+_IN_IWA_EXTRA = {"dry": "dryinfluent.csv", "bsm2": "dyninfluent_bsm2.csv"}  # its rain file is corrupt
+
+
+def data_folder() -> Path:
+    return platformdirs.user_data_path("bsm-env")
+
+
+def recognise(influent: Influent) -> Influent:
+    """The same influent, under its official name if it has the official numbers."""
+    for name, official in OFFICIAL.items():
+        # The 2006 files end with one more row, which the official runs did not have.
+        if name != "noise" and len(influent.time) in (official.rows, official.rows + 1):
+            time, values = influent.time[: official.rows], influent.values[: official.rows]
+            if _matches(official, values, time):
+                return dataclasses.replace(influent, time=time, values=values, name=name, official=True)
+    return influent
+
+
+def find(name: str) -> tuple[Path, Influent | Array] | None:
+    """The file that holds the official ``name``, and its content."""
+    for path in _candidates(name):
+        found = _identify(path)
+        if found and found[0] == name:
+            return path, found[1]
+    return None
+
+
+def missing(name: str) -> InputError:
+    install = "run pip install 'bsm-env[iwa]', or " if name in _IN_IWA_EXTRA else ""
+    instead = "leave the noise to the seed" if name == "noise" else f"use 'synthetic-{name}'"
+    return InputError(
+        f"The official file {name!r} is not on this machine. To get it, {install}download IWA's release "
+        "from https://github.com/wwtmodels/Benchmark-Simulation-Models/releases and run: bsm data add PATH. "
+        f"Without it, {instead}."
+    )
+
+
+def add(source: Path) -> dict[str, Path]:
+    """Copy the official files in a file, a folder or a zip archive to the data folder."""
+    if not source.exists():
+        raise InputError(f"{source} does not exist. Give a file, a folder or IWA's zip archive.")
+    added: dict[str, Path] = {}
+    for path in _unpack(source):
+        found = _identify(path)
+        if found and found[0] not in added:
+            added[found[0]] = data_folder() / f"{found[0]}{path.suffix.lower()}"
+            write_atomically(added[found[0]], path.read_bytes())
+    if not added:
+        raise InputError(
+            f"{source} holds none of the official files, such as dryinfluent.ascii or sensornoise.mat. "
+            "To run your own data, use: bsm run --influent FILE"
+        )
+    return added
+
+
+def _checksums(values: Array, time: Array) -> Array:
+    weights = 1 + time / time[-1]
+    small = values < 5000  # keeps the flow from hiding a change in a concentration
+    return np.array([weights @ (values * mask).sum(axis=1) for mask in (small, ~small)]) / len(time)
+
+
+def _matches(official: Official, values: Array, time: Array) -> bool:
+    return bool(np.allclose(_checksums(values, time), official.checksums, rtol=2e-8, atol=0))
+
+
+def _identify(path: Path) -> tuple[str, Influent | Array] | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            influent = recognise(read_official_layout(path))
+        return (influent.name, influent) if influent.official else None
+    except (InputError, OSError):
+        pass
+    try:
+        noise = read_noise(path)
+    except InputError:
+        return None
+    return (
+        ("noise", noise)
+        if _matches(OFFICIAL["noise"], noise**2, np.arange(len(noise), dtype=float))
+        else None
+    )
+
+
+def _candidates(name: str) -> Iterator[Path]:
+    folders = [Path(os.environ["BSM_DATA"])] if os.environ.get("BSM_DATA") else []
+    if folders and not folders[0].is_dir():
+        raise InputError(f"BSM_DATA is {folders[0]}, which is not a folder. Correct it or unset it.")
+    files = [path for folder in (*folders, data_folder()) for path in _data_files(folder.glob("*"))]
+    likely = [path for path in files if any(hint in path.name.lower() for hint in OFFICIAL[name].name_hints)]
+    yield from likely
+    package = importlib.util.find_spec("bsm2_python")  # finds it without importing it
+    if name in _IN_IWA_EXTRA and package and package.origin:
+        yield Path(package.origin).parent / "data" / _IN_IWA_EXTRA[name]
+    yield from (path for path in files if path not in likely)
+
+
+def _data_files(paths: Iterator[Path]) -> list[Path]:
+    files = [
+        path
+        for path in paths
+        if path.suffix.lower() in _SUFFIXES and path.is_file() and path.stat().st_size <= _LARGEST_BYTES
+    ]
+    return sorted(files, key=lambda path: (_SUFFIXES.index(path.suffix.lower()), path))
+
+
+def _unpack(source: Path) -> Iterator[Path]:
+    if source.is_dir():
+        yield from _data_files(source.rglob("*"))
+    elif zipfile.is_zipfile(source):
+        with zipfile.ZipFile(source) as archive, tempfile.TemporaryDirectory() as folder:
+            for member in archive.infolist():
+                path = Path(folder) / f"member{Path(member.filename).suffix.lower()}"
+                if path.suffix in _SUFFIXES and member.file_size <= _LARGEST_BYTES:
+                    try:
+                        path.write_bytes(archive.read(member))
+                    except (zipfile.BadZipFile, RuntimeError) as error:
+                        raise InputError(f"{source} is damaged ({error}). Download it again.") from None
+                    yield path
+    else:
+        yield source

@@ -1,0 +1,109 @@
+"""An influent: flow, concentrations and temperature over time."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bsm_env.engine.batch import make_table
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.errors import InputError, unknown_name
+from bsm_env.units.asm1 import ASM1
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COMPONENTS = tuple(component.name for component in ASM1.components)
+COLUMNS = (*COMPONENTS, "Q", "T")
+UNITS = {component.name: component.unit for component in ASM1.components} | {"Q": "m3/d", "T": "°C"}
+ROWS_PER_DAY = 96
+
+UNLESS_GIVEN = {"SALK": 7.0, "T": 15.0}
+"""The benchmark's values for a column that is left out. Any other is zero."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Influent:
+    """Rows of flow and concentrations, which a plant interpolates linearly. ``influent["Q"]`` is a column.
+
+    Attributes:
+        time: of each row, in days from 0.
+        values: one column for each of ``columns``.
+        official: whether these are the numbers of the official file ``name``.
+    """
+
+    time: Array
+    values: Array
+    columns: tuple[str, ...] = COLUMNS
+    name: str = "custom"
+    official: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.time) < 2 or self.values.shape != (len(self.time), len(self.columns)):
+            raise InputError("An influent needs at least two rows, with one value for each column.")
+        if not (self.time[0] == 0 and (self.time[1:] > self.time[:-1]).all()):
+            raise InputError("An influent's time must start at 0 and increase from row to row.")
+        if not (self.values.min() >= 0 and self.values.max() < np.inf):
+            row, column = np.argwhere(~(np.isfinite(self.values) & (self.values >= 0)))[0]
+            raise InputError(
+                f"The influent's {self.columns[column]} is {self.values[row, column]:g} "
+                f"on day {self.time[row]:g}. It must be a finite number, and not negative."
+            )
+        self.time.flags.writeable = self.values.flags.writeable = False
+
+    @classmethod
+    def from_columns(
+        cls, time: ArrayLike, columns: Mapping[str, ArrayLike], name: str = "custom"
+    ) -> "Influent":
+        """From arrays or constants by name. What is left out is zero, except SALK = 7 and T = 15."""
+        days = np.array(time, float)
+        labels = tuple(dict.fromkeys([*COLUMNS, *columns]))
+        values = np.empty((len(labels), len(days)))
+        for index, label in enumerate(labels):
+            values[index] = columns.get(label, UNLESS_GIVEN.get(label, 0.0))
+        return cls(days, values.T, labels, name)
+
+    def __getitem__(self, column: str) -> Array:
+        if column not in self.columns:
+            raise unknown_name("influent column", column, self.columns)
+        return self.values[:, self.columns.index(column)]
+
+    def __repr__(self) -> str:
+        return f"<Influent {self.name!r}: {self.days:g} d, {len(self.time)} rows>"
+
+    @property
+    def days(self) -> float:
+        """The length. A last row that stands one interval before midnight holds until then."""
+        last = float(self.time[-1])
+        next_row = 2 * last - float(self.time[-2])
+        return float(round(next_row)) if _is_midnight(next_row) and not _is_midnight(last) else last
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.values, pd.Index(self.time, name="time"), list(self.columns), copy=True)
+
+    def table(self, columns: Sequence[str], first_day: float = 0.0) -> Array:
+        """For the engine, with row 0 at ``first_day``. A component that it lacks is zero."""
+        values = np.zeros((len(columns), len(self.time)))
+        for index, label in enumerate(columns):
+            if label in self.columns:
+                values[index] = self[label]
+        return make_table((self.time + first_day) * SECONDS_PER_DAY, values.T)
+
+    def describe(self) -> dict[str, Any]:
+        """Enough to tell whether a later run met the same influent."""
+        digest = hashlib.sha256(self.time.tobytes() + self.values.tobytes()).hexdigest()
+        return {"name": self.name, "official": self.official, "days": self.days, "sha256": digest}
+
+
+def quarter_hours(days: float) -> Array:
+    """The times of a generated influent's rows, up to and including ``days``."""
+    return np.arange(int(np.ceil(days * ROWS_PER_DAY - 1e-9)) + 1) / ROWS_PER_DAY
+
+
+def _is_midnight(day: float) -> bool:
+    return abs(day - round(day)) < 0.5 / SECONDS_PER_DAY

@@ -1,0 +1,3 @@
+"""Sensors and actuators: what stands between a plant and its controllers."""
+
+__all__: list[str] = []

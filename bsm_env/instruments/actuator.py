@@ -1,0 +1,52 @@
+"""Actuators: limits, a rate limit and a lag between a command and its effect."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip
+from bsm_env.engine.model import Model
+from bsm_env.errors import POSITIVE, number, whole_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Actuator:
+    """How a handle follows its command. A value left out is the plant's own for that handle.
+
+    Args:
+        low, high: the limits of the command.
+        tau_minutes: the time constant of each lag, or 0 for none.
+        order: the number of lags in series.
+        max_rate_per_minute: the fastest change, in the handle's unit per minute.
+    """
+
+    low: float | None = None
+    high: float | None = None
+    tau_minutes: float | None = None
+    order: int | None = None
+    max_rate_per_minute: float | None = None
+
+    def __post_init__(self) -> None:
+        for field, low in ("low", 0), ("high", 0), ("tau_minutes", 0), ("max_rate_per_minute", POSITIVE):
+            if getattr(self, field) is not None:
+                number(f"An actuator's {field}", getattr(self, field), low)
+        if self.order is not None:
+            whole_number("An actuator's order", self.order, 1, 16)
+
+    def over(self, standard: "Actuator") -> "Actuator":
+        given = {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+        return dataclasses.replace(standard, **given)
+
+    def follow(self, model: Model, handle: str, command: Value, low: float, high: float) -> Value:
+        """The handle's real value, for a ``command`` that is within the limits."""
+        value = command
+        if self.max_rate_per_minute is not None:
+            name = f"{handle}.max_rate_per_minute"
+            fastest = model.parameter(name, self.max_rate_per_minute, low=POSITIVE) * MINUTES_PER_DAY
+            ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True)
+            model.set_rate(ramp, clip((command - ramp) * SECONDS_PER_DAY, -fastest, fastest))
+            model.rest(ramp, command)
+            value = clip(ramp, low, high)
+        if self.tau_minutes:
+            tau = model.parameter(f"{handle}.tau_minutes", self.tau_minutes, "min", POSITIVE)
+            value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1))
+        return value

@@ -1,0 +1,131 @@
+"""The benchmark's sensor classes (Rieger et al. 2003; Alex et al. 2008), with drift."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
+from bsm_env.engine.model import Model
+from bsm_env.errors import POSITIVE, InputError, look_up, number
+
+
+class SensorClass(NamedTuple):
+    response_minutes: float
+    order: int
+    interval_minutes: float
+    delay_minutes: float
+    noise_share: float
+
+
+CLASSES = {
+    "A": SensorClass(1, 2, 0, 0, 0.025),
+    "B0": SensorClass(10, 8, 0, 0, 0.025),
+    "B1": SensorClass(10, 8, 5, 0, 0.025),
+    "C0": SensorClass(20, 8, 0, 0, 0.025),
+    "C1": SensorClass(20, 8, 5, 0, 0.025),
+    "D": SensorClass(0, 2, 30, 30, 0.025),
+    "ideal": SensorClass(0, 2, 0, 0, 0.0),
+}
+
+RESPONSE_OVER_TAU = {2: 3.89, 8: 11.7724}
+"""The time to 90 % of a step, in time constants, by the number of lags in series."""
+
+_LONGEST_DELAY_LINE = 240
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """An instrument on one signal: lag, then drift and noise, range, sampling and delay.
+
+    Args:
+        kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D or ideal.
+        low, high: the measuring range. By default the signal's; an ideal sensor has none.
+        noise: the standard deviation, in the signal's unit. By default 2.5 % of the range.
+        response_minutes: the time to 90 % of a step, or 0 for no lag.
+        interval_minutes: the time between samples, or 0 for a continuous reading.
+        delay_minutes: dead time. A continuous reading with a delay is sampled each minute.
+        drift: the offset gained per day.
+        calibration_days: the time between the calibrations that remove the offset. By default never.
+    """
+
+    kind: str = "A"
+    _: KW_ONLY
+    low: float | None = None
+    high: float | None = None
+    noise: float | None = None
+    response_minutes: float | None = None
+    interval_minutes: float | None = None
+    delay_minutes: float | None = None
+    drift: float = 0.0
+    calibration_days: float | None = None
+
+    def __post_init__(self) -> None:
+        look_up("sensor class", self.kind, CLASSES)
+        for field in ("noise", "response_minutes", "interval_minutes", "delay_minutes"):
+            if getattr(self, field) is not None:
+                number(f"A sensor's {field}", getattr(self, field), low=0)
+        number("A sensor's drift", self.drift)
+        if self.calibration_days is not None:
+            number("A sensor's calibration_days", self.calibration_days, low=1 / MINUTES_PER_DAY)
+        self._delay_line()
+
+    @property
+    def is_sampled(self) -> bool:
+        return self._delay_line()[0] > 0
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.kind != "ideal" or bool(self.noise)
+
+    def range(self, signal: str, low: float, high: float) -> tuple[float, float]:
+        """The measuring range on a signal that runs from ``low`` to ``high``."""
+        low = low if self.low is None else number(f"The low end of the sensor on {signal}", self.low)
+        high = high if self.high is None else self.high
+        return low, number(f"The high end of the sensor on {signal}", high, low=low + POSITIVE)
+
+    def read(self, model: Model, signal: str, true: Value, span: tuple[float, float], noise: Value) -> Value:
+        """The reading of ``true``, given the measuring range and noise of standard deviation 1."""
+        standard, value = CLASSES[self.kind], true
+        if response := self._given_or_standard("response_minutes"):
+            response = model.parameter(f"{signal}.response_minutes", response, "min", POSITIVE)
+            tau = response / MINUTES_PER_DAY / RESPONSE_OVER_TAU[standard.order]
+            value = model.lag(f"{signal}.lag", value, tau, standard.order)
+        if self.kind != "ideal" or self.drift:
+            value += model.parameter(f"{signal}.drift", self.drift, "per d") * self._days_uncalibrated(model)
+        if self.is_noisy:
+            deviation = standard.noise_share * (span[1] - span[0]) if self.noise is None else self.noise
+            value += model.parameter(f"{signal}.noise", deviation, low=0) * noise
+        if self.kind != "ideal" or (self.low, self.high) != (None, None):
+            value = clip(value, *span)
+        interval, tick, stages = self._delay_line()
+        if interval:
+            value = model.hold(f"{signal}.sample", value, interval)
+        for stage in range(stages):
+            value = model.hold(f"{signal}.delay.{stage + 1}", value, tick)
+        return value
+
+    def _given_or_standard(self, field: str) -> float:
+        given = getattr(self, field)
+        return getattr(CLASSES[self.kind], field) if given is None else given
+
+    def _days_uncalibrated(self, model: Model) -> Value:
+        seconds = model.clock - model.run_start
+        if self.calibration_days is not None:
+            period = round(self.calibration_days * SECONDS_PER_DAY)
+            seconds -= period * floor((model.segment_start - model.run_start + 0.5) / period)
+        return seconds / SECONDS_PER_DAY
+
+    def _delay_line(self) -> tuple[int, int, int]:
+        """The seconds between samples, and the tick and length of the shift register that delays them."""
+        interval, delay = (
+            round(60 * self._given_or_standard(field)) for field in ("interval_minutes", "delay_minutes")
+        )
+        if not delay:
+            return interval, 0, 0
+        tick = math.gcd(interval or 60, delay)
+        if delay // tick > _LONGEST_DELAY_LINE:
+            raise InputError(
+                f"A delay of {delay / 60:g} min would keep {delay // tick} samples on their way, and at most "
+                f"{_LONGEST_DELAY_LINE} fit. Choose a longer interval_minutes that divides the delay."
+            )
+        return interval or 60, tick, delay // tick

@@ -1,0 +1,121 @@
+"""The activated sludge line: tanks in series, a settler, an internal recycle and a sludge return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from bsm_env.engine.maths import MINUTES_PER_DAY, Value, clip, maximum, minimum, ratio
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.plants import quality
+from bsm_env.units.delay import hydraulic_delay
+from bsm_env.units.settler import Settled, Settler
+from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.stream import Stream, mix
+from bsm_env.units.tank import Reactor, Tank
+
+PUMP = Actuator(tau_minutes=0.001 * MINUTES_PER_DAY, order=1)
+PUMPING_ENERGY = {"Qa": 0.004, "Qr": 0.008, "Qw": 0.05}  # kWh/m3
+
+
+@dataclass(frozen=True)
+class Line:
+    """The line as it stands on a sheet."""
+
+    reactors: list[Reactor]
+    settled: Settled
+    waste: Stream
+    Qr: Value
+
+
+@dataclass(frozen=True)
+class ActivatedSludge:
+    """The flowsheet of BSM1, and the heart of BSM2.
+
+    Args:
+        carbon: the SS of the external carbon source, in g COD/m3.
+    """
+
+    tanks: Sequence[Tank]
+    Qa: Handle
+    Qr: Handle
+    Qw: Handle
+    settler: Settler = field(default_factory=Settler)
+    carbon: float = 400_000.0
+
+    def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        """The whole plant, where nothing stands before or after the line."""
+        line = self.treat(sheet, influent, delayed)
+        effluent = line.settled.overflow
+        sheet.charge("sludge_disposed", sheet.kinetics.TSS(line.waste.c) * line.waste.Q / 1000)
+        quality.publish_effluent(sheet, effluent)
+        self.publish_risks(sheet, line, influent, effluent)
+
+    def treat(self, sheet: Sheet, feed: Stream, delayed: bool) -> Line:
+        Qa, Qr, requested_Qw = (sheet.handle(name, getattr(self, name)) for name in PUMPING_ENERGY)
+        carbon = sheet.parameter("carbon_COD", self.carbon, "g COD/m3", low=0)
+        recycled, returned = sheet.recycle("internal_recycle"), sheet.recycle("return_sludge")
+        sources = {"Qin": feed, "Qa": Stream(Qa, recycled), "Qr": Stream(Qr, returned)}
+        shares = {name: self._step_feed(sheet, name) for name in sources}
+
+        reactors: list[Reactor] = []
+        for index, tank in enumerate(self.tanks):
+            inflows = [source.at(source.Q * shares[name][index]) for name, source in sources.items()]
+            if reactors:
+                inflows.append(reactors[-1].outflow)
+            else:
+                sheet.stream("tank1_inlet", mix(inflows), {"Q": 3 * sheet.largest_flow})
+                if delayed:
+                    inflows = [hydraulic_delay(sheet, "tank1_delay", inflows)]
+            reactors.append(tank.build(sheet, index + 1, inflows, carbon))
+
+        last = reactors[-1].outflow
+        surplus = last.Q - Qa - Qr if delayed else feed.Q + sum(reactor.Qc for reactor in reactors)
+        Qw = clip(surplus, 0, requested_Qw)  # no more can be wasted than flows in
+        settled = self.settler.build(sheet, last.at(Qr + surplus), Qr + Qw)
+        sheet.close_recycle(recycled, last.c)
+        sheet.close_recycle(returned, settled.underflow.c)
+        sheet.stream("underflow", settled.underflow, {"TSS": 20_000, "COD": 25_000, "XBH": 15_000})
+
+        sheet.signal("Qw", Qw, "m3/d", self.Qw.high, sensor="ideal")
+        for energy, flow in zip(PUMPING_ENERGY.values(), (Qa, Qr, Qw), strict=True):
+            sheet.charge("PE", energy * flow)
+            sheet.charge("PE_2002", 0.04 * flow)
+        line = Line(reactors, settled, settled.underflow.at(Qw), Qr)
+        _publish_sludge(sheet, line)
+        return line
+
+    def publish_risks(self, sheet: Sheet, line: Line, influent: Stream, effluent: Stream) -> None:
+        first_aerated = next((i for i, tank in enumerate(self.tanks) if tank.KLa > 0), len(self.tanks) // 2)
+        quality.publish_risk_inputs(
+            sheet, influent, effluent, line.reactors, line.reactors[first_aerated], line.settled, line.Qr
+        )
+
+    def _step_feed(self, sheet: Sheet, flow: str) -> list[Value]:
+        """The share of ``flow`` for each tank. Tank 1 gets the rest; shares beyond 1 in all are scaled."""
+        later = [
+            sheet.handle(f"{flow}_share{number}", Handle(0.0, 1.0, "-", optional=True))
+            for number in range(2, len(self.tanks) + 1)
+        ]
+        diverted = sum(later)
+        return [1 - minimum(diverted, 1), *(share / maximum(diverted, 1) for share in later)]
+
+
+def _publish_sludge(sheet: Sheet, line: Line) -> None:
+    TSS, settled = sheet.kinetics.TSS, line.settled
+    outlets = line.waste, settled.overflow
+    in_tanks = sum(reactor.V * TSS(reactor.c) for reactor in line.reactors)
+    leaving = sum(outlet.Q * TSS(outlet.c) for outlet in outlets)
+    sheet.charge("sludge_stock", (in_tanks + settled.solids) / 1000)
+    sheet.signal("sludge_age", minimum(ratio(in_tanks, leaving), 1e6), "d", 50)
+
+    last = line.reactors[-1].c
+    biomass = sum(reactor.V * (reactor.c.XBH + reactor.c.XBA) for reactor in line.reactors)
+    biomass += settled.solids * ratio(last.XBH + last.XBA, TSS(last))
+    biomass_leaving = sum(outlet.Q * (outlet.c.XBH + outlet.c.XBA) for outlet in outlets)
+    sheet.signal("sludge_age_biomass", minimum(ratio(biomass, biomass_leaving), 1e6), "d", 50)
+    sheet.signal("tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal")
+    sheet.signal("settler.volume", settled.volume, "m3", 1e5, sensor="ideal")
+
+    lowest = 0.0
+    for reactor in line.reactors:
+        lowest = minimum(lowest, minimum(reactor.c.SNH, reactor.c.SALK))
+    sheet.charge("outside_validity", lowest < -1e-3)

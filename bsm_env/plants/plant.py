@@ -1,0 +1,102 @@
+"""A plant: a flowsheet, and everything that the benchmark says about running and scoring it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from bsm_controllers import Strategy
+from bsm_env.engine.maths import Value
+from bsm_env.errors import InputError, look_up
+from bsm_env.influent.series import Influent
+from bsm_env.instruments.sensor import Sensor
+from bsm_env.units.asm1 import ASM1
+from bsm_env.units.sheet import Sheet
+from bsm_env.units.stream import Stream
+
+OPEN_LOOP = Strategy(name="open-loop", description="Every handle at its constant value")
+EFFLUENT_LIMITS = {"TN": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0}
+
+
+class Flowsheet(Protocol):
+    def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        """Write the equations. ``delayed`` asks for the official models' hydraulic delays."""
+
+
+@dataclass(frozen=True)
+class CostIndex:
+    """The weights of the operating cost index."""
+
+    sludge: float = 5.0
+    carbon: float = 3.0
+
+    def __call__(self, terms: Mapping[str, Value]) -> Value:
+        return terms["AE"] + terms["PE"] + terms["ME"] + self.sludge * terms["SP"] + self.carbon * terms["EC"]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """How a plant is evaluated.
+
+    Args:
+        influent: the default weather. Where it is official and missing, its synthetic twin stands in.
+        warmup: the weather between the steady state and the test, if any.
+        windows: the days that are scored, by the length of the influent. Other lengths are scored whole.
+    """
+
+    influent: str
+    warmup: str | None
+    windows: Mapping[float, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Task:
+    """The defaults of a plant's Gymnasium environment.
+
+    Args:
+        weather: draws an episode's influent, given a generator, the first day and the number of days.
+        lead_in: the weather that warms the plant up. Episodes start at one of its last ``starts`` midnights.
+        typical_cost: EQI plus OCI in normal operation, which scales the reward.
+    """
+
+    actions: Sequence[str]
+    observations: Sequence[str]
+    episode_days: float
+    weather: Callable[[np.random.Generator, float, float], Influent]
+    lead_in: str
+    starts: int
+    typical_cost: float
+
+
+@dataclass(frozen=True)
+class Plant:
+    """Args:
+    largest_flow: the range of the flow meters, in m3/d.
+    measured: the signals that a sampled controller can read unless it names its own.
+    sensors: the realistic sensors that differ from their signal's usual class and range.
+    """
+
+    name: str
+    description: str
+    flowsheet: Flowsheet
+    constant_influent: Mapping[str, float]
+    strategies: Sequence[Strategy]
+    procedure: Procedure
+    task: Task
+    measured: Sequence[str]
+    kinetics: ASM1 = field(default_factory=ASM1)
+    limits: Mapping[str, float] = field(default_factory=lambda: dict(EFFLUENT_LIMITS))
+    cost_index: CostIndex = CostIndex()
+    largest_flow: float = 100_000.0
+    sensors: Mapping[str, Sensor] = field(default_factory=dict)
+
+    def strategy(self, choice: str | Strategy) -> Strategy:
+        """A strategy by name. Names combine with ``+``."""
+        if isinstance(choice, Strategy):
+            return choice
+        if not isinstance(choice, str):
+            raise InputError(f"A strategy must be a name or a Strategy, not {choice!r}.")
+        known = {strategy.name: strategy for strategy in self.strategies}
+        first, *others = (look_up("controller", name.strip(), known) for name in choice.split("+"))
+        return sum(others, first)

@@ -1,0 +1,75 @@
+"""What the criteria need at each instant: the pollution in and out, and the inputs of the settling risks."""
+
+from collections.abc import Sequence
+
+from bsm_env.engine.maths import Value, maximum, minimum, ratio
+from bsm_env.units.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED, NITRATE_AS_OXYGEN, SOLIDS_PER_COD, monod
+from bsm_env.units.settler import Settled
+from bsm_env.units.sheet import Sheet
+from bsm_env.units.stream import Stream
+from bsm_env.units.tank import Reactor
+
+_TKN_WEIGHT = 30
+_INFLUENT_RANGES = {"SNH": 50, "TSS": 1000, "COD": 1000, "TKN": 150, "TN": 150, "BOD5": 1000, "XI": 500}
+_EFFLUENT_RANGES = {"TSS": 200, "COD": 1000, "TKN": 50, "TN": 50, "BOD5": 50}
+
+
+def publish_influent(sheet: Sheet, influent: Stream) -> None:
+    BOD5 = sheet.kinetics.BOD5(influent.c, BOD_SHARE_RAW)
+    sheet.stream("influent", influent, _INFLUENT_RANGES, BOD5)
+    _charge_pollution(sheet, "IQI", influent, BOD5)
+
+
+def publish_effluent(sheet: Sheet, effluent: Stream, BOD5: Value = None) -> None:
+    """``BOD5`` is for an effluent that is not all treated water."""
+    if BOD5 is None:
+        BOD5 = sheet.kinetics.BOD5(effluent.c, BOD_SHARE_TREATED)
+    sheet.stream("effluent", effluent, _EFFLUENT_RANGES, BOD5)
+    _charge_pollution(sheet, "EQI", effluent, BOD5)
+    sheet.charge("SP_effluent", sheet.kinetics.TSS(effluent.c) * effluent.Q / 1000)
+    # What EQI gains from ammonium below zero, so that a reward can take it back.
+    sheet.charge("EQI_unearned", _TKN_WEIGHT * maximum(-effluent.c.SNH, 0) * effluent.Q / 1000)
+
+
+def _charge_pollution(sheet: Sheet, index: str, stream: Stream, BOD5: Value) -> None:
+    k, c = sheet.kinetics, stream.c
+    for term, per_TKN, per_SNO in (index, _TKN_WEIGHT, 10), (f"{index}_2002", 20, 20):
+        pollution = 2 * k.TSS(c) + k.COD(c) + per_TKN * k.TKN(c) + per_SNO * c.SNO + 2 * BOD5
+        sheet.charge(term, pollution * stream.Q / 1000)
+
+
+def publish_risk_inputs(
+    sheet: Sheet,
+    influent: Stream,
+    effluent: Stream,
+    reactors: Sequence[Reactor],
+    first_aerated: Reactor,
+    settled: Settled,
+    Qr: Value,
+) -> None:
+    """The inputs of the fuzzy rules of Comas, Flores-Alsina and Rodríguez-Roda."""
+    k, raw, last = sheet.kinetics, influent.c, reactors[-1].c
+    carbon = 1000 * sheet.terms["EC"]
+    flow = influent.Q + sum(reactor.Qc for reactor in reactors)
+    biomass = SOLIDS_PER_COD * sum(reactor.V * (reactor.c.XBH + reactor.c.XBA) for reactor in reactors)
+    BOD_load = k.BOD5(raw, BOD_SHARE_RAW) * influent.Q + carbon
+    COD_removed = k.COD(raw) * influent.Q + carbon - k.COD(effluent.c) * settled.overflow.Q
+
+    p = k.at(last)
+    growth = p.muH * p.eta_g * monod(last.SS, p.KS) * monod(last.SNO, p.KNO) * settled.underflow.c.XBH
+    days_to_rise = ratio(
+        k.nitrogen_saturation(last) + last.SO / NITRATE_AS_OXYGEN, p.nitrate_per_growth * growth
+    )
+    days_in_settler = ratio(settled.solids, settled.layers[-1] * (Qr + 1))
+
+    for name, value, unit, high in (
+        ("FM_removed", minimum(ratio(COD_removed, biomass), 4), "1/d", 4),
+        ("FM_loaded", minimum(ratio(BOD_load, biomass), 1.5), "1/d", 1.5),
+        ("BOD_to_N", minimum(ratio(BOD_load, flow * (k.TKN(raw) + raw.SNO)), 200), "-", 200),
+        ("SS_to_XS", minimum(ratio(raw.SS * influent.Q + carbon, flow * raw.XS), 1.5), "-", 1.5),
+        ("SS", reactors[0].c.SS, "g COD/m3", 200),
+        ("SO", first_aerated.c.SO, "g O2/m3", 10),
+        ("SNO", last.SNO, "g N/m3", 40),
+        ("rising_margin", minimum(days_to_rise - days_in_settler, 1), "d", 1),
+    ):
+        sheet.signal(f"risk.{name}", value, unit, high)

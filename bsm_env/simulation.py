@@ -1,0 +1,57 @@
+"""Starting a plant: its steady state, and a lane that stands in it."""
+
+from collections.abc import Mapping
+
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.batch import LaneState
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
+from bsm_env.engine.steady import find_steady_state
+from bsm_env.engine.system import System
+from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.units.sheet import Sheet
+
+
+def every_signal(sheet: Sheet) -> dict[str, Value]:
+    """The true value of each signal, and the present rate of each term of the criteria."""
+    return {name: signal.value for name, signal in sheet.signals.items()} | sheet.terms
+
+
+def running_totals(sheet: Sheet) -> dict[str, Value]:
+    """The integral of each term of EQI and OCI, and the days spent outside the model's validity."""
+    terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity")
+    return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
+
+
+def constant_influent(system: System, setup: Setup) -> Array:
+    given = UNLESS_GIVEN | dict(setup.plant.constant_influent)
+    columns = system.model.series["influent"].columns
+    return system.series_vector({"influent": {name: given.get(name, 0.0) for name in columns}})
+
+
+def influent_table(system: System, influent: Influent, first_day: float) -> Array:
+    return influent.table(system.model.series["influent"].columns, first_day)
+
+
+class Rest:
+    """Stage 1 of the protocol: the plant on its constant influent, with ideal instruments."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.assembly = Assembly(setup, at_rest=True)
+        self.system = System(self.assembly.sheet, every_signal(self.assembly.sheet))
+        self.w = constant_influent(self.system, setup)
+        self._found: dict[bytes, Array] = {}
+
+    def solve(self, settings: Mapping[str, float]) -> tuple[Array, Array]:
+        """The state and parameter vectors."""
+        p = self.system.parameter_vector(self.assembly.known_settings(settings))
+        if p.tobytes() not in self._found:
+            self._found[p.tobytes()] = find_steady_state(self.system, p, self.w)
+        return self._found[p.tobytes()], p
+
+    def start(self, system: System, settings: Mapping[str, float], first_day: float, seed: int) -> LaneState:
+        """A lane of the fuller ``system`` in the steady state, as yet without its series."""
+        p = system.parameter_vector(settings)
+        steady = dict(zip(self.system.state_names, self.solve(settings)[0], strict=True))
+        x = system.start_vector(steady, p, constant_influent(system, self.assembly.setup))
+        clock = round(first_day * SECONDS_PER_DAY)
+        return LaneState(x, p, (), clock, clock, seed)

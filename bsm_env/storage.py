@@ -1,0 +1,40 @@
+"""File handling that several parts of the package share."""
+
+import uuid
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsm_env.errors import InputError
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write a file so that a reader never meets half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_matlab(path: Path) -> NDArray[np.float64]:
+    """The one matrix in a ``.mat`` file."""
+    from scipy.io import loadmat
+
+    try:
+        (matrix,) = (value for name, value in loadmat(path).items() if not name.startswith("__"))
+        return np.atleast_2d(np.asarray(matrix, float))
+    except Exception as error:  # SciPy's reader fails in many ways on other formats
+        raise InputError(
+            f"Cannot read {path}. It must be a Matlab file (save -v7) that holds exactly one matrix."
+        ) from error
+
+
+def check_format(what: str, version: object, newest: int) -> None:
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise InputError(
+            f"{what} has format {version!r}, and this release reads up to format {newest}. Upgrade bsm-env."
+        )

@@ -1,0 +1,123 @@
+"""Activated Sludge Model no. 1 (Henze et al. 1987), with the benchmark's parameters at 15 °C."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bsm_env.engine.maths import TINY, Value, maximum
+from bsm_env.engine.model import parameter
+from bsm_env.errors import POSITIVE
+from bsm_env.units.stream import Component, Composition
+
+NITRATE_AS_OXYGEN = 2.86  # g O2 that 1 g of nitrate-N replaces
+OXYGEN_PER_NITRATE = 4.57  # g O2 to nitrify 1 g of ammonium-N
+SOLIDS_PER_COD = 0.75
+
+BOD_SHARE_RAW = 0.65
+BOD_SHARE_TREATED = 0.25
+
+
+def monod(substrate: Value, half_saturation: Value) -> Value:
+    return substrate / (half_saturation + substrate)
+
+
+@dataclass(frozen=True)
+class ASM1:
+    components: ClassVar[tuple[Component, ...]] = (
+        Component("SI", "g COD/m3", 30, 30, 100),
+        Component("SS", "g COD/m3", 2, 10, 200),
+        Component("XI", "g COD/m3", 1100, 1000, 5000, particulate=True),
+        Component("XS", "g COD/m3", 60, 100, 1000, particulate=True),
+        Component("XBH", "g COD/m3", 2500, 1000, 10_000, particulate=True),
+        Component("XBA", "g COD/m3", 150, 100, 1000, particulate=True),
+        Component("XP", "g COD/m3", 450, 500, 5000, particulate=True),
+        Component("SO", "g O2/m3", 1, 4, 10, stiff=True),
+        Component("SNO", "g N/m3", 6, 4, 20, stiff=True),
+        # Growth has no ammonium or alkalinity limit, so these two really can fall below zero.
+        Component("SNH", "g N/m3", 4, 4, 20, nonnegative=False),
+        Component("SND", "g N/m3", 1, 4, 20),
+        Component("XND", "g N/m3", 4, 10, 50, particulate=True),
+        Component("SALK", "mol/m3", 5, 5, 20, nonnegative=False),
+    )
+
+    muH: float = parameter(4.0, "1/d")
+    KS: float = parameter(10.0, "g COD/m3", POSITIVE)
+    KOH: float = parameter(0.2, "g O2/m3", POSITIVE)
+    KNO: float = parameter(0.5, "g N/m3", POSITIVE)
+    bH: float = parameter(0.3, "1/d")
+    muA: float = parameter(0.5, "1/d")
+    KNH: float = parameter(1.0, "g N/m3", POSITIVE)
+    KOA: float = parameter(0.4, "g O2/m3", POSITIVE)
+    bA: float = parameter(0.05, "1/d")
+    eta_g: float = parameter(0.8, "-")
+    ka: float = parameter(0.05, "m3/(g COD d)")
+    kh: float = parameter(3.0, "1/d")
+    KX: float = parameter(0.1, "-", POSITIVE)
+    eta_h: float = parameter(0.8, "-")
+    YH: float = parameter(0.67, "-", POSITIVE, 1.0)
+    YA: float = parameter(0.24, "g COD/g N", POSITIVE, OXYGEN_PER_NITRATE)
+    fP: float = parameter(0.08, "-", high=1.0)
+    iXB: float = parameter(0.08, "g N/g COD", high=1.0)
+    iXP: float = parameter(0.06, "g N/g COD", high=1.0)
+    SOsat: float = parameter(8.0, "g O2/m3", POSITIVE)
+
+    def at(self, c: Composition) -> "ASM1":
+        """The parameters that apply in water of this composition."""
+        return self
+
+    def rates(self, concentrations: Composition) -> dict[str, Value]:
+        """The conversion rate of each component that reacts, in g/m3/d."""
+        p = self.at(concentrations)
+        c = Composition((name, maximum(value, 0)) for name, value in concentrations.items())
+
+        aerobic = monod(c.SO, p.KOH)
+        anoxic = (1 - aerobic) * monod(c.SNO, p.KNO)
+        heterotrophic_growth = p.muH * monod(c.SS, p.KS) * c.XBH
+        aerobic_growth = heterotrophic_growth * aerobic
+        anoxic_growth = heterotrophic_growth * anoxic * p.eta_g
+        autotrophic_growth = p.muA * monod(c.SNH, p.KNH) * monod(c.SO, p.KOA) * c.XBA
+        heterotrophic_decay = p.bH * c.XBH
+        autotrophic_decay = p.bA * c.XBA
+        ammonification = p.ka * c.SND * c.XBH
+        hydrolysis = p.kh * c.XBH / (p.KX * c.XBH + c.XS + TINY) * (aerobic + p.eta_h * anoxic)  # 1/d
+
+        growth = aerobic_growth + anoxic_growth
+        decay = heterotrophic_decay + autotrophic_decay
+        nitrate = autotrophic_growth / p.YA - p.nitrate_per_growth * anoxic_growth
+        ammonium = ammonification - p.iXB * growth - (p.iXB + 1 / p.YA) * autotrophic_growth
+        return {
+            "SS": hydrolysis * c.XS - growth / p.YH,
+            "XS": (1 - p.fP) * decay - hydrolysis * c.XS,
+            "XBH": growth - heterotrophic_decay,
+            "XBA": autotrophic_growth - autotrophic_decay,
+            "XP": p.fP * decay,
+            "SO": -(1 - p.YH) / p.YH * aerobic_growth
+            - (OXYGEN_PER_NITRATE - p.YA) / p.YA * autotrophic_growth,
+            "SNO": nitrate,
+            "SNH": ammonium,
+            "SND": hydrolysis * c.XND - ammonification,
+            "XND": (p.iXB - p.fP * p.iXP) * decay - hydrolysis * c.XND,
+            "SALK": (ammonium - nitrate) / 14,  # the charge balance
+        }
+
+    @property
+    def nitrate_per_growth(self) -> Value:
+        return (1 - self.YH) / (NITRATE_AS_OXYGEN * self.YH)
+
+    def aeration(self, KLa: Value, c: Composition) -> Value:
+        return KLa * (self.SOsat - c.SO)
+
+    def nitrogen_saturation(self, c: Composition) -> Value:
+        """The nitrate-N that must be denitrified before bubbles lift the sludge, in g/m3."""
+        return 8.0
+
+    def TSS(self, c: Composition) -> Value:
+        return SOLIDS_PER_COD * (c.XI + c.XS + c.XBH + c.XBA + c.XP)
+
+    def COD(self, c: Composition) -> Value:
+        return c.SI + c.SS + c.XI + c.XS + c.XBH + c.XBA + c.XP
+
+    def TKN(self, c: Composition) -> Value:
+        return c.SNH + c.SND + c.XND + self.iXB * (c.XBH + c.XBA) + self.iXP * (c.XI + c.XP)
+
+    def BOD5(self, c: Composition, share: float) -> Value:
+        return share * (c.SS + c.XS + (1 - self.fP) * (c.XBH + c.XBA))

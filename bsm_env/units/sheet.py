@@ -1,0 +1,120 @@
+"""The sheet on which units write their equations, and publish their signals, handles and costs."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bsm_env.engine.maths import Value
+from bsm_env.engine.model import Model
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.units.asm1 import ASM1, BOD_SHARE_TREATED
+from bsm_env.units.stream import Composition, Stream
+
+
+@dataclass(frozen=True)
+class Signal:
+    value: Value
+    unit: str
+    low: float
+    high: float
+    sensor: str  # the class of its realistic sensor
+
+
+@dataclass(frozen=True)
+class Handle:
+    """Something that a controller can move.
+
+    Args:
+        default: its value in open loop.
+        actuator: its dynamics with realistic instruments.
+        always_lags: whether it keeps them with ideal instruments.
+        optional: whether to leave it out of the compiled code while nothing sets or moves it.
+    """
+
+    default: float
+    high: float
+    unit: str = "m3/d"
+    low: float = 0.0
+    actuator: Actuator = field(default_factory=Actuator)
+    always_lags: bool = False
+    optional: bool = False
+
+
+# The benchmark's recommended classes. B0 for the remaining concentrations is our choice.
+_SENSOR_CLASSES = {"SO": "A", "TSS": "A", "T": "A", "COD": "D", "BOD5": "D"}
+
+
+class Sheet(Model):
+    """A model of a plant whose water holds the components of ``kinetics``.
+
+    ``largest_flow`` is the range of the flow meters.
+    """
+
+    def __init__(self, kinetics: ASM1, largest_flow: float) -> None:
+        super().__init__()
+        self.kinetics = self.parameters(kinetics)
+        self.largest_flow = largest_flow
+        self.signals: dict[str, Signal] = {}
+        self.handles: dict[str, Handle] = {}
+        self.streams: list[str] = []
+        self.terms: dict[str, Value] = defaultdict(float)
+
+    def signal(
+        self, name: str, value: Value, unit: str, high: float, *, low: float = 0.0, sensor: str = "A"
+    ) -> Value:
+        """Publish a value, so that it is recorded and can carry a sensor."""
+        self.signals[name] = Signal(value, unit, low, high, sensor)
+        return value
+
+    def handle(self, name: str, handle: Handle) -> Value:
+        """Publish a handle. Returns its real value, after the actuator."""
+        self.handles[name] = handle
+        return self.signal(name, self.wire(name), handle.unit, handle.high, low=handle.low, sensor="ideal")
+
+    def charge(self, term: str, rate: Value) -> None:
+        """Add to a term of the criteria, such as ``PE`` in kWh/d."""
+        self.terms[term] += rate
+
+    def stream(
+        self, name: str, stream: Stream, ranges: Mapping[str, float] | None = None, BOD5: Value = None
+    ) -> Stream:
+        """Publish a stream's flow, components and composite variables, with ``ranges`` for unusual ones."""
+        k, c, ranges = self.kinetics, stream.c, ranges or {}
+        quantities = [(each.name, c[each.name], each.unit, each.low, each.high) for each in k.components]
+        quantities += [
+            ("TSS", k.TSS(c), "g SS/m3", 0, 10_000),
+            ("TKN", k.TKN(c), "g N/m3", 0, 500),
+            ("TN", k.TKN(c) + c.SNO, "g N/m3", 0, 500),
+            ("COD", k.COD(c), "g COD/m3", 0, 10_000),
+            ("BOD5", k.BOD5(c, BOD_SHARE_TREATED) if BOD5 is None else BOD5, "g O2/m3", 0, 2000),
+        ]
+        self.streams.append(name)
+        self.signal(f"{name}.Q", stream.Q, "m3/d", ranges.get("Q", self.largest_flow))
+        for label, value, unit, low, high in quantities:
+            sensor = _SENSOR_CLASSES.get(label, "B0")
+            self.signal(f"{name}.{label}", value, unit, ranges.get(label, high), low=low, sensor=sensor)
+        return stream
+
+    def contents(self, name: str, *, reacting: bool = True) -> Composition:
+        """A state for each component in a mixed volume."""
+        return Composition(
+            (
+                each.name,
+                self.state(
+                    f"{name}.{each.name}",
+                    each.typical,
+                    each.scale,
+                    stiff=each.stiff and reacting,
+                    nonnegative=each.nonnegative,
+                ),
+            )
+            for each in self.kinetics.components
+        )
+
+    def recycle(self, name: str) -> Composition:
+        """The composition of a stream that comes from further down. `close_recycle` supplies it."""
+        return Composition((each.name, self.wire(f"{name}.{each.name}")) for each in self.kinetics.components)
+
+    def close_recycle(self, recycle: Composition, source: Composition) -> None:
+        for name, wire in recycle.items():
+            self.connect(wire, source[name])

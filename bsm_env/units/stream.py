@@ -1,0 +1,61 @@
+"""Streams: a flow and its concentrations, by name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bsm_env.engine.maths import Value, ratio
+
+
+@dataclass(frozen=True)
+class Component:
+    """A quantity that streams carry.
+
+    Args:
+        typical: its value in a tank, where the search for a steady state starts.
+        scale: a change that would matter. The solver's tolerance is a share of it.
+        high: the upper end of its range, for sensors and observations.
+        stiff: whether reactions can use it up within a minute or so.
+        nonnegative: whether the equations keep it from falling below zero.
+    """
+
+    name: str
+    unit: str
+    typical: float
+    scale: float
+    high: float
+    low: float = 0.0
+    particulate: bool = False
+    stiff: bool = False
+    nonnegative: bool = True
+
+
+class Composition(dict[str, Value]):
+    """Concentrations by name: ``c.SO`` is ``c["SO"]``."""
+
+    def __getattr__(self, name: str) -> Value:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(f"No component {name!r} among {', '.join(self)}.") from None
+
+
+@dataclass(frozen=True)
+class Stream:
+    Q: Value
+    c: Composition
+
+    def at(self, flow: Value) -> "Stream":
+        """The same water at another flow."""
+        return Stream(flow, self.c)
+
+
+def mix(streams: Sequence[Stream]) -> Stream:
+    flow = sum(stream.Q for stream in streams)
+    shares = [ratio(stream.Q, flow) for stream in streams]
+    return Stream(
+        flow,
+        Composition(
+            (name, sum(share * stream.c[name] for share, stream in zip(shares, streams, strict=True)))
+            for name in streams[0].c
+        ),
+    )

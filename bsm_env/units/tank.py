@@ -1,0 +1,68 @@
+"""A stirred tank with aeration and a dose of external carbon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bsm_env.engine.maths import Value
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
+from bsm_env.errors import POSITIVE
+from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.stream import Composition, Stream
+
+BLOWER = Actuator(tau_minutes=4 / RESPONSE_OVER_TAU[2], order=2)
+MIXING_ENERGY = 24 * 0.005  # kWh/d per m3
+MIXED_BY_AIR_FROM = 20.0  # KLa in 1/d
+
+
+@dataclass(frozen=True)
+class Tank:
+    """``KLa`` and ``Qc`` are the open-loop values of the tank's two handles."""
+
+    V: float
+    KLa: float = 0.0
+    Qc: float = 0.0
+    KLa_max: float = 360.0
+    Qc_max: float = 5.0
+
+    def build(self, sheet: Sheet, number: int, inflows: Sequence[Stream], carbon: Value) -> "Reactor":
+        """``carbon`` is the carbon source's SS."""
+        name, kinetics = f"tank{number}", sheet.kinetics
+        V = sheet.parameter(f"V{number}", self.V, "m3", POSITIVE)
+        KLa = self.aerate(sheet, number)
+        Qc = sheet.handle(f"Qc{number}", Handle(self.Qc, self.Qc_max))
+        c = sheet.contents(name)
+        Q = sum(inflow.Q for inflow in inflows) + Qc
+
+        reaction = kinetics.rates(c)
+        for component, Z in c.items():
+            rate = sum(inflow.Q / V * inflow.c[component] for inflow in inflows) - Q / V * Z
+            rate += reaction.get(component, 0.0)
+            if component == "SS":
+                rate += Qc / V * carbon
+            if component == "SO":
+                rate += kinetics.aeration(KLa, c)
+            if component == "T":
+                rate += Qc / V * Z  # the dose takes the tank's temperature
+            sheet.set_rate(Z, rate)
+
+        sheet.charge("AE", kinetics.SOsat * V * KLa / 1800)
+        sheet.charge("ME", MIXING_ENERGY * V * (KLa < MIXED_BY_AIR_FROM))
+        sheet.charge("EC", Qc * carbon / 1000)
+        sheet.charge("AE_2002", 24 * V / 1333 * (0.0007 * KLa**2 + 0.3267 * KLa))
+        outflow = sheet.stream(name, Stream(Q, c), {"Q": 3 * sheet.largest_flow})
+        sheet.signal(f"{name}.OUR", -reaction["SO"], "g O2/m3/d", 2000, sensor="D")
+        return Reactor(V, Qc, c, outflow)
+
+    def aerate(self, sheet: Sheet, number: int) -> Value:
+        return sheet.handle(f"KLa{number}", Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER))
+
+
+@dataclass(frozen=True)
+class Reactor:
+    """A tank as it stands on a sheet."""
+
+    V: Value
+    Qc: Value
+    c: Composition
+    outflow: Stream

@@ -1,0 +1,57 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Something that the caller gave cannot be used. The message names the cause and the fix."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
+    """The error for a name that does not exist, with the nearest ones that do."""
+    by_lower_case = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3)
+    message = f"Unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {' or '.join(repr(by_lower_case[option]) for option in nearest)}?"
+    elif 0 < len(by_lower_case) <= 16:
+        message += f" Choose from: {', '.join(by_lower_case.values())}."
+    return InputError(f"{message} {hint}".strip())
+
+
+def look_up(kind: str, name: str, options: Mapping[str, T], hint: str = "") -> T:
+    if not isinstance(name, str) or name not in options:
+        raise unknown_name(kind, name, options, hint)
+    return options[name]
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """``value`` as a finite float between ``low`` and ``high``."""
+    try:
+        result = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= result <= high:
+        if high < math.inf:
+            allowed = f"between {low:g} and {high:g}"
+        else:
+            allowed = "above 0" if low == POSITIVE else f"at least {low:g}"
+        raise InputError(f"{name} must be {allowed}, not {result:g}.")
+    return result
+
+
+def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    if number(name, value, low, high) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+POSITIVE = 1e-12
+"""The lower bound of a quantity that the equations divide by."""

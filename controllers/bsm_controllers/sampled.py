@@ -1,0 +1,90 @@
+"""Controllers that run in Python, once per control interval."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeAlias
+
+from bsm_controllers.errors import InputError, number, unknown_name
+from bsm_controllers.strategy import Strategy
+
+
+class Readings(Mapping[str, float]):
+    """What the sensors show, by signal name. ``time`` is in days, and negative during the lead-in."""
+
+    def __init__(self, time: float, values: Mapping[str, float], used: set[str] | None = None) -> None:
+        self.time = time
+        self._values = values
+        self._used = set() if used is None else used
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self._values:
+            hint = "To measure another signal, list it in SampledController(observations=...)."
+            raise _NoSuchReading(str(unknown_name("reading", name, self._values, hint)))
+        self._used.add(name)
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
+class _NoSuchReading(InputError, KeyError):
+    """Also a KeyError, so that ``get`` and ``in`` work."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+Act: TypeAlias = Callable[[Readings], Mapping[str, float | None] | None]
+
+
+@dataclass(frozen=True)
+class SampledController:
+    """A function from readings to ``{handle or set-point: value}``, and how it is to be run.
+
+    A value holds until the next one. Writing to a loop's target overrides that loop, and ``None``
+    hands the target back. If ``act`` has a ``reset`` method, it is called before each run.
+
+    Args:
+        act: the function. Any plain callable that is given as a controller is wrapped in this class.
+        interval_minutes: the time between calls.
+        strategy: the loops that keep running, and under which the plant settles beforehand.
+        observations: the signals to measure. By default the plant's standard sensors and its handles.
+        actions: the only names that it may write. By default any handle or set-point.
+    """
+
+    act: Act
+    _: KW_ONLY
+    interval_minutes: float = 15
+    strategy: str | Strategy = "default"
+    observations: Sequence[str] | None = None
+    actions: Sequence[str] | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not callable(self.act):
+            raise InputError(f"A controller must be a name, a Strategy or a callable, not {self.act!r}.")
+        interval_seconds(self.interval_minutes)
+        for field in ("observations", "actions"):
+            if getattr(self, field) is not None:
+                object.__setattr__(self, field, distinct_names(field, getattr(self, field)))
+        object.__setattr__(self, "name", self.name or getattr(self.act, "__name__", type(self.act).__name__))
+
+
+def interval_seconds(minutes: float) -> int:
+    seconds = 60 * number("interval_minutes", minutes, low=1)
+    if abs(seconds - round(seconds)) > 1e-6:
+        raise InputError(f"interval_minutes must come to whole seconds, and {minutes} does not.")
+    return round(seconds)
+
+
+def distinct_names(what: str, names: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise InputError(f"{what} must be a list of names, such as [{names!r}].")
+    listed = tuple(names)
+    for name in listed:
+        if listed.count(name) > 1:
+            raise InputError(f"{what} lists {name!r} twice. Remove one.")
+    return listed

@@ -1,0 +1,3 @@
+"""The ``bsm`` command, and the experiments behind it."""
+
+__all__: list[str] = []
