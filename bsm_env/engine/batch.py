@@ -18,7 +18,7 @@ from bsm_env.engine.program import Program
 from bsm_env.engine.system import System
 from bsm_env.errors import POSITIVE, SimulationError, number
 
-DEFAULT_TOLERANCE = 1e-2
+DEFAULT_TOLERANCE = 0.03
 _FIRST_STEP = 10.0  # seconds
 _NEVER = 1e18
 

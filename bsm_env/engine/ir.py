@@ -5,6 +5,12 @@ import math
 import struct
 from collections.abc import Sequence
 
+from numpy import exp
+from numpy.polynomial import Chebyshev, Polynomial
+
+# Within 1e-13 of e^r for |r| <= ln(2)/2, with two terms fewer than Taylor's series.
+_EXP_SERIES = [float(c) for c in Chebyshev.interpolate(exp, 9, (-0.35, 0.35)).convert(kind=Polynomial).coef]
+
 
 class Writer:
     """Each method appends instructions and returns the name of their result."""
@@ -56,7 +62,7 @@ class Writer:
         k = self.arithmetic("sub", shifted, self.constant(rounder))
         r = self.arithmetic("sub", x, self.arithmetic("mul", k, self.constant(math.log(2))))
         power = self._from_bits(self.bitwise("shl", self._bits(shifted), 52))
-        return self.arithmetic("mul", power, self._polynomial(r, [1 / math.factorial(n) for n in range(12)]))
+        return self.arithmetic("mul", power, self._polynomial(r, _EXP_SERIES))
 
     def log(self, x: str) -> str:
         """k ln(2) + 2 artanh((m - 1)/(m + 1)), for x = 2^k m with m between sqrt(1/2) and sqrt(2)."""

@@ -20,8 +20,8 @@ def lower(writer: Writer, name: str, tape: Tape, stores: Mapping[int, int], kept
     slots = {n: tape.nodes[n].literal for n in needed if tape.nodes[n].operation == "load"} | dict(kept)
     loads = {slot: node for node, slot in slots.items()}
     targets = defaultdict(list)
-    for slot, node in stores.items():
-        targets[node].append(slot)
+    for slot, position in stores.items():
+        targets[position].append(slot)
     values: dict[int, str] = {}
     flags: dict[str, str] = {}
 

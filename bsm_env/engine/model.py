@@ -32,6 +32,7 @@ class State:
     nonnegative: bool
     rate: Value = None
     rest: Value = None
+    is_total: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ class Model:
     ) -> Value:
         """A state, whose derivative follows with `set_rate`.
 
-        A step's error is kept below the tolerance times ``scale``. Mark as ``stiff`` a state that can
-        relax by itself within a minute or so.
+        A step's error is kept below the tolerance times ``scale``; an infinite one turns the checks off.
+        Mark as ``stiff`` a state that can relax by itself within a minute or so.
         """
         return _declare(self.states, name, State(ca.SX.sym(name), initial, scale, stiff, nonnegative)).symbol
 
@@ -127,6 +128,7 @@ class Model:
         """The integral of ``rate`` since the start. Nothing may feed back from it."""
         total = self.state(name, 0.0, math.inf)
         self.set_rate(total, rate)
+        self.states[name].is_total = True
         return total
 
     def lag(self, name: str, source: Value, tau: Value, order: int = 1) -> Value:

@@ -25,7 +25,8 @@ def find_steady_state(system: System, p: Array, w: Array) -> Array:
     padding = (0, len(system.state_names) - len(states))
     scale = np.pad([state.scale for state in states], padding, constant_values=1.0)
     nonnegative = np.pad([state.nonnegative for state in states], padding)
-    is_total = scale == math.inf
+    is_total = np.pad([state.is_total for state in states], padding)
+    scale[scale == math.inf] = 1.0
     symbols = ca.SX.sym("x", len(scale))
     rates = ca.SX(np.where(is_total, 0.0, 1.0)) * system.continuous(symbols, p, w)[0]
     jacobian = ca.jacobian(rates, symbols)

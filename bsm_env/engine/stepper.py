@@ -19,7 +19,9 @@ NEGATIVE_LIMIT = -1e-7
 """A step that takes a non-negative state below this is rejected."""
 
 SHORTEST_STEP = 1e-4  # seconds
-LONGEST_STEP = 120.0
+LONGEST_STEP = 120.0  # the settler is not stable far beyond it
+
+_SLOWEST_STIFF_SLOPE = -10.0  # 1/d
 
 
 @dataclass(frozen=True)
@@ -31,49 +33,84 @@ class Step:
 
 def take_step(system: System, seconds: Value) -> Step:
     """The state ``seconds`` after the clock, inside one segment."""
-    model = system.model
-    states = list(model.states.values())
-    days = seconds / SECONDS_PER_DAY
-    start = ca.vertsplit(system.x)
+    span = _Span(system, seconds)
+    states, days = list(system.model.states.values()), span.days
+    x0, f0 = span.start[: len(states)], ca.vertsplit(system.rates)
+    stiff = [index for index, state in enumerate(states) if state.stiff]
+    slopes = [0.0] * len(states)
+    for index in stiff:
+        slopes[index] = _own_slope(x0[index], f0[index], states[index].nonnegative)
+    phi1, phi2 = zip(*(_phi(days * slope) for slope in slopes), strict=True)
+    each = range(len(states))
 
-    def at_end(expression: Value, x: list[Value]) -> Value:
-        return ca.substitute([expression], [system.x, model.clock], [column(x), model.clock + seconds])[0]
+    moves = [days * phi1[i] * f0[i] for i in each]
+    predicted = span.with_lags([x0[i] + moves[i] for i in each])
+    f1 = ca.vertsplit(span.at_end(system.rates, predicted))
+    corrections = [days * phi2[i] * (f1[i] - f0[i] - slopes[i] * moves[i]) for i in each]
 
-    lags = list(model.lags.values())
-    firsts = list(itertools.accumulate((len(lag.stages) for lag in lags), initial=len(states)))
-    lag_order = _upstream_first(lags, system.lag_sources)
+    def sensitivity(indices: list[int]) -> Value:
+        return span.at_end(ca.jacobian(system.rates, column(span.start[i] for i in indices)), predicted)
 
-    def with_lags(differential: list[Value]) -> list[Value]:
-        x = differential + start[len(states) :]
-        for index in lag_order:
-            source = system.lag_sources[index]
-            x[firsts[index] : firsts[index + 1]] = _advance_lag(lags[index], source, at_end(source, x), days)
-        return x
-
-    rates = ca.vertsplit(system.rates)
-    slopes = [
-        _own_slope(state.symbol, rate, state.nonnegative) if state.stiff else 0.0
-        for state, rate in zip(states, rates, strict=True)
-    ]
-    weights = [_phi(days * slope) for slope in slopes]
-    moves = [days * phi1 * rate for (phi1, _), rate in zip(weights, rates, strict=True)]
-    predicted = [state.symbol + move for state, move in zip(states, moves, strict=True)]
-    end_rates = ca.vertsplit(at_end(system.rates, with_lags(predicted)))
-    corrections = [
-        days * phi2 * (end_rate - rate - slope * move)
-        for (_, phi2), end_rate, rate, slope, move in zip(
-            weights, end_rates, rates, slopes, moves, strict=True
-        )
-    ]
-    corrected = [value + correction for value, correction in zip(predicted, corrections, strict=True)]
+    # So far each rate has seen a straight line between the two ends of the step. Lags and stiff states
+    # curve, so add what the area between curve and line does to the others. That keeps the balances
+    # closed: the oxygen that a tank loses is the oxygen that its bacteria use.
+    lag_outputs, lag_areas = span.lag_areas(predicted)
+    from_lags = ca.vertsplit(ca.densify(sensitivity(lag_outputs) @ lag_areas))
+    x1 = [predicted[i] + corrections[i] + phi1[i] * from_lags[i] for i in each]
+    coupling, areas = sensitivity(stiff), []
+    for position, i in enumerate(stiff):
+        beyond_line = x1[i] - x0[i] - 0.5 * days * (f0[i] + f1[i]) - from_lags[i]
+        areas.append(beyond_line / minimum(coupling[i, position], _SLOWEST_STIFF_SLOPE))
+        coupling[i, position] = 0
+    from_stiff = ca.vertsplit(ca.densify(coupling @ column(areas)))
+    x1 = [x1[i] + phi1[i] * from_stiff[i] for i in each]
 
     error, lowest = 0.0, 0.0
-    for state, value, correction in zip(states, corrected, corrections, strict=True):
+    for state, value, correction in zip(states, x1, corrections, strict=True):
         if state.scale < math.inf:
             error += (correction / state.scale) ** 2
-        if state.nonnegative:
-            lowest = minimum(lowest, value)
-    return Step(column(with_lags(corrected)), error, lowest)
+            lowest = minimum(lowest, value) if state.nonnegative else lowest
+    return Step(column(span.with_lags(x1)), error, lowest)
+
+
+class _Span:
+    """The stretch of time that one step covers, and the lags over it."""
+
+    def __init__(self, system: System, seconds: Value) -> None:
+        self._system, self._seconds = system, seconds
+        self.days = seconds / SECONDS_PER_DAY
+        self.start = ca.vertsplit(system.x)
+        self._lags = list(system.model.lags.values())
+        edges = itertools.accumulate(
+            (len(lag.stages) for lag in self._lags), initial=len(system.model.states)
+        )
+        self._stages = [slice(*pair) for pair in itertools.pairwise(edges)]
+        self._order = _upstream_first(self._lags, system.lag_sources)
+
+    def at_end(self, expression: Value, x: list[Value]) -> Value:
+        clock = self._system.model.clock
+        return ca.substitute([expression], [self._system.x, clock], [column(x), clock + self._seconds])[0]
+
+    def with_lags(self, differential: list[Value]) -> list[Value]:
+        """The whole state vector at the end, given its differential part."""
+        x = differential + self.start[len(differential) :]
+        for index in self._order:
+            source = self._system.lag_sources[index]
+            x[self._stages[index]] = _advance_lag(
+                self._lags[index], source, self.at_end(source, x), self.days
+            )
+        return x
+
+    def lag_areas(self, end: list[Value]) -> tuple[list[int], Value]:
+        """Where each S-shaped lag's output is, and by how much its integral exceeds the trapezoid's."""
+        outputs, areas = [], []
+        for index, (lag, stages) in enumerate(zip(self._lags, self._stages, strict=True)):
+            if len(lag.stages) > 1:
+                source, output = self._system.lag_sources[index], stages.stop - 1
+                ahead = source + self.at_end(source, end) - self.start[output] - end[output]
+                outputs.append(output)
+                areas.append(0.5 * self.days * ahead - lag.tau * (sum(end[stages]) - sum(self.start[stages])))
+        return outputs, column(areas)
 
 
 def judge(step: Step, seconds: Value, tolerance: Value) -> tuple[Value, Value]:

@@ -1,7 +1,7 @@
 """The arguments that single and vector environments share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,12 +33,12 @@ class Options:
     interval_minutes: float = 15
     episode_days: float | None = None
     influent: InfluentChoice | Weather | None = None
-    reward: Reward | Callable[[Mapping[str, Any]], Any] = Reward()
+    reward: Reward | Callable[[Mapping[str, Any]], Any] = field(default_factory=Reward)
     tolerance: float = DEFAULT_TOLERANCE
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         for keyword in keywords.keys() - set(known):
             raise unknown_name("argument", keyword, known)
         return cls(**keywords)

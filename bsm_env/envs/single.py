@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
@@ -64,6 +64,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
     """
 
     metadata = METADATA
+    _clock: float
+    _last_totals: Array
 
     def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
         self._build(Task(Options.from_keywords(options)), render_mode)
@@ -105,7 +107,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
             self._chart.add(info["time"], observation, commands)
         return observation, float(task.reward(info)), False, self._steps >= task.steps, info
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         if self._steps is None:
             raise ResetNeeded("Call reset() before render().")
         return self._chart.frame() if self._chart else None

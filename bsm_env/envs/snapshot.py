@@ -35,7 +35,7 @@ def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Gener
     check_format("The snapshot", snapshot.get("format"), FORMAT)
     if different := set(system.state_names) ^ snapshot["states"].keys():
         raise InputError(
-            f"The snapshot is from an environment with other options: only one of the two has {min(different)}. "
+            f"The snapshot is from another kind of environment: only one of the two has {min(different)}. "
             "Make the environment with the same plant, actions, observations and sensors."
         )
     defaults = system.model.inputs

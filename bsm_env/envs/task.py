@@ -57,7 +57,7 @@ class Task:
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
         self._starts = self._warm_up(assembly)
 
-    def spaces(self) -> tuple[Box, Box]:
+    def spaces(self) -> tuple[Any, Any]:
         """For one action and one observation."""
         action, observation = (
             Box(-1, 1, (len(names),), np.float32) for names in (self.actions, self.observations)

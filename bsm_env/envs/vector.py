@@ -28,7 +28,7 @@ _LANES_PER_THREAD = 32  # fewer do not repay the hand-over
 _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
 
 
-class PlantVectorEnv(Copyable, VectorEnv):  # type: ignore[type-arg]
+class PlantVectorEnv(Copyable, VectorEnv):
     """``num_envs`` copies of `PlantEnv`, whose options it takes, stepped in one native call.
 
     A reward function gets an array for each entry of ``info``. The seed ``s`` gives lane ``i`` the
@@ -138,7 +138,7 @@ class PlantVectorEnv(Copyable, VectorEnv):  # type: ignore[type-arg]
             observations, info = self._restart_at_once(truncated, observations, info)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
-    def render(self) -> tuple[NDArray[np.uint8], ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[NDArray[np.uint8], ...] | None:
         if not self._randoms:
             raise ResetNeeded("Call reset() before render().")
         return tuple(chart.frame() for chart in self._charts) or None

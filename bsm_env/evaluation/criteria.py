@@ -37,7 +37,7 @@ def effluent(samples: Samples, limits: Mapping[str, float]) -> dict[str, Any]:
     }
 
 
-def indices(samples: Samples, plant: Plant) -> dict[str, dict[str, float]]:
+def indices(samples: Samples, plant: Plant) -> dict[str, Any]:
     """EQI, OCI and their terms: as the benchmark samples them, in their 2002 form, and integrated."""
 
     def mean(term: str) -> float:

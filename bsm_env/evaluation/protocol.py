@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act
-from bsm_env.assembly import Assembly, Setup
+from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
-from bsm_env.engine.system import System
 from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, number
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
@@ -19,7 +18,6 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation import Rest
 
 Controller: TypeAlias = str | Strategy | SampledController | Act
 

@@ -70,7 +70,7 @@ class Scenario:
         yield Stage(self.influent, 0, _samples_in(self.influent.days) * SAMPLE_SECONDS)
 
     def tables(self, system: System, stage: Stage) -> tuple[Array, ...]:
-        """The influent, and a column of the noise file for each sensor in turn. Both restart at each stage."""
+        """The influent, and a column of the noise file for each sensor in turn. Each stage restarts both."""
         tables = [influent_table(system, stage.influent, stage.start / SECONDS_PER_DAY)]
         if self.noise is not None:
             sensors = len(system.model.series) - 1

@@ -40,7 +40,7 @@ def steady_state(
         else:
             others[name] = values[name]
 
-    criteria = {
+    criteria: dict[str, float] = {
         term: values[term] for term in ("IQI", "EQI", "AE", "PE", "ME", "EC", "HE", "MP") if term in values
     }
     criteria["SP"] = values["sludge_disposed"]

@@ -38,6 +38,11 @@ OFFICIAL = {
     "noise": Official(20161, (37.454085391, 0), ("noise",)),
 }
 
+HOW_TO_GET = (
+    "download IWA's release from https://github.com/wwtmodels/Benchmark-Simulation-Models/releases "
+    "and give it to: bsm data add PATH."
+)
+
 _SUFFIXES = (".ascii", ".csv", ".txt", ".mat")  # quickest to read first
 _LARGEST_BYTES = 25_000_000
 _IN_IWA_EXTRA = {"dry": "dryinfluent.csv", "bsm2": "dyninfluent_bsm2.csv"}  # its rain file is corrupt
@@ -71,8 +76,7 @@ def missing(name: str) -> InputError:
     install = "run pip install 'bsm-env[iwa]', or " if name in _IN_IWA_EXTRA else ""
     instead = "leave the noise to the seed" if name == "noise" else f"use 'synthetic-{name}'"
     return InputError(
-        f"The official file {name!r} is not on this machine. To get it, {install}download IWA's release "
-        "from https://github.com/wwtmodels/Benchmark-Simulation-Models/releases and run: bsm data add PATH. "
+        f"The official file {name!r} is not on this machine. To get it, {install}{HOW_TO_GET} "
         f"Without it, {instead}."
     )
 

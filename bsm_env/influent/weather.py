@@ -155,5 +155,5 @@ def _week() -> Array:
 SYNTHETIC_RAINS = {
     "synthetic-dry": (),
     "synthetic-rain": (Rain(8.38, hours=49, flow=20_500, ramp_hours=2),),
-    "synthetic-storm": (Rain(8.81, hours=3.5, flow=40_000, flush=0.8), Rain(11.05, hours=11.5, flow=32_000)),
+    "synthetic-storm": (Rain(8.81, hours=3.5, flow=40_000, flush=0.5), Rain(10.97, hours=13.4, flow=27_000)),
 }

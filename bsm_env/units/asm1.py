@@ -31,7 +31,7 @@ class ASM1:
         Component("XBA", "g COD/m3", 150, 100, 1000, particulate=True),
         Component("XP", "g COD/m3", 450, 500, 5000, particulate=True),
         Component("SO", "g O2/m3", 1, 4, 10, stiff=True),
-        Component("SNO", "g N/m3", 6, 4, 20, stiff=True),
+        Component("SNO", "g N/m3", 6, 4, 20),
         # Growth has no ammonium or alkalinity limit, so these two really can fall below zero.
         Component("SNH", "g N/m3", 4, 4, 20, nonnegative=False),
         Component("SND", "g N/m3", 1, 4, 20),

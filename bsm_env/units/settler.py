@@ -1,5 +1,6 @@
 """The layered secondary settler of Takács, Patry and Nolasco (1991), without reactions."""
 
+import math
 from dataclasses import dataclass
 
 from bsm_env.engine.maths import Value, clip, exp, maximum, minimum, ratio, where
@@ -103,7 +104,7 @@ class Settler:
             sheet.state(
                 f"settler.{component.name}{layer}",
                 component.typical,
-                component.scale,
+                component.scale if layer == self.feed_layer else math.inf,  # it changes fastest
                 nonnegative=component.nonnegative,
             )
             for layer in range(1, self.layers + 1)

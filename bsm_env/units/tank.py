@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bsm_env.engine.maths import Value
+from bsm_env.errors import POSITIVE
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
-from bsm_env.errors import POSITIVE
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Composition, Stream
 

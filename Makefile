@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test lint benchmark
+
+run: .venv/run-installed
+	$(BIN)/bsm run
+
+test: lint
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/run-installed
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/commands.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/run-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[iwa]'
+	touch $@
+
+.venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev,iwa]'
+	touch $@

@@ -1,0 +1,3 @@
+"""The work behind each ``bsm`` command."""
+
+__all__: list[str] = []

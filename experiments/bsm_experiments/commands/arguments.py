@@ -1,0 +1,72 @@
+"""From the text of an option to its value."""
+
+import importlib
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bsm_env.errors import InputError, unknown_name
+
+
+def settings(assignments: Sequence[str] | None) -> dict[str, float]:
+    values = {}
+    for assignment in assignments or ():
+        name, _, value = assignment.partition("=")
+        try:
+            values[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set takes NAME=NUMBER, such as Qr=30000, not {assignment!r}.") from None
+    return values
+
+
+def window(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        first, last = (float(day) for day in re.split(r"[:,]|(?<=\d)-", text))
+    except ValueError:
+        raise InputError(f"--window takes the first and the last day, such as 7:14, not {text!r}.") from None
+    return first, last
+
+
+def controller(text: str) -> Any:
+    """A built-in name as it is, or the object that ``module:object`` or ``file.py:object`` names."""
+    if text.endswith(".py"):
+        raise InputError(f"Name the controller in the file too, as in {text}:my_controller.")
+    source, colon, name = text.rpartition(":")
+    if not colon:
+        return text
+    if source.endswith(".py"):
+        if not Path(source).is_file():
+            raise InputError(f"The controller's file {source} does not exist.")
+        folder, source = str(Path(source).resolve().parent), Path(source).stem
+    else:
+        folder = os.getcwd()
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+    try:
+        module = importlib.import_module(source)
+    except (ImportError, SyntaxError, ValueError, TypeError) as error:
+        raise InputError(f"Cannot import {source!r} for the controller {text}: {error}") from error
+    if not hasattr(module, name):
+        raise unknown_name(f"object in {source}", name, [each for each in dir(module) if each[0] != "_"])
+    found = getattr(module, name)
+    if not isinstance(found, type):
+        return found
+    try:
+        return found()
+    except TypeError as error:
+        raise InputError(f"Cannot make a {name}() ({error}). Name an instance of it instead.") from error
+
+
+def check_outputs(paths: Iterable[Path], force: bool) -> None:
+    """Refuse before the work starts, and not after."""
+    for path in paths:
+        if path.is_dir() or (path.exists() and not force):
+            raise InputError(f"{path} exists. Choose another place, or replace a file with --force.")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"Cannot write {path}: {folder} is not a folder that you may write to.")

@@ -1,0 +1,106 @@
+"""``bsm run``"""
+
+import json
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bsm_env import Result, evaluate
+from bsm_experiments import published
+from bsm_experiments.commands import arguments
+from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
+
+_FILES = ("result.npz", "result.json", "series.csv", "plot.png")
+_CRITERIA = {
+    "EQI": "effluent quality (kg PU/d)",
+    "OCI": "operating cost index",
+    "AE": "aeration (kWh/d)",
+    "PE": "pumping (kWh/d)",
+    "ME": "mixing (kWh/d)",
+    "HE": "heating (kWh/d)",
+    "SP": "sludge for disposal (kg/d)",
+    "EC": "external carbon (kg COD/d)",
+    "MP": "methane (kg/d)",
+    "IQI": "influent quality (kg PU/d)",
+}
+
+
+def run(controller: str, as_json: bool, out: Path | None, force: bool, **options: Any) -> None:
+    if out:
+        arguments.check_outputs((out / name for name in _FILES), force)
+    with progress_bar("Simulating") as progress:
+        result = evaluate(arguments.controller(controller), progress=progress, **options)
+    result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
+    if out:
+        _save(result, out)
+    if as_json:
+        print_json(result.to_dict())
+        return
+    _show(result)
+    if options["influent"] is None and result.provenance["influent"]["name"].startswith("synthetic-"):
+        say("The official influent is not on this machine, so its synthetic twin stood in. See: bsm data")
+    if out:
+        say(f"Saved in {out}: {', '.join(_FILES)}")
+
+
+def _save(result: Result, folder: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    archive, summary, series, plot = (folder / name for name in _FILES)
+    result.save(archive)
+    summary.write_text(json.dumps(result.to_dict(), indent=2))
+    result.to_dataframe().to_csv(series, float_format="%.8g")
+    result.plot().savefig(plot, dpi=120)
+
+
+def _show(result: Result) -> None:
+    run = result.provenance
+    reference = published.for_run(run)
+    ours, theirs = dict(published.flatten(result.to_dict())), dict(published.flatten(reference or {}))
+
+    def beside(name: str) -> list[Any]:
+        return [ours.get(name), theirs.get(name)]
+
+    say(_title(run), "bold")
+    say()
+    print_table(
+        ["", "", "ours", "published", "difference"],
+        (
+            [name, meaning, *beside(f"criteria.{name}"), _difference(*beside(f"criteria.{name}"))]
+            for name, meaning in _CRITERIA.items()
+            if name in result.criteria
+        ),
+    )
+    print_table(
+        ["effluent (g/m3)", "limit", "mean", "published", "% of time over", "published"],
+        (
+            [name, limit, *beside(f"effluent_average.{name}"), *beside(f"violations.{name}.percent")]
+            for name, limit in result.limits.items()
+        ),
+    )
+    print_table(
+        ["loop", "IAE", "published", "mean output", "published"],
+        (
+            [name, *beside(f"controllers.{name}.IAE"), *beside(f"controllers.{name}.u_mean")]
+            for name in result.controllers
+        ),
+    )
+    if reference and "controllers" in reference and run["sensors"] != "ideal" and not run["noise"]["sha256"]:
+        say("The published run had other noise. With the official noise file: --noise official")
+
+
+def _title(run: Mapping[str, Any]) -> str:
+    influent, (first, last) = run["influent"], run["window"]
+    weather = "official " * influent["official"] + influent["name"]
+    noise = f"seed {run['seed']}" if run["noise"]["sha256"] is None else "recorded noise"
+    return (
+        f"{run['controller']['name']} on {run['plant']}, {weather} "
+        f"influent, days {first:g} to {last:g}, {run['sensors']} sensors, {noise}"
+    )
+
+
+def _difference(ours: float, theirs: float | None) -> Figure | None:
+    return Figure(f"{100 * (ours / theirs - 1):+.3f} %") if theirs else None

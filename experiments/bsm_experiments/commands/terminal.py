@@ -1,0 +1,60 @@
+"""Tables, JSON and progress bars. Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+
+def say(text: str | Table = "", style: str = "") -> None:
+    width = None if sys.stdout.isatty() else 140
+    Console(markup=False, highlight=False, width=width).print(
+        text, style=style, soft_wrap=isinstance(text, str)
+    )
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Columns that hold a number are set to the right, and those that hold nothing are left out."""
+    body = list(rows)
+    filled = [i for i in range(len(header)) if any(row[i] not in (None, "") for row in body)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for i in filled:
+        is_numeric = any(isinstance(row[i], int | float | Figure) for row in body)
+        table.add_column(Text(header[i]), justify="right" if is_numeric else "left", overflow="fold")
+    for row in body:
+        table.add_row(*(Text(_cell(row[i])) for i in filled))
+    if body:
+        say(table)
+        say()
+
+
+class Figure(str):
+    """A number that is already formatted."""
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        size = abs(value)
+        return f"{value:.1f}" if 1000 <= size < 1e9 and value % 1 else f"{value:.{9 if size >= 1000 else 5}g}"
+    return "" if value is None else str(value)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function of the share that is done. Meanwhile, users' prints go to standard error."""
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+    with bar, contextlib.redirect_stdout(sys.stderr):
+        task = bar.add_task(label, total=1)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,74 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from bsm_env.influent import official
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    os.environ["MPLBACKEND"] = "Agg"
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.TemporaryDirectory()
+        config.add_cleanup(cache.cleanup)
+        os.environ["BSM_CACHE"] = cache.name
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("BSM_NO_SKIPS"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture
+def official_file():
+    """The path of an official file. The test is skipped without it."""
+
+    def find(name):
+        found = official.find(name)
+        if found is None:
+            pytest.skip(f"needs the official file {name!r}: see bsm data")
+        return found[0]
+
+    return find
+
+
+@pytest.fixture
+def release_file():
+    """A file of IWA's release, by its own name, from the folder BSM_DATA."""
+
+    def find(name):
+        path = Path(os.environ.get("BSM_DATA", ""), name)
+        if not path.is_file():
+            pytest.skip(f"needs {name} in the folder BSM_DATA")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def bsm(tmp_path):
+    """Runs the command in a folder of its own, and checks its exit status."""
+
+    def run(*arguments, status=0, **environment):
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", "bsm_experiments", *map(str, arguments)],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

@@ -1,0 +1,118 @@
+"""What every environment must do."""
+
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from bsm_env import InputError
+from bsm_env.envs import ENVIRONMENTS
+from rigs import random_actions, rollout
+
+
+@pytest.fixture(scope="module", params=ENVIRONMENTS)
+def maker(request):
+    """Makes the environment, or with ``lanes`` its vector form."""
+
+    def make(lanes=None, **options):
+        name = request.param
+        return gym.make(name, **options) if lanes is None else gym.make_vec(name, lanes, **options)
+
+    return make
+
+
+@pytest.fixture(scope="module")
+def env(maker):
+    return maker(episode_days=1)
+
+
+def test_gymnasiums_checker_has_nothing_to_say(maker):
+    with warnings.catch_warnings(action="error"):
+        check_env(maker(render_mode="rgb_array", episode_days=1).unwrapped)
+
+
+def test_a_seed_fixes_the_trajectory_bit_for_bit(env, maker):
+    actions, runs = random_actions(env, 96), []
+    for each, seed in (env, 5), (maker(episode_days=1), 5), (env, 6):
+        each.reset(seed=seed)
+        runs.append(rollout(each, actions))
+    np.testing.assert_array_equal(runs[0], runs[1])
+    assert (runs[0] != runs[2]).any(axis=0).all()
+    assert np.ptp(runs[0], axis=0).all()
+
+
+def test_an_episode_is_truncated_at_its_end(env):
+    _, info = env.reset(seed=0)
+    steps = [env.step(action) for action in random_actions(env, 96)]
+    assert [step[2:4] for step in steps] == [(False, False)] * 95 + [(False, True)]
+    assert steps[-1][4]["time"] == info["time"] + 1
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_continues_identically_into_the_next_episode(env, duplicate):
+    actions = random_actions(env, 40)
+    env.reset(seed=1)
+    rollout(env, actions)
+    runs = []
+    for each in env, duplicate(env):
+        runs.append([rollout(each, actions), each.reset()[0], rollout(each, actions)])
+    np.testing.assert_equal(*runs)
+
+
+def test_restore_goes_back_to_a_snapshot(env):
+    actions = random_actions(env, 30)
+    env.reset(seed=2)
+    observation = rollout(env, actions)[-1, :-1]
+    snapshot, expected = env.unwrapped.snapshot(), rollout(env, actions)
+    env.reset(seed=3)
+    np.testing.assert_array_equal(env.unwrapped.restore(snapshot), observation)
+    np.testing.assert_array_equal(rollout(env, actions), expected)
+
+
+def test_a_bad_action_raises_and_changes_nothing(env):
+    env.reset(seed=0)
+    good, before = np.zeros(env.action_space.shape), env.unwrapped.snapshot()
+    for bad in good + np.nan, good - np.inf, good[1:], good[None], 0.0, "high", None:
+        with pytest.raises(InputError, match="action"):
+            env.unwrapped.step(bad)
+    np.testing.assert_equal(env.unwrapped.snapshot(), before)
+
+
+def test_a_lane_ignores_its_neighbours_and_follows_the_single_environment(env, maker):
+    actions, runs = random_actions(env, 96), []
+    for lanes, threads, lane in (3, 1, 2), (19, 2, 17):
+        batch = maker(lanes, threads=threads, episode_days=1)
+        batch.reset(seed=40 - lane)
+        others = random_actions(batch, 96, seed=lanes).round()
+        others[:, lane] = actions
+        runs.append([np.append(step[0][lane], step[1][lane]) for step in map(batch.step, others)])
+    np.testing.assert_array_equal(*runs)
+    env.reset(seed=40)
+    np.testing.assert_allclose(runs[0], rollout(env, actions), rtol=1e-3, atol=1e-3)
+
+
+def test_a_million_wild_steps_stay_finite_and_physical(env, maker):
+    task = env.unwrapped._task
+    handles = list(task.system.model.handles)
+    batch = maker(64, actions=handles, episode_days=41)
+    batch.reset(seed=0)
+    states = batch._task.system.model.states
+    checked = np.array([state.nonnegative for state in states.values()])
+    random = np.random.default_rng(0)
+    actions = np.zeros(batch.action_space.shape)
+    for step in range(1_000_000 // 64):
+        # Half the lanes are bang-bang, and half of each kind keep an action for two days.
+        moving = slice(None, None, 1 if step % 192 == 0 else 2)
+        actions[moving] = random.uniform(-1, 1, actions[moving].shape)
+        actions[32:] = np.sign(actions[32:])
+        observations, rewards, *_ = batch.step(actions)
+        assert np.isfinite(rewards).all()
+        assert np.abs(observations).max() <= 1
+        if step % 8 == 0:
+            x = np.array([batch._batch.save(lane).x for lane in range(64)])
+            assert np.isfinite(x).all()
+            assert x[:, : len(states)][:, checked].min() > -1e-6
