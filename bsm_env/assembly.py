@@ -97,12 +97,12 @@ class Assembly:
             high = handle.high if actuator.high is None else actuator.high
             high = number(f"The upper limit of {name}", high, low + POSITIVE)
             self.add_target(name, min(max(handle.default, low), high), low, high, handle.unit)
-        commands = self._run_loops()
+        commands = self._run_loops(switchable)
         for name in (*manual, *(switchable or ())):
             look_up("handle or set-point", name, self.targets)
         self.movable = {*manual, *(self.targets if switchable is None else switchable), *commands}
         for name in self.targets:
-            self._connect(name, commands.get(name), switchable is None or name in switchable)
+            self._connect(name, commands.get(name))
 
     def reading(self, signal: str) -> Value:
         """What the sensor on ``signal`` shows. The sensor is installed on the first call."""
@@ -149,7 +149,7 @@ class Assembly:
             return self.sheet.interpolated(f"{signal}.noise", ["noise"])["noise"]
         return noise.seeded_noise(self.sheet, signal)
 
-    def _run_loops(self) -> dict[str, Value]:
+    def _run_loops(self, switchable: Collection[str] | None) -> dict[str, Value]:
         """Each loop's command, by target. An outer loop waits until its inner one has a set-point."""
         commands: dict[str, Value] = {}
         waiting = list(self.loops)
@@ -157,16 +157,19 @@ class Assembly:
             loop = next((loop for loop in waiting if loop.target in self.targets), waiting[0])
             waiting.remove(loop)
             target = look_up("handle or set-point", loop.target, self.targets)
-            commands[loop.target] = loop.command(_Panel(self, loop, target))
+            manual = 0.0
+            if switchable is None or loop.target in switchable:
+                manual = self.sheet.parameter(f"{loop.target}.manual", 0, "-", 0, 1)
+            commands[loop.target] = loop.command(_Panel(self, loop, target, 1 - manual))
         return commands
 
-    def _connect(self, name: str, from_loop: Value, switchable: bool) -> None:
+    def _connect(self, name: str, from_loop: Value) -> None:
         sheet, target, handle = self.sheet, self.targets[name], self.sheet.handles.get(name)
         command: Value = target.default
         if not (handle and handle.optional) or name in self.movable or name in self.setup.all_settings:
             command = sheet.parameter(name, target.default, target.unit, target.low, target.high)
-        if from_loop is not None and switchable:
-            command = where(sheet.parameter(f"{name}.manual", 0, "-", 0, 1), command, from_loop)
+        if f"{name}.manual" in sheet.inputs:
+            command = where(sheet.inputs[f"{name}.manual"].symbol, command, from_loop)
         elif from_loop is not None:
             command = from_loop
         command = clip(command, target.low, target.high)
@@ -180,7 +183,8 @@ class Assembly:
 class _Panel:
     """One loop's view of an assembly: see `bsm_controllers.loop.Panel`."""
 
-    def __init__(self, assembly: Assembly, loop: Loop, target: Target) -> None:
+    def __init__(self, assembly: Assembly, loop: Loop, target: Target, in_charge: Value) -> None:
+        self.in_charge = in_charge
         self._assembly, self._sheet, self._name = assembly, assembly.sheet, loop.name
         self.limits, self.nominal, self.applied = (target.low, target.high), target.default, target.command
 

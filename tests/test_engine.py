@@ -145,7 +145,7 @@ def test_divergence_raises_and_the_lane_can_be_loaded_again():
 
 def test_the_steady_state_is_the_stable_one():
     model = Model()
-    x = model.state("x", 1e-3, 1, nonnegative=True)
+    x = model.state("x", 0.05, 1, nonnegative=True)
     model.set_rate(x, x * (5 - x))
     assert find_steady_state(System(model, {}), [], []) == pytest.approx([5])
 

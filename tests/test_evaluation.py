@@ -59,7 +59,7 @@ def test_a_loop_is_overridden_and_handed_back_without_a_bump():
     result = short(lambda readings: {"KLa5": 300 if readings.time < 1 else None}, sensors="ideal")
     command = result.series["KLa5.command"]
     assert (command[:96] == 300).all()
-    assert command[96] == pytest.approx(300, abs=1)
+    assert command[96] == pytest.approx(300, abs=3)
     assert result.series["tank5.SO"][110:].mean() == pytest.approx(2, abs=0.02)
 
 

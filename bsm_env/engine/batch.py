@@ -16,7 +16,7 @@ from bsm_env.engine.kernel import Call, compile_kernel
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.program import Program
 from bsm_env.engine.system import System
-from bsm_env.errors import POSITIVE, SimulationError, number
+from bsm_env.errors import SimulationError, number
 
 DEFAULT_TOLERANCE = 0.03
 _FIRST_STEP = 10.0  # seconds
@@ -60,7 +60,7 @@ class Batch:
     ) -> None:
         self.system, self.lanes = system, lanes
         self.width = width or (1 if lanes == 1 else native_width())
-        self._tolerance = number("tolerance", tolerance, POSITIVE, 1.0)
+        self._tolerance = number("tolerance", tolerance, 1e-7, 1.0)
         self._program = Program(system)
         self._kernel = compile_kernel(self._program, self.width)
         groups = -(-lanes // self.width)
@@ -89,7 +89,7 @@ class Batch:
             memory[program.clock] = memory[program.segment_start] = state.clock
             memory[program.run_start], memory[program.seed] = state.run_start, state.seed
             memory[program.step], memory[program.tolerance] = state.step, self._tolerance
-            memory[program.failed] = 0
+            memory[program.failed] = memory[program.debt] = 0
             self._tables[position] = state.tables
             for index, (slots, table) in enumerate(zip(program.series.values(), state.tables, strict=True)):
                 if 2 * table.shape[1] != slots.stop - slots.start or table[-1, 0] != _NEVER:
@@ -166,7 +166,7 @@ class Batch:
         largest = int(sizes.argmax())
         return SimulationError(
             f"The simulation diverged before day {state.clock / SECONDS_PER_DAY:.4g}"
-            f"{f' in lane {lane}' if self.lanes > 1 else ''}: no step is short enough to keep the states "
+            f"{f' in lane {lane}' if self.lanes > 1 else ''}: only absurdly short steps keep the states "
             f"accurate and physical (the largest is {self.system.state_names[largest]} = "
             f"{state.x[largest]:.4g}). Check the parameters, gains and influent for a slip in the units."
         )

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import casadi as ca
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, floor
+from bsm_env.engine.maths import SECONDS_PER_DAY, Value, floor, minimum
 from bsm_env.errors import InputError, number
 
 T = TypeVar("T")
@@ -79,6 +79,7 @@ class Model:
         self.clock = ca.SX.sym("clock")  # seconds
         self.segment_start = ca.SX.sym("segment_start")
         self.run_start = ca.SX.sym("run_start")
+        self.tie_margin = ca.SX.sym("tie_margin")
         self.time = self.clock / SECONDS_PER_DAY
         self.inputs: dict[str, Parameter] = {}
         self.states: dict[str, State] = {}
@@ -162,6 +163,14 @@ class Model:
     def ticks(self, seconds: Value) -> Value:
         """How many whole periods of ``seconds`` the clock showed when the present segment began."""
         return floor((self.segment_start + 0.5) / seconds)  # segments start on whole seconds
+
+    def lesser(self, usual: Value, other: Value) -> Value:
+        """The smaller of two positive rates that are often equal at steady state.
+
+        Newton's method cannot settle on such a tie, so Jacobians and the search for a steady state
+        break it in favour of ``usual``. A simulation takes the plain minimum.
+        """
+        return minimum(usual, (1 + self.tie_margin) * other)
 
     def break_every(self, seconds: Value) -> None:
         self.grids.append(ca.SX(seconds))

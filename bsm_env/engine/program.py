@@ -5,12 +5,16 @@ from functools import cached_property
 
 import casadi as ca
 
-from bsm_env.engine.maths import Value, column, where
-from bsm_env.engine.stepper import SHORTEST_STEP, judge, take_step
+from bsm_env.engine.maths import Value, column, maximum, where
+from bsm_env.engine.stepper import judge, take_step
 from bsm_env.engine.system import System
 
 Assignment = tuple[list[int], Value]
 """Slots, and the vector of their new values."""
+
+# A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
+_LARGEST_DEBT = 100_000
+_STEPS_PER_SECOND = 20
 
 
 class Program:
@@ -23,10 +27,8 @@ class Program:
         self.clock = self._place(model.clock).start
         self.segment_start = self._place(model.segment_start).start
         self.run_start = self._place(model.run_start).start
-        self.segment_end, self.stop, self.step, self.tolerance, self.seed, self.attempts, self.failed = (
-            self._place(ca.SX.sym(name)).start
-            for name in ("segment_end", "stop", "step", "tolerance", "seed", "attempts", "failed")
-        )
+        self.segment_end, self.stop, self.step, self.tolerance, self.seed = self._slots(5)
+        self.attempts, self.debt, self.failed = self._slots(3)
         self.x = self._place(system.x)
         self.p = self._place(system.p)
         self.series = {name: self._place(column(s.before + s.after)) for name, s in model.series.items()}
@@ -59,19 +61,23 @@ class Program:
     def attempt(self) -> Assignment:
         """Try one step. A lane that has reached its segment's end stays exactly as it is."""
         clock, end, proposed = (self.memory[slot] for slot in (self.clock, self.segment_end, self.step))
-        running = clock < end
         steps_left = ca.ceil((end - clock) / proposed - 1e-9)
         is_last = steps_left <= 1
         seconds = where(is_last, end - clock, (end - clock) / steps_left)
         step = take_step(self.system, seconds)
         good, next_seconds = judge(step, seconds, self.memory[self.tolerance])
+        failed, debt = self.memory[self.failed], self.memory[self.debt]
+        running = ca.logic_and(clock < end, ca.logic_not(failed))
         accepted = ca.logic_and(running, good)
-        stuck = ca.logic_and(running, ca.logic_and(ca.logic_not(good), seconds < SHORTEST_STEP))
+        debt = maximum(debt + running - where(accepted, seconds * _STEPS_PER_SECOND, 0), 0)
         values = {
-            self.clock: where(stuck, end, where(accepted, where(is_last, end, clock + seconds), clock)),
-            self.step: where(ca.logic_and(running, ca.logic_not(stuck)), next_seconds, proposed),
+            self.clock: where(
+                accepted, where(is_last, end, clock + seconds), where(failed, maximum(clock, end), clock)
+            ),
+            self.step: where(running, next_seconds, proposed),
             self.attempts: self.memory[self.attempts] + running,
-            self.failed: ca.logic_or(self.memory[self.failed], stuck),
+            self.debt: debt,
+            self.failed: debt > _LARGEST_DEBT,
         }
         moving = self.x.stop - self.x.start - len(self.system.model.holds)
         x = where(accepted, step.x[:moving, 0], self.system.x[:moving, 0])
@@ -91,6 +97,10 @@ class Program:
 
     def observe(self) -> Assignment:
         return list(range(self.outputs.start, self.outputs.stop)), self.system.outputs
+
+    def _slots(self, count: int) -> range:
+        placed = self._place(ca.SX.sym("slot", count))
+        return range(placed.start, placed.stop)
 
     def _place(self, symbols: Value) -> slice:
         first = len(self._symbols)

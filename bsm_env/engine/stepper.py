@@ -18,8 +18,7 @@ from bsm_env.engine.system import System
 NEGATIVE_LIMIT = -1e-7
 """A step that takes a non-negative state below this is rejected."""
 
-SHORTEST_STEP = 1e-4  # seconds
-LONGEST_STEP = 120.0  # the settler is not stable far beyond it
+LONGEST_STEP = 120.0  # seconds; the settler is not stable far beyond it
 
 _SLOWEST_STIFF_SLOPE = -10.0  # 1/d
 
@@ -40,7 +39,7 @@ def take_step(system: System, seconds: Value) -> Step:
     slopes = [0.0] * len(states)
     for index in stiff:
         slopes[index] = _own_slope(x0[index], f0[index], states[index].nonnegative)
-    phi1, phi2 = zip(*(_phi(days * slope) for slope in slopes), strict=True)
+    phi1, phi2 = (ca.vertsplit(ca.densify(phi)) for phi in _phi(days * column(slopes)))
     each = range(len(states))
 
     moves = [days * phi1[i] * f0[i] for i in each]

@@ -12,6 +12,8 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
 from bsm_env.engine.model import Model
 from bsm_env.errors import InputError, look_up, number
 
+SMALLEST_TIE_MARGIN = 1e-9
+
 
 class System:
     """The equations of ``model``, with the named ``outputs`` to observe.
@@ -34,7 +36,7 @@ class System:
         self.state_names = tuple(symbol.name() for symbol in symbols)
         self.x = column(symbols)
         self.p = column(parameter.symbol for parameter in model.inputs.values())
-        self.rates, self.lag_sources, self.hold_sources, self.outputs, self._rests = _resolve_wires(
+        self._untied_rates, self.lag_sources, self.hold_sources, self.outputs, self._rests = _resolve_wires(
             model,
             column(state.rate for state in states),
             column(lag.source for lag in lags),
@@ -42,6 +44,7 @@ class System:
             column(outputs.values()),
             column(state.symbol if state.rest is None else state.rest for state in states),
         )
+        self.rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
 
     def parameter_vector(self, changes: Mapping[str, float]) -> Array:
         """Every parameter's value: its default, unless ``changes`` names it."""
@@ -73,7 +76,12 @@ class System:
 
     @cached_property
     def continuous(self) -> Value:
-        """``(x, p, w) -> (dx/dt, outputs, x at rest)`` at time 0, with the series at ``w`` and no noise.
+        """`equations` as a function ``(x, p, w) -> (dx/dt, outputs, x at rest)``."""
+        w, *results = self.equations(SMALLEST_TIE_MARGIN)
+        return ca.Function("continuous", [self.x, self.p, w], results)
+
+    def equations(self, tie_margin: Value) -> list[Value]:
+        """The symbols ``w`` of the series, and dx/dt, the outputs and x at rest: at time 0, without noise.
 
         A hold counts as a lag of its period, which leaves every steady state as it is.
         """
@@ -81,27 +89,26 @@ class System:
         targets, taus = self._followers
         followers = self.x[len(model.states) :, 0]
         results = [
-            column([self.rates, (targets - followers) / taus]),
+            column([self._untied_rates, (targets - followers) / taus]),
             self.outputs,
             column([self._rests, targets]),
         ]
         fixed = [(model.clock, 0.0), (model.segment_start, 0.0), (model.run_start, 0.0)]
+        fixed += [(model.tie_margin, tie_margin)]
         fixed += [(draw.symbol, 0.5) for draw in model.draws]
         for series in model.series.values():
             fixed += [(series.before[0], 0.0), (series.after[0], 1.0)]
             fixed += zip(series.after[1:], series.before[1:], strict=True)
         old, new = (column(side) for side in zip(*fixed, strict=True))
         w = column(itertools.chain.from_iterable(series.before[1:] for series in model.series.values()))
-        return ca.Function(
-            "continuous", [self.x, self.p, w], [ca.densify(r) for r in ca.substitute(results, [old], [new])]
-        )
+        return [w, *(ca.densify(result) for result in ca.substitute(results, [old], [new]))]
 
     def start_vector(self, known: Mapping[str, float], p: Array, w: Array) -> Array:
         """A state vector with the ``known`` values. Lags and holds that it leaves out are at rest."""
         states = self.model.states
         initial = {name: state.initial for name, state in states.items() if state.rest is None} | dict(known)
         x = np.array([initial.get(name, 0.0) for name in self.state_names])
-        missing = np.array([name not in initial for name in self.state_names])
+        missing = np.array([name not in initial for name in self.state_names], bool)
         for _ in range(missing.sum()):
             at_rest = np.array(self.continuous(x, p, w)[2].nonzeros())[missing]
             if np.array_equal(x[missing], at_rest):

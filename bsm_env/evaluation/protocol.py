@@ -8,7 +8,7 @@ from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
-from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, number
+from bsm_env.errors import BenchmarkWarning, InputError
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
@@ -66,7 +66,7 @@ def evaluate(
     setup = Setup(plant, strategy, Instruments.choose(sensors, actuators), settings or {}, bool(exact))
     scenario = Scenario.choose(plant.procedure, influent, warmup, window, noise)
     variant = Variant(seed)
-    trial = Trial(setup, scenario, sampled, number("tolerance", tolerance, POSITIVE, 1))
+    trial = Trial(setup, scenario, sampled, tolerance)
     result = score(trial, variant, trial.run([variant], progress)[0])
     for doubt in result.warnings:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)

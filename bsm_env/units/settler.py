@@ -52,7 +52,7 @@ class Settler:
             sheet.state(f"settler.TSS{layer}", *self._start_and_scale(layer), nonnegative=True)
             for layer in range(1, self.layers + 1)
         ]
-        J = [0.0, *p.settling_fluxes(X, Xf), 0.0]
+        J = [0.0, *p.settling_fluxes(sheet, X, Xf), 0.0]
         for j, transport in enumerate(p.transport(X, Xf, Qe, Qu)):
             sheet.set_rate(X[j], transport + (J[j] - J[j + 1]) / p.dz)
             sheet.signal(f"settler.TSS{j + 1}", X[j], "g SS/m3", 20_000)
@@ -72,7 +72,7 @@ class Settler:
     def dz(self) -> Value:
         return self.height / self.layers
 
-    def settling_fluxes(self, X: list[Value], Xf: Value) -> list[Value]:
+    def settling_fluxes(self, sheet: Sheet, X: list[Value], Xf: Value) -> list[Value]:
         """The solids that sink from each layer into the next, in g/m2/d."""
         gravity = []
         for solids in X:
@@ -81,7 +81,7 @@ class Settler:
             gravity.append(solids * clip(velocity, 0, self.v0_max))
         fluxes = []
         for j in range(self.layers - 1):
-            hindered = minimum(gravity[j], gravity[j + 1])
+            hindered = sheet.lesser(gravity[j], gravity[j + 1])
             above_feed = j + 1 < self.feed_layer
             fluxes.append(where(X[j + 1] <= self.Xt, gravity[j], hindered) if above_feed else hindered)
         return fluxes

@@ -14,14 +14,19 @@ class InputError(ValueError):
 
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
-    by_lower_case = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3)
+    options = {_blurred(option): option for option in known}
+    typed = _blurred(str(name))
+    nearest = [typed] if typed in options else difflib.get_close_matches(typed, options, n=3, cutoff=0.55)
     message = f"Unknown {kind} {name!r}."
     if nearest:
-        message += f" Did you mean {' or '.join(repr(by_lower_case[option]) for option in nearest)}?"
-    elif 0 < len(by_lower_case) <= 16:
-        message += f" Choose from: {', '.join(by_lower_case.values())}."
+        message += f" Did you mean {' or '.join(repr(options[option]) for option in nearest)}?"
+    elif 0 < len(options) <= 16:
+        message += f" Choose from: {', '.join(options.values())}."
     return InputError(f"{message} {hint}".strip())
+
+
+def _blurred(name: str) -> str:
+    return name.lower().replace("0", "o").replace("_", "")
 
 
 def look_up(kind: str, name: str, options: Mapping[str, T], hint: str = "") -> T:

@@ -23,6 +23,10 @@ class Panel(Protocol):
     def applied(self) -> Value:
         """The command that is in force: the loop's own, unless a sampled controller has taken over."""
 
+    @property
+    def in_charge(self) -> Value:
+        """1, or 0 while a sampled controller has taken over."""
+
     def reading(self, signal: str) -> Value:
         """What the sensor on ``signal`` shows."""
 

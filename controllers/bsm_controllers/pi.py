@@ -76,5 +76,5 @@ class PI:
         wanted = offset + K * error + integral
         if self.feedforward is not None:
             wanted += self.feedforward.term(panel, setpoint)
-        panel.set_rate(integral, K * error / Ti + (panel.applied - wanted) / Tt)
+        panel.set_rate(integral, panel.in_charge * K * error / Ti + (panel.applied - wanted) / Tt)
         return ca.fmin(ca.fmax(wanted, low), high)
