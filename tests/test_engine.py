@@ -126,7 +126,7 @@ def test_draws_are_those_of_splitmix64(width):
     batch = started(model, {"u": model.uniform("stream", model.ticks(60))}, seed=7, width=width)
     name = int.from_bytes(hashlib.sha256(b"stream").digest()[:8], "little")
     origin = splitmix64(name ^ struct.unpack("Q", struct.pack("d", 7))[0])
-    expected = [(splitmix64((origin + k * golden) % 2**64) >> 12) / 2**52 for k in range(1, 6)]
+    expected = [(splitmix64((origin + k * golden) % 2**64) >> 12 | 1) / 2**52 for k in range(1, 6)]
     assert batch.advance(60, 5)[0, :, 0].tolist() == expected
 
 

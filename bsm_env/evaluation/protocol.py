@@ -21,7 +21,7 @@ from bsm_env.plants.plant import Plant
 
 Controller: TypeAlias = str | Strategy | SampledController | Act
 
-EXACT_TOLERANCE = 1e-5
+EXACT_TOLERANCE = 2e-6
 
 
 def evaluate(
@@ -55,7 +55,7 @@ def evaluate(
         warmup: the weather of the lead-in, or ``"none"``. By default the plant's own.
         window: the first and the last day to score. By default the official one, or else all of it.
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
-            the published digits. It takes up to 15 times as long.
+            the published digits. It takes up to 30 times as long.
         tolerance: the largest error of one step, as a share of each state's scale.
         progress: is called with the share of the run that is done.
     """
