@@ -75,7 +75,8 @@ class Model:
     series, each sample of a hold and each tick of a grid given to `break_every`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, longest_step: float = 120.0) -> None:
+        self.longest_step = longest_step  # seconds
         self.clock = ca.SX.sym("clock")  # seconds
         self.segment_start = ca.SX.sym("segment_start")
         self.run_start = ca.SX.sym("run_start")
@@ -154,6 +155,11 @@ class Model:
             label: first + share * (second - first)
             for label, first, second in zip(columns, before[1:], after[1:], strict=True)
         }
+
+    def stepwise(self, name: str, columns: Sequence[str]) -> dict[str, Value]:
+        """As `interpolated`, but each row holds until the next."""
+        self.interpolated(name, columns)
+        return dict(zip(columns, self.series[name].before[1:], strict=True))
 
     def uniform(self, stream: str, index: Value) -> Value:
         """Number ``index`` of a named random stream: in (0, 1), and fixed by the lane's seed."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import casadi as ca
 
-from bsm_env.engine.maths import Value, column, maximum, where
+from bsm_env.engine.maths import Value, column, maximum, minimum, where
 from bsm_env.engine.stepper import judge, take_step
 from bsm_env.engine.system import System
 
@@ -42,6 +42,7 @@ class Program:
         expressions = [system.rates, system.lag_sources, system.hold_sources, system.outputs, *model.grids]
         expressions += [lag.tau for lag in model.lags.values()] + [draw.index for draw in model.draws]
         traits = [(state.scale, state.stiff, state.nonnegative) for state in model.states.values()]
+        expressions += [model.longest_step]
         text = self.function(column(expressions)).serialize()
         return hashlib.sha256(f"{text}{traits}{[draw.stream for draw in model.draws]}".encode()).hexdigest()
 
@@ -74,7 +75,7 @@ class Program:
             self.clock: where(
                 accepted, where(is_last, end, clock + seconds), where(failed, maximum(clock, end), clock)
             ),
-            self.step: where(running, next_seconds, proposed),
+            self.step: where(running, minimum(next_seconds, self.system.model.longest_step), proposed),
             self.attempts: self.memory[self.attempts] + running,
             self.debt: debt,
             self.failed: debt > _LARGEST_DEBT,

@@ -18,8 +18,6 @@ from bsm_env.engine.system import System
 NEGATIVE_LIMIT = -1e-7
 """A step that takes a non-negative state below this is rejected."""
 
-LONGEST_STEP = 120.0  # seconds; the settler is not stable far beyond it
-
 _SLOWEST_STIFF_SLOPE = -10.0  # 1/d
 
 
@@ -119,7 +117,7 @@ def judge(step: Step, seconds: Value, tolerance: Value) -> tuple[Value, Value]:
     # An error that is NaN fails every comparison: the step is rejected and shrinks.
     growth = where(error < 20, minimum(0.9 / sqrt(error + 1e-6), 4.0), 0.2)
     growth = where(physical, growth, minimum(growth, 0.5))
-    return ca.logic_and(error <= 1, physical), minimum(seconds * growth, LONGEST_STEP)
+    return ca.logic_and(error <= 1, physical), seconds * growth
 
 
 def _own_slope(state: Value, rate: Value, nonnegative: bool) -> Value:

@@ -24,7 +24,7 @@ from bsm_env.storage import check_format
 Observations = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
-_LANES_PER_THREAD = 32  # fewer do not repay the hand-over
+_LANES_PER_THREAD = 128  # fewer do not repay the hand-over
 _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
 
 
@@ -37,7 +37,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
     Args:
         autoreset_mode: an `AutoresetMode`, or its name.
         max_episode_steps: truncates episodes before ``episode_days``.
-        threads: by default one for each 32 environments, up to the number of cores.
+        threads: by default one for each 128 environments, up to the number of cores.
     """
 
     def __init__(

@@ -51,7 +51,7 @@ class Sheet(Model):
     """
 
     def __init__(self, kinetics: ASM1, largest_flow: float) -> None:
-        super().__init__()
+        super().__init__(longest_step=120)  # the settler is not stable far beyond it
         self.kinetics = self.parameters(kinetics)
         self.largest_flow = largest_flow
         self.signals: dict[str, Signal] = {}
