@@ -9,7 +9,7 @@ from bsm_env.evaluation.protocol import evaluate
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.steady import steady_state
 from bsm_env.influent.series import Influent
-from bsm_env.influent.sources import load_influent
+from bsm_env.influent.sources import generate_influent, load_influent
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 
@@ -25,6 +25,7 @@ __all__ = [
     "Sensor",
     "SimulationError",
     "evaluate",
+    "generate_influent",
     "load_influent",
     "steady_state",
 ]

@@ -127,7 +127,7 @@ def test_ammonium_below_zero_is_flagged():
 
 def test_no_more_is_wasted_than_flows_in():
     trickle = bsm_env.Influent.from_columns([0, 1], {"Q": 1000, "SNH": 30, "XS": 200})
-    series = short("open-loop", influent=trickle, settings={"Qw": 1500}).series
+    series = short("open-loop", influent=trickle, any_flow=True, settings={"Qw": 1500}).series
     assert (series["Qw"] == 1000).all()
     assert (series["effluent.Q"] == 0).all()
 

@@ -1,5 +1,6 @@
 """The recorder: equations declare their states and parameters here, and get symbols to compute with."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -101,13 +102,12 @@ class Model:
 
     def parameters(self, values: T, prefix: str = "") -> T:
         """A copy of a dataclass with a symbol in each of its `parameter` fields."""
-        source: Any = values
-        symbols = {
-            field.name: self.parameter(prefix + field.name, getattr(source, field.name), **field.metadata)
-            for field in dataclasses.fields(source)
-            if "unit" in field.metadata
-        }
-        return dataclasses.replace(source, **symbols)
+        symbolic: Any = copy.copy(values)  # not by its constructor, whose checks are for numbers
+        for field in dataclasses.fields(symbolic):
+            if "unit" in field.metadata:
+                symbol = self.parameter(prefix + field.name, getattr(values, field.name), **field.metadata)
+                object.__setattr__(symbolic, field.name, symbol)
+        return symbolic
 
     def state(
         self, name: str, initial: float, scale: float, *, stiff: bool = False, nonnegative: bool = False

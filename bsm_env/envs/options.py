@@ -33,6 +33,7 @@ class Options:
     interval_minutes: float = 15
     episode_days: float | None = None
     influent: InfluentChoice | Weather | None = None
+    any_flow: bool = False
     reward: Reward | Callable[[Mapping[str, Any]], Any] = field(default_factory=Reward)
     tolerance: float = DEFAULT_TOLERANCE
 

@@ -58,6 +58,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         episode_days: by default 7, or all of a fixed `influent`.
         influent: a name, file or `Influent` for every episode, or a function
             `(generator, first_day, days) -> Influent`. By default generated weather.
+        any_flow: accept a fixed influent whose mean flow is more than five times off the plant's.
         reward: a `Reward` with other weights, or any function of `info`.
         tolerance: the solver's largest error in one step, as a share of each state's scale.
         render_mode: `"rgb_array"` for strip charts.

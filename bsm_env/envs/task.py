@@ -39,6 +39,8 @@ class Task:
         self.reward = self._choose_reward()
         source = plant.task.weather if options.influent is None else options.influent
         self._weather = source if callable(source) else load_influent(source)
+        if isinstance(self._weather, Influent):
+            plant.check(self._weather, options.any_flow)
         self.steps = self._count_steps()
 
         assembly = Assembly(self._setup, manual=self.actions)

@@ -36,6 +36,7 @@ def evaluate(
     noise: NoiseChoice = None,
     warmup: InfluentChoice | None = None,
     window: Sequence[float] | None = None,
+    any_flow: bool = False,
     exact: bool = False,
     tolerance: float | None = None,
     progress: Progress | None = None,
@@ -45,7 +46,7 @@ def evaluate(
     Args:
         controller: a strategy or its name, a `SampledController`, or a function from readings to commands.
         plant: a plant or its name.
-        influent: a name, a file or an `Influent`. By default the plant's official one where it is
+        influent: an `Influent`, or what `load_influent` takes. By default the plant's official one where it is
             available, and else the synthetic twin.
         sensors: ``"realistic"``, ``"ideal"``, or a `Sensor` for each signal that differs from realistic.
         actuators: an `Actuator` for each handle that differs from the plant's.
@@ -54,6 +55,7 @@ def evaluate(
         noise: ``"official"`` or a file in the layout of ``sensornoise.mat``, in place of seeded noise.
         warmup: the weather of the lead-in, or ``"none"``. By default the plant's own.
         window: the first and the last day to score. By default the official one, or else all of it.
+        any_flow: accept an influent whose mean flow is more than five times off the plant's.
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
             the published digits. It takes up to 30 times as long.
         tolerance: the largest error of one step, as a share of each state's scale.
@@ -64,7 +66,7 @@ def evaluate(
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE
     setup = Setup(plant, strategy, Instruments.choose(sensors, actuators), settings or {}, bool(exact))
-    scenario = Scenario.choose(plant.procedure, influent, warmup, window, noise)
+    scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
     trial = Trial(setup, scenario, sampled, tolerance)
     result = score(trial, variant, trial.run([variant], progress)[0])

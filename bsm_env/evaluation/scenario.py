@@ -18,7 +18,7 @@ from bsm_env.influent import official
 from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.influent.sources import InfluentChoice, load_influent, official_or_synthetic
 from bsm_env.instruments.noise import GRID_SECONDS, read_noise
-from bsm_env.plants.plant import Procedure
+from bsm_env.plants.plant import Plant, Procedure
 from bsm_env.simulation import influent_table
 
 SAMPLE_SECONDS = SECONDS_PER_DAY // ROWS_PER_DAY
@@ -46,17 +46,21 @@ class Scenario:
     @classmethod
     def choose(
         cls,
-        procedure: Procedure,
+        plant: Plant,
         influent: InfluentChoice | None = None,
         warmup: InfluentChoice | None = None,
         window: Sequence[float] | None = None,
         noise: NoiseChoice = None,
+        any_flow: bool = False,
     ) -> "Scenario":
+        procedure = plant.procedure
         test = official_or_synthetic(procedure.influent) if influent is None else load_influent(influent)
         if warmup is None:
             lead_in = _standard_warmup(procedure, test)
         else:
             lead_in = None if isinstance(warmup, str) and warmup == "none" else load_influent(warmup)
+        for each in (test, lead_in) if lead_in and warmup is not None else (test,):
+            plant.check(each, any_flow)
         samples = _window(
             procedure.windows.get(test.days, (0, test.days)) if window is None else window, test
         )

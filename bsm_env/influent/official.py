@@ -7,7 +7,6 @@ import dataclasses
 import importlib.util
 import os
 import tempfile
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +17,8 @@ import platformdirs
 
 from bsm_env.engine.maths import Array
 from bsm_env.errors import InputError
-from bsm_env.influent.layouts import read_official_layout
+from bsm_env.influent.reading.options import Options
+from bsm_env.influent.reading.table import read_table
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.noise import read_noise
 from bsm_env.storage import write_atomically
@@ -61,6 +61,18 @@ def recognise(influent: Influent) -> Influent:
             if _matches(official, values, time):
                 return dataclasses.replace(influent, time=time, values=values, name=name, official=True)
     return influent
+
+
+def known_flaws(influent: Influent) -> list[str]:
+    """A warning for the rain and storm files of 2006, which look official but are not."""
+    rows = OFFICIAL["rain"].rows
+    flow_checksum = _checksums(influent.values[:rows], influent.time[:rows])[1]
+    return [
+        f"{influent.name} is the 2006 version of the {name} file, in which rain does not dilute SI. Its scores "
+        f"differ from the published ones: use {name}influent.ascii from IWA's release."
+        for name in ("rain", "storm")
+        if np.isclose(flow_checksum, OFFICIAL[name].checksums[1], rtol=2e-8) and np.ptp(influent["SI"]) == 0
+    ]
 
 
 def find(name: str) -> tuple[Path, Influent | Array] | None:
@@ -111,8 +123,7 @@ def _matches(official: Official, values: Array, time: Array) -> bool:
 
 def _identify(path: Path) -> tuple[str, Influent | Array] | None:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            influent = recognise(read_official_layout(path))
+        influent = recognise(read_table(path, Options())[0])
         return (influent.name, influent) if influent.official else None
     except (InputError, OSError):
         pass

@@ -1,20 +1,27 @@
 """An influent: flow, concentrations and temperature over time."""
 
 import hashlib
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bsm_env.engine.batch import make_table
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
-from bsm_env.errors import InputError, unknown_name
+from bsm_env.engine.maths import SECONDS_PER_DAY, TINY, Array
+from bsm_env.errors import InputError, look_up, number, unknown_name
+from bsm_env.storage import write_atomically
 from bsm_env.units.asm1 import ASM1
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from bsm_env.influent.disturbances import Disturbance
 
 COMPONENTS = tuple(component.name for component in ASM1.components)
 COLUMNS = (*COMPONENTS, "Q", "T")
@@ -33,6 +40,7 @@ class Influent:
         time: of each row, in days from 0.
         values: one column for each of ``columns``.
         official: whether these are the numbers of the official file ``name``.
+        notes: how it was read or made.
     """
 
     time: Array
@@ -40,6 +48,7 @@ class Influent:
     columns: tuple[str, ...] = COLUMNS
     name: str = "custom"
     official: bool = False
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.time) < 2 or self.values.shape != (len(self.time), len(self.columns)):
@@ -71,6 +80,9 @@ class Influent:
             raise unknown_name("influent column", column, self.columns)
         return self.values[:, self.columns.index(column)]
 
+    def __add__(self, disturbance: "Disturbance") -> "Influent":
+        return disturbance.apply(self) if hasattr(disturbance, "apply") else NotImplemented
+
     def __repr__(self) -> str:
         return f"<Influent {self.name!r}: {self.days:g} d, {len(self.time)} rows>"
 
@@ -80,6 +92,42 @@ class Influent:
         last = float(self.time[-1])
         next_row = 2 * last - float(self.time[-2])
         return float(round(next_row)) if _is_midnight(next_row) and not _is_midnight(last) else last
+
+    def scaled(self, flow: float) -> "Influent":
+        """The same water at ``flow`` times the flow."""
+        factors = np.where(np.array(self.columns) == "Q", number("flow", flow, low=0), 1)
+        return Influent(self.time, self.values * factors, self.columns, self.name, notes=self.notes)
+
+    def mean(self, column: str) -> float:
+        """Over time for Q and T, and weighted by the flow for a concentration."""
+        weights = np.ones_like(self.time) if column in ("Q", "T") else self["Q"]
+        return float(
+            np.trapezoid(weights * self[column], self.time) / max(np.trapezoid(weights, self.time), TINY)
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a ``.csv``, ``.tsv`` or ``.xlsx`` file, with units in the header."""
+        path = Path(path)
+        separator = look_up("file type", path.suffix.lower(), {".csv": ",", ".tsv": "\t", ".xlsx": None})
+        frame = self.to_dataframe().rename_axis("time (d)")
+        frame.columns = [f"{name} ({UNITS[name]})" if name in UNITS else name for name in self.columns]
+        content = io.BytesIO()
+        if separator:
+            frame.to_csv(content, sep=separator, float_format="%.12g")
+        elif len(frame) < 2**20:
+            frame.to_excel(content, sheet_name="influent")
+        else:
+            raise InputError(f"A workbook cannot hold {len(frame):,} rows. Save it as CSV.")
+        write_atomically(path, content.getvalue())
+
+    def plot(self) -> "Figure":
+        from bsm_env.charts import LINE, time_panels
+
+        shown = ("Q", "T", "SS", "XS", "SNH", "XND")
+        figure, panels = time_panels([f"{name} ({UNITS[name]})" for name in shown], self.name)
+        for name, panel in zip(shown, panels, strict=True):
+            panel.plot(self.time, self[name], color=LINE, lw=1 if self.days < 60 else 0.3)
+        return figure
 
     def to_dataframe(self) -> "pd.DataFrame":
         import pandas as pd

@@ -1,36 +1,110 @@
-"""From what a user gives as an influent, a name or a file, to its numbers."""
+"""From what a user gives as an influent to its numbers."""
 
+import dataclasses
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from bsm_env.errors import InputError, unknown_name
+import numpy as np
+
+from bsm_env.errors import POSITIVE, BenchmarkWarning, look_up, number, unknown_name, whole_number
 from bsm_env.influent import official
-from bsm_env.influent.layouts import read_official_layout
+from bsm_env.influent.catchment import NOMINAL_FLOW, Catchment
+from bsm_env.influent.reading.fractions import Fractions
+from bsm_env.influent.reading.options import Options
+from bsm_env.influent.reading.table import read_table
 from bsm_env.influent.series import Influent
-from bsm_env.influent.weather import SYNTHETIC_RAINS, weather
+from bsm_env.influent.weather import BSM1_AVERAGE, SYNTHETIC_RAINS, random_weather, weather
 
-InfluentChoice: TypeAlias = str | PathLike[str] | Influent
+InfluentChoice: TypeAlias = Any
+"""A name, a path, a DataFrame, an array or an `Influent`."""
 
 OFFICIAL_NAMES = ("dry", "rain", "storm", "bsm2")
-NAMES = (*OFFICIAL_NAMES, *SYNTHETIC_RAINS)
+SYNTHETIC = {name: functools.partial(weather, 14, rains) for name, rains in SYNTHETIC_RAINS.items()} | {
+    "synthetic-bsm2": functools.partial(lambda: generate_influent(609, model="bsm2"))
+}
+NAMES = (*OFFICIAL_NAMES, *SYNTHETIC)
+_MOST_DAYS = 100_000
 
 
-def load_influent(source: InfluentChoice) -> Influent:
-    """An influent by name (``dry``, ``synthetic-rain``, ...) or from a file."""
+def load_influent(
+    source: InfluentChoice,
+    *,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    max_gap_hours: float = 6.0,
+    fractions: Fractions | None = None,
+) -> Influent:
+    """An influent by name, or from a file, a DataFrame or an array. Its ``notes`` say how it was read.
+
+    Args:
+        source: a name such as ``"dry"``; a CSV, TSV, xlsx or official file; a DataFrame; or an array.
+        columns: new names for headings that are not understood, such as ``{"FT101": "Q (m3/h)"}``, with
+            ``"ignore"`` to skip one. For a table without a header, a list of all the names.
+        dates: ``"day-first"`` or ``"month-first"``, where the dates leave it open.
+        decimal: ``"."`` or ``","``, where the numbers leave it open.
+        sheet: of a workbook in which several hold influent.
+        max_gap_hours: the longest gap to interpolate.
+        fractions: how measurements are divided into ASM1's components.
+    """
+    options = Options(
+        columns={} if columns is None else columns,
+        dates=dates,
+        decimal=decimal,
+        sheet=sheet,
+        max_gap_hours=max_gap_hours,
+        fractions=fractions or Fractions(),
+    )
     if isinstance(source, Influent):
         return source
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"An influent must be a name, a path or an Influent, not {type(source).__name__}.")
-    if isinstance(source, str) and source in SYNTHETIC_RAINS:
-        return weather(14, SYNTHETIC_RAINS[source], name=source)
+    if isinstance(source, str) and source in SYNTHETIC:
+        return _synthetic(source)
     if isinstance(source, str) and source in OFFICIAL_NAMES:
         if (found := _find_official(source)) is None:
             raise official.missing(source)
         return found
-    if not Path(source).is_file():
+    if isinstance(source, str | PathLike) and not (source := Path(source)).is_file():
         raise unknown_name("influent", str(source), NAMES, "There is no such file either.")
-    return official.recognise(read_official_layout(Path(source)))
+    influent, doubts = read_table(source, options)
+    influent = official.recognise(influent)
+    for doubt in [] if influent.official else [*doubts, *official.known_flaws(influent)]:
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
+    return influent
+
+
+def generate_influent(
+    days: float,
+    *,
+    model: str | Catchment = "bsm1",
+    seed: int = 0,
+    first_day: float = 0,
+    flow: float | None = None,
+) -> Influent:
+    """Random weather, with a row every 15 min.
+
+    Args:
+        model: ``"bsm1"`` for BSM1's week with random loads and rain, ``"bsm2"`` for a town with seasons,
+            or a `Catchment` of your own.
+        first_day: where in the calendar to begin. Day 0 is a Monday, and day 245 is 1 July.
+        flow: scales the flow to a plant whose usual inflow is this, in m3/d. Concentrations stay.
+    """
+    models: dict[str, Any] = {
+        "bsm1": (random_weather, BSM1_AVERAGE["Q"]),
+        "bsm2": (Catchment(), NOMINAL_FLOW),
+    }
+    draw, nominal = (model, NOMINAL_FLOW) if isinstance(model, Catchment) else look_up("model", model, models)
+    random = np.random.default_rng(whole_number("seed", seed))
+    first_day = number("first_day", first_day, 0, _MOST_DAYS)
+    influent = draw(random, first_day, number("days", days, 1 / 96, _MOST_DAYS))
+    if flow is not None:
+        influent = influent.scaled(number("flow", flow, POSITIVE) / nominal)
+    note = f"Generated by the model {model!r} with seed {seed}, from day {first_day:g}."
+    return dataclasses.replace(influent, notes=(note,))
 
 
 def official_or_synthetic(name: str) -> Influent:
@@ -38,6 +112,11 @@ def official_or_synthetic(name: str) -> Influent:
     if name not in OFFICIAL_NAMES:
         return load_influent(name)
     return _find_official(name) or load_influent(f"synthetic-{name}")
+
+
+@functools.cache
+def _synthetic(name: str) -> Influent:
+    return dataclasses.replace(SYNTHETIC[name](), name=name)
 
 
 def _find_official(name: str) -> Influent | None:

@@ -81,7 +81,6 @@ def weather(
     rains: Sequence[Rain] = (),
     first_day: float = 0,
     factors: Array | float = 1.0,
-    name: str = "",
 ) -> Influent:
     """Dry weather from ``first_day`` (0 is a Monday), with its flow and loads times ``factors``, and rain."""
     time = quarter_hours(days)
@@ -104,7 +103,7 @@ def weather(
         "XBH": BSM1_AVERAGE["XBH"] * solids,
         "XND": BSM1_AVERAGE["XND"] * solids,
     }
-    return Influent.from_columns(time, c, name or "generated")
+    return Influent.from_columns(time, c, "generated")
 
 
 def random_weather(random: np.random.Generator, first_day: float, days: float) -> Influent:

@@ -1,5 +1,6 @@
 """A plant: a flowsheet, and everything that the benchmark says about running and scoring it."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env.engine.maths import Value
-from bsm_env.errors import InputError, look_up
+from bsm_env.errors import BenchmarkWarning, InputError, look_up
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.units.asm1 import ASM1
@@ -17,6 +18,7 @@ from bsm_env.units.stream import Stream
 
 OPEN_LOOP = Strategy(name="open-loop", description="Every handle at its constant value")
 EFFLUENT_LIMITS = {"TN": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0}
+_FLOW_FACTOR = 5
 
 
 class Flowsheet(Protocol):
@@ -90,6 +92,20 @@ class Plant:
     cost_index: CostIndex = CostIndex()
     largest_flow: float = 100_000.0
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
+
+    def check(self, influent: Influent, any_flow: bool) -> None:
+        """Refuse a flow that points to a slip in the units, and warn of what the plant will ignore."""
+        flow, design = influent.mean("Q"), self.constant_influent["Q"]
+        if not (any_flow or design / _FLOW_FACTOR <= flow <= design * _FLOW_FACTOR):
+            raise InputError(
+                f"The mean flow of {influent.name} is {flow:.5g} m3/d, and {self.name} is built for {design:.5g}. "
+                "If the flow has another unit, put it in the heading, as in 'Q (m3/h)' or 'Q (1000 m3/d)'. "
+                "To run it as it is, give any_flow=True or --any-flow."
+            )
+        has_temperature = any(component.name == "T" for component in self.kinetics.components)
+        if not has_temperature and np.abs(influent["T"] - 15).max() > 1:
+            message = f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
+            warnings.warn(message, BenchmarkWarning, stacklevel=3)
 
     def strategy(self, choice: str | Strategy) -> Strategy:
         """A strategy by name. Names combine with ``+``."""

@@ -1,14 +1,18 @@
 """From the text of an option to its value."""
 
+import dataclasses
 import importlib
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bsm_env.errors import InputError, unknown_name
+from bsm_env.errors import InputError, look_up, unknown_name
+from bsm_env.influent import ColdSpell, LoadShock, Pulse, Ramp, Step
+
+_DISTURBANCES = {"step": Step, "pulse": Pulse, "ramp": Ramp, "shock": LoadShock, "cold": ColdSpell}
 
 
 def settings(assignments: Sequence[str] | None) -> dict[str, float]:
@@ -18,8 +22,33 @@ def settings(assignments: Sequence[str] | None) -> dict[str, float]:
         try:
             values[name.strip()] = float(value)
         except ValueError:
-            raise InputError(f"--set takes NAME=NUMBER, such as Qr=30000, not {assignment!r}.") from None
+            raise InputError(f"Expected NAME=NUMBER, such as Qr=30000, and got {assignment!r}.") from None
     return values
+
+
+def build(kind: Any, values: Mapping[str, Any]) -> Any:
+    """A dataclass from its fields' values, with a message for each that is unknown or missing."""
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    for name in values:
+        look_up(f"argument of {kind.__name__}", name, fields)
+    if missing := [
+        name for name, field in fields.items() if field.default is dataclasses.MISSING and name not in values
+    ]:
+        raise InputError(f"{kind.__name__} needs {' and '.join(missing)}.")
+    return kind(**values)
+
+
+def disturbances(texts: Sequence[str] | None) -> list[Any]:
+    """From texts such as ``pulse:SNH,start=8,days=0.5,factor=2``."""
+    found = []
+    for text in texts or ():
+        kind, _, rest = text.partition(":")
+        parts = [part.strip() for part in rest.split(",") if part.strip()]
+        values: dict[str, Any] = settings([part for part in parts if "=" in part])
+        if columns := [part for part in parts if "=" not in part]:
+            values["columns"] = columns
+        found.append(build(look_up("disturbance", kind, _DISTURBANCES), values))
+    return found
 
 
 def window(text: str | None) -> tuple[float, float] | None:

@@ -3,11 +3,13 @@
 import json
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from bsm_env import Result, evaluate
+from bsm_env.influent.sources import load_influent, official_or_synthetic
+from bsm_env.plants import get_plant
 from bsm_experiments import published
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
@@ -27,9 +29,16 @@ _CRITERIA = {
 }
 
 
-def run(controller: str, as_json: bool, out: Path | None, force: bool, **options: Any) -> None:
+def run(
+    controller: str, as_json: bool, out: Path | None, force: bool, disturbances: Sequence[Any], **options: Any
+) -> None:
     if out:
         arguments.check_outputs((out / name for name in _FILES), force)
+    is_default = options["influent"] is None
+    if disturbances:
+        default = get_plant(options["plant"]).procedure.influent
+        base = official_or_synthetic(default) if is_default else load_influent(options["influent"])
+        options["influent"] = sum(disturbances, base)
     with progress_bar("Simulating") as progress:
         result = evaluate(arguments.controller(controller), progress=progress, **options)
     result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
@@ -39,7 +48,7 @@ def run(controller: str, as_json: bool, out: Path | None, force: bool, **options
         print_json(result.to_dict())
         return
     _show(result)
-    if options["influent"] is None and result.provenance["influent"]["name"].startswith("synthetic-"):
+    if is_default and result.provenance["influent"]["name"].startswith("synthetic-"):
         say("The official influent is not on this machine, so its synthetic twin stood in. See: bsm data")
     if out:
         say(f"Saved in {out}: {', '.join(_FILES)}")

@@ -1,0 +1,112 @@
+"""Changes that can be laid over any influent: ``influent + Pulse("SNH", start=8, days=0.5, factor=2)``."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.errors import InputError, number
+from bsm_env.influent.series import Influent
+
+_EDGE = 1 / SECONDS_PER_DAY  # a jump takes the last second before its time
+_POLLUTANTS = ("SI", "SS", "XI", "XS", "XBH", "SNH", "SND", "XND")
+
+
+class Disturbance(ABC):
+    """At full strength, each of its columns becomes ``value * factor + add``."""
+
+    columns: str | Sequence[str]
+    start: float
+    factor: float = 1.0
+    add: float = 0.0
+
+    @abstractmethod
+    def corners(self) -> dict[float, float]:
+        """The strength, from 0 to 1, by day. It is linear in between, and constant beyond."""
+
+    def __post_init__(self) -> None:
+        kind = type(self).__name__
+        number(f"A {kind}'s start", self.start, low=0)
+        number(f"A {kind}'s factor", self.factor, low=0)
+        if (self.factor, number(f"A {kind}'s size", self.add)) == (1, 0):
+            raise InputError(f"This {kind} changes nothing. Give it a size, such as factor=1.5.")
+        number(f"A {kind}'s days", getattr(self, "days", 1), low=4 * _EDGE)
+
+    def apply(self, influent: Influent) -> Influent:
+        if self.start >= influent.days:
+            raise InputError(f"{self} starts after the influent's end on day {influent.days:g}.")
+        corners = {round(day * SECONDS_PER_DAY): strength for day, strength in self.corners().items()}
+        rows = np.rint(np.append(influent.time, influent.days) * SECONDS_PER_DAY)
+        clock = np.union1d(rows, np.clip(list(corners), 0, rows[-1]))
+        time = clock / SECONDS_PER_DAY
+        strength = np.interp(clock, list(corners), list(corners.values()))
+        columns = {name: np.interp(time, influent.time, influent[name]) for name in influent.columns}
+        for name in [self.columns] if isinstance(self.columns, str) else self.columns:
+            value = np.interp(time, influent.time, influent[name])
+            columns[name] = value + strength * (value * (self.factor - 1) + self.add)
+        disturbed = Influent.from_columns(time, columns, f"{influent.name}+{type(self).__name__.lower()}")
+        return dataclasses.replace(disturbed, notes=(*influent.notes, repr(self)))
+
+
+@dataclass(frozen=True)
+class Step(Disturbance):
+    """A lasting change from day ``start``."""
+
+    columns: str | Sequence[str]
+    _: KW_ONLY
+    start: float
+    factor: float = 1.0
+    add: float = 0.0
+
+    def corners(self) -> dict[float, float]:
+        return {self.start - _EDGE: 0, self.start: 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pulse(Step):
+    """A change that lasts for ``days``."""
+
+    days: float
+
+    def corners(self) -> dict[float, float]:
+        return super().corners() | {self.start + self.days - _EDGE: 1, self.start + self.days: 0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ramp(Step):
+    """A lasting change that builds up over ``days``."""
+
+    days: float
+
+    def corners(self) -> dict[float, float]:
+        return {self.start: 0, self.start + self.days: 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadShock(Pulse):
+    """A pulse on every pollutant, at the same flow."""
+
+    columns: str | Sequence[str] = _POLLUTANTS
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColdSpell(Disturbance):
+    """The temperature falls by ``degrees`` over the first quarter of ``days``, and recovers over the last."""
+
+    start: float
+    days: float
+    degrees: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", "T")
+        object.__setattr__(self, "add", -number("A ColdSpell's degrees", self.degrees, low=0))
+        super().__post_init__()
+
+    def corners(self) -> dict[float, float]:
+        return {
+            self.start + share * self.days: strength
+            for share, strength in ((0, 0), (0.25, 1), (0.75, 1), (1, 0))
+        }
