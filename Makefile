@@ -18,6 +18,7 @@ lint: .venv/dev-installed
 benchmark: .venv/run-installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/commands.py
+	$(BIN)/python benchmarks/reading.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

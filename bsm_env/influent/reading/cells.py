@@ -72,7 +72,7 @@ def _encoding(file: IO[bytes], start: bytes) -> str:
     decoder, is_utf8, feeds, returns = codecs.getincrementaldecoder("utf-8")(), True, 0, 0
     while block := file.read(1 << 22):
         feeds, returns = feeds + block.count(b"\n"), returns + (0 if feeds else block.count(b"\r"))
-        _check_size(max(feeds, returns), MOST_ROWS + _HEAD_ROWS, "lines")
+        _check_size(max(feeds, returns), MOST_ROWS, "lines")
         try:
             if is_utf8 and not block.isascii():
                 decoder.decode(block)
@@ -186,7 +186,9 @@ def _from_rows(rows: Iterator[Row], form: str, options: Options, ragged: bool = 
         if body and headers.is_unit_row(body[0][1]):
             units = [headers.text(cell).strip("()[]") for cell in body.pop(0)[1]]
             pairs = itertools.zip_longest(headings, units, fillvalue="")
-            headings = [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
+            headings = [
+                f"{name} ({unit})" if name and unit and name[-1] not in ")]" else name for name, unit in pairs
+            ]
     else:
         header, body = [], head[first_data:]
         if first_data and isinstance(options.columns, Mapping):

@@ -81,11 +81,9 @@ def count_known(cells: Sequence[Any], renamed: Mapping[str, str]) -> int:
 
 
 def is_unit_row(cells: Sequence[Any]) -> bool:
-    """Whether these cells, under a header, hold no value and at least one known unit."""
-    units = [_spell_unit(text(cell)) for cell in cells]
-    known = {*_FLOW, *_CONCENTRATION, *_TIME}
-    return bool(known.intersection(units)) and not any(
-        re.fullmatch(r"[\d.,:/ e+-]*\d", text(c)) for c in cells
+    """Whether these cells, under a header, are all words: none is a number, a date or a time."""
+    return not any(
+        re.fullmatch(r"[\d.,:/ eT+-]*\d.*", text(cell)) and not _is_known(text(cell)) for cell in cells
     )
 
 

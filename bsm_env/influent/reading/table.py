@@ -42,9 +42,13 @@ class _Table:
         self.notes, self.doubts = [f"Read as {cells.form}."], list[str]()
         self._columns = headers.interpret(cells.headings, options.renamed)
         self._clocks = [self._columns.pop(key) for key in ("date", "time") if key in self._columns]
-        self._choose_columns()
+        self._require_columns()
+        self._drop_derived_columns()
         self._rows, raw = self._parse()
         self.days = self._check_time(raw)
+        if empty := [self._columns.pop(name).label for name, column in raw.items() if np.isnan(column).all()]:
+            self.doubts.append(f"{' and '.join(empty)} is empty, and is not used.")
+        self._require_columns()
         self._values = {
             quantity: self._clean(column, raw.pop(quantity)) for quantity, column in self._columns.items()
         }
@@ -52,6 +56,8 @@ class _Table:
     def components(self) -> Mapping[str, Array]:
         given = dict(self._values)
         if "XS" in given:
+            if absent := [name for name in _ORGANIC if name not in given]:
+                self.doubts.append(f"there are no values for {', '.join(absent)}, which is taken as 0.")
             solids = SOLIDS_PER_COD * sum(given.get(name, 0) for name in ("XI", "XS", "XBH", "XBA", "XP"))
             is_confirmed = "TSS" in given and np.allclose(given["TSS"], solids, rtol=1e-3)
             if not (self._cells.has_header or self._options.columns or is_confirmed):
@@ -70,7 +76,7 @@ class _Table:
                     )
         return {name: given[name] for name in COLUMNS if name in given}
 
-    def _choose_columns(self) -> None:
+    def _require_columns(self) -> None:
         columns = self._columns
         if "SS" in columns and "XS" not in columns and "COD" in columns:
             raise InputError(
@@ -86,15 +92,17 @@ class _Table:
         ]
         if missing:
             raise InputError(
-                f"there is no column for {', nor for '.join(missing)} among {self._cells.headings[:30]}. It needs "
+                f"there is no column with values for {', nor for '.join(missing)} among "
+                f"{self._cells.headings[:30]}. It needs "
                 "time, Q, and either ASM1's components or COD with NH4 or TKN. To name a column, use "
                 f"{headers.rename('HEADING', missing[0].split()[0])}."
             )
-        if has_components:
+
+    def _drop_derived_columns(self) -> None:
+        columns = self._columns
+        if "XS" in columns:
             for name in ("COD", "TKN", "TN", *(["TSS"] if self._cells.has_header else [])):
                 columns.pop(name, None)
-            if absent := [name for name in _ORGANIC if name not in columns]:
-                self.doubts.append(f"there is no column for {', '.join(absent)}, which is taken as 0.")
         used = {column.position for column in (*self._clocks, *columns.values())}
         if ignored := [
             each for position, each in enumerate(self._cells.headings) if each and position not in used
@@ -204,10 +212,6 @@ class _Table:
         present = ~np.isnan(converted)
         if present.all():
             return converted
-        if not present.any():
-            raise InputError(
-                f"{column.label} is empty. Fill it, or skip it with {headers.rename(column.heading, 'ignore')}."
-            )
         edges = np.concatenate([self.days[:1], self.days[present], self.days[-1:]]) * SECONDS_PER_DAY
         spans = np.diff(edges)[np.cumsum(present)]
         self._check_gaps(column, spans, ~present)

@@ -4,6 +4,7 @@ import datetime
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -56,7 +57,7 @@ def numbers(cells: Sequence[Any], decimal: str | None, points_are_safe: bool) ->
 def _number(index: int, cell: Any, decimal: str | None, points_are_safe: bool) -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
-    written = text(cell).lstrip("'").replace("\u2212", "-")
+    written = unicodedata.normalize("NFKC", text(cell)).lstrip("'").replace("\u2212", "-")
     if written.lower() in _EMPTY:
         return math.nan
     if decimal is None:
