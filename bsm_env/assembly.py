@@ -1,7 +1,7 @@
 """A plant with its instruments and loops, recorded as one model."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from bsm_controllers import Strategy
@@ -10,6 +10,7 @@ from bsm_env.engine.maths import Value, clip, where
 from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.instruments import noise
 from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.faults import BLOWER_FAULTS, RandomFaults
 from bsm_env.instruments.kit import Instruments
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import quality
@@ -130,18 +131,27 @@ class Assembly:
         self.targets[name] = Target(command, default, low, high, unit)
         return command
 
+    def fault_states(self) -> dict[str, Value]:
+        """The true state of each installed instrument that can have faults."""
+        return {name: hold.symbol for name, hold in self.sheet.holds.items() if name.endswith(".fault")}
+
     def known_settings(self, settings: Mapping[str, float]) -> dict[str, float]:
         """Those of ``settings`` that this model has. A fuller model must have checked the names."""
         return {name: value for name, value in settings.items() if name in self.sheet.inputs}
 
     def _real_sensor(self, signal: str) -> Sensor:
         standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
-        return self.setup.instruments.sensors.get(signal) or self.setup.plant.sensors.get(signal, standard)
+        standard = self.setup.plant.sensors.get(signal, standard)
+        if self.setup.instruments.realism == "faulty" and standard.kind != "ideal":
+            standard = replace(standard, faults=[RandomFaults()])
+        return self.setup.instruments.sensors.get(signal, standard)
 
     def _actuator(self, name: str) -> Actuator:
         handle, instruments = self.sheet.handles[name], self.setup.instruments
         is_ideal = instruments.realism == "ideal" and not handle.always_lags
         standard = replace(handle.actuator, tau_minutes=0) if is_ideal else handle.actuator
+        if instruments.realism == "faulty" and handle.is_blower:
+            standard = replace(standard, faults=[BLOWER_FAULTS])
         return instruments.actuators.get(name, standard).over(standard)
 
     def _noise(self, signal: str) -> Value:
@@ -175,8 +185,9 @@ class Assembly:
         command = clip(command, target.low, target.high)
         sheet.connect(target.command, command)
         if handle:
-            if name in self.movable and not self._at_rest:
-                command = self._actuator(name).follow(sheet, name, command, target.low, target.high)
+            actuator = self._actuator(name)
+            if (name in self.movable or actuator.faults) and not self._at_rest:
+                command = actuator.follow(sheet, name, command, target.low, target.high)
             sheet.connect(sheet.wires[name], command)
 
 
@@ -203,6 +214,13 @@ class _Panel:
 
     def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
         return self._sheet.parameter(f"{self._name}.{name}", value, unit, low)
+
+    def filtered(self, name: str, value: Value, days: float) -> Value:
+        return self._sheet.lag(f"{self._name}.{name}", value, days) if days else value
+
+    def minute(self, changes_at: Sequence[int]) -> Value:
+        self._sheet.break_every(60 * math.gcd(*changes_at))
+        return self._sheet.ticks(60)
 
     def state(self, name: str, scale: float) -> Value:
         return self._sheet.state(f"{self._name}.{name}", 0.0, scale, stiff=True)

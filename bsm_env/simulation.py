@@ -1,9 +1,12 @@
 """Starting a plant: its steady state, and a lane that stands in it."""
 
-from collections.abc import Mapping
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 
+from bsm_controllers import Strategy
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.batch import LaneState
+from bsm_env.engine.batch import Batch, LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
 from bsm_env.engine.steady import find_steady_state
 from bsm_env.engine.system import System
@@ -18,7 +21,7 @@ def every_signal(sheet: Sheet) -> dict[str, Value]:
 
 def running_totals(sheet: Sheet) -> dict[str, Value]:
     """The integral of each term of EQI and OCI, and the days spent outside the model's validity."""
-    terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity")
+    terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity", "unmet_demand")
     return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
 
 
@@ -35,7 +38,9 @@ def influent_table(system: System, influent: Influent, first_day: float) -> Arra
 class Rest:
     """Stage 1 of the protocol: the plant on its constant influent, with ideal instruments."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, open_loop: bool = False) -> None:
+        if open_loop:
+            setup = dataclasses.replace(setup, strategy=Strategy(settings=setup.strategy.settings))
         self.assembly = Assembly(setup, at_rest=True)
         self.system = System(self.assembly.sheet, every_signal(self.assembly.sheet))
         self.w = constant_influent(self.system, setup)
@@ -55,3 +60,15 @@ class Rest:
         x = system.start_vector(steady, p, constant_influent(system, self.assembly.setup))
         clock = round(first_day * SECONDS_PER_DAY)
         return LaneState(x, p, (), clock, clock, seed)
+
+    def run_in(
+        self, settings: Mapping[str, float], influent: Influent, days: Sequence[int]
+    ) -> Iterator[tuple[int, dict[str, float], dict[str, float]]]:
+        """Leave the steady state for ``influent``. Yields each of ``days`` with the states and the signals."""
+        system, batch = self.system, Batch(self.system)
+        batch.load(0, LaneState(*self.solve(settings), (influent_table(system, influent, 0),)))
+        for before, day in itertools.pairwise([0, *days]):
+            signals = dict(
+                zip(system.output_names, batch.advance((day - before) * SECONDS_PER_DAY)[0, 0], strict=True)
+            )
+            yield day, dict(zip(system.state_names, batch.save(0).x, strict=True)), signals

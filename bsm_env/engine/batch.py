@@ -61,7 +61,7 @@ class Batch:
         self.system, self.lanes = system, lanes
         self.width = width or (1 if lanes == 1 else native_width())
         self._tolerance = number("tolerance", tolerance, 1e-7, 1.0)
-        self._program = Program(system)
+        self._program = _program(system)
         self._kernel = compile_kernel(self._program, self.width)
         groups = -(-lanes // self.width)
         self._memory = _aligned_zeros((groups, self._kernel.slots, self.width))
@@ -170,6 +170,11 @@ class Batch:
             f"accurate and physical (the largest is {self.system.state_names[largest]} = "
             f"{state.x[largest]:.4g}). Check the parameters, gains and influent for a slip in the units."
         )
+
+
+@functools.lru_cache(maxsize=8)
+def _program(system: System) -> Program:
+    return Program(system)
 
 
 @functools.cache

@@ -19,12 +19,16 @@ exp, log, sqrt, floor = ca.exp, ca.log, ca.sqrt, ca.floor
 minimum, maximum = ca.fmin, ca.fmax
 
 
+def is_symbol(value: Value) -> bool:
+    return isinstance(value, ca.SX)
+
+
 def clip(value: Value, low: Value, high: Value) -> Value:
     return minimum(maximum(value, low), high)
 
 
 def where(condition: Value, if_true: Value, if_false: Value) -> Value:
-    if isinstance(condition, ca.SX):
+    if is_symbol(condition):
         return ca.if_else(condition, if_true, if_false)
     return if_true if condition else if_false
 

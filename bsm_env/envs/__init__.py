@@ -4,7 +4,7 @@ import gymnasium as gym
 
 __all__: list[str] = []
 
-ENVIRONMENTS = {"bsm_env/BSM1-v0": "bsm1"}
+ENVIRONMENTS = {"bsm_env/BSM1-v0": "bsm1", "bsm_env/BSM1LT-v0": "bsm1-lt", "bsm_env/BSM2-v0": "bsm2"}
 
 
 def register_environments() -> None:

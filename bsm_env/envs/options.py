@@ -32,6 +32,7 @@ class Options:
     settings: Mapping[str, float] | None = None
     interval_minutes: float = 15
     episode_days: float | None = None
+    start_day: float | None = None
     influent: InfluentChoice | Weather | None = None
     any_flow: bool = False
     reward: Reward | Callable[[Mapping[str, Any]], Any] = field(default_factory=Reward)

@@ -39,23 +39,25 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     See `Reward`. A step's `info` holds `time` in days and, as means over the step, `EQI`, `OCI` and its
     terms, the share of time above each limit (`violation_SNH`, ...), their sum `violations`, and
-    `outside_validity`. These are true values, which a policy must not be given.
+    `outside_validity`. It also has the state of each instrument with faults.
+    These are true values, which a policy must not be given.
 
     ## Start and end
 
-    An episode starts at midnight of a random weekday, from a plant that `strategy` has run through two
-    dry weeks, with fresh weather and noise. It never terminates, and is truncated after `episode_days`.
+    An episode starts at midnight of a random weekday or season, from a plant that `strategy` has run up to
+    then, with fresh weather and noise. It never terminates, and is truncated after `episode_days`.
 
     Args:
         plant: a plant or its name.
         actions: the handles and set-points to move. Loops on them are off; the others keep running.
         observations: the signals to measure.
-        sensors: `"realistic"`, `"ideal"`, or a `Sensor` for each signal that differs from realistic.
+        sensors: `"realistic"`, `"ideal"`, `"faulty"`, or a `Sensor` for each signal that differs from realistic.
         actuators: an `Actuator` for each handle that differs from the plant's.
         strategy: the loops and constant settings under the agent.
         settings: values for handles, set-points, gains and parameters.
         interval_minutes: the length of a step, from 1.
-        episode_days: by default 7, or all of a fixed `influent`.
+        episode_days: by default 7 for BSM1 and 28 for the plants with seasons, or all of a fixed `influent`.
+        start_day: start every episode near this day of the plant's calendar, and not on a random one.
         influent: a name, file or `Influent` for every episode, or a function
             `(generator, first_day, days) -> Influent`. By default generated weather.
         any_flow: accept a fixed influent whose mean flow is more than five times off the plant's.
@@ -65,7 +67,6 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
     """
 
     metadata = METADATA
-    _clock: float
     _last_totals: Array
 
     def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
@@ -86,7 +87,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         for name in options or {}:
             raise unknown_name("reset option", name, [], "An environment's options are given to gym.make.")
         super().reset(seed=seed)
-        return self._load(self._task.start(self.np_random), 0), {"time": self._clock / SECONDS_PER_DAY}
+        lane = self._task.start(self.np_random)
+        return self._load(lane, 0), {"time": lane.clock / SECONDS_PER_DAY}
 
     def step(self, action: NDArray[np.floating]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         task = self._task
@@ -96,13 +98,9 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         self._batch.write(self._slots, commands)
         self._batch.advance(task.seconds)
         self._steps += 1
-        self._clock += task.seconds
-
-        totals = self._totals.copy()
-        means = (totals - self._last_totals) * (SECONDS_PER_DAY / task.seconds)
-        self._last_totals = totals
+        means = (self._terms - self._last_totals) / task.info_scale
+        self._last_totals = self._terms * task.is_total
         info = dict(zip(task.terms, means.tolist(), strict=False))
-        info["OCI"], info["time"] = task.plant.cost_index(info), self._clock / SECONDS_PER_DAY
         observation = self._observation.astype(np.float32)
         if self._chart:
             self._chart.add(info["time"], observation, commands)
@@ -127,8 +125,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
     def _load(self, lane: LaneState, steps: int) -> Observation:
         self._batch.load(0, lane)
         outputs = self._batch.advance(0)[0, 0]  # every step fills the same array
-        self._observation, self._totals = np.split(outputs, [len(self._task.observations)])
-        self._last_totals, self._steps, self._clock = self._totals.copy(), steps, lane.clock
+        self._observation, self._terms = np.split(outputs, [len(self._task.observations)])
+        self._last_totals, self._steps = self._terms * self._task.is_total, steps
         if self._chart:
             self._chart.clear()
             self._chart.add(lane.clock / SECONDS_PER_DAY, self._observation)

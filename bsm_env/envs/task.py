@@ -11,12 +11,12 @@ from gymnasium.spaces import Box
 
 from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.batch import LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward
-from bsm_env.errors import InputError, number
+from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import load_influent
 from bsm_env.instruments.kit import Instruments
@@ -25,7 +25,10 @@ from bsm_env.simulation import Rest, influent_table, running_totals
 
 
 class Task:
-    """The outputs of `system` are the scaled observations, and then the running total of each of `terms`."""
+    """The outputs of `system` are the scaled observations, and then `terms`: running totals, and states.
+
+    A step's ``info`` is ``(terms - previous terms * is_total) / info_scale``.
+    """
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -54,8 +57,12 @@ class Task:
             for name, (low, high) in self.observation_ranges.items()
         }
         totals = self._totals(assembly)
-        self.terms = tuple(totals)
-        self.system = System(assembly.sheet, scaled | totals)
+        states = assembly.fault_states() | {"time": assembly.sheet.clock}
+        self.terms = (*totals, *states)
+        self.is_total = np.array([name in totals for name in self.terms], float)
+        self.info_scale = np.where(self.is_total, self.seconds / SECONDS_PER_DAY, 1)
+        self.info_scale[-1] = SECONDS_PER_DAY
+        self.system = System(assembly.sheet, scaled | totals | states)
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
         self._starts = self._warm_up(assembly)
 
@@ -120,7 +127,11 @@ class Task:
         sheet = assembly.sheet
         sheet.charge("EQI", sheet.terms["EQI_unearned"])
         totals = running_totals(sheet)
-        totals["SP"] = totals.pop("sludge_disposed") + sheet.terms["sludge_stock"]
+        stock = sheet.terms["sludge_stock"] + sheet.terms.get("sludge_stock_omitted", 0)
+        totals["SP"] = totals.pop("sludge_disposed") + stock
+        totals["OCI"] = self.plant.cost_index(
+            totals
+        )  # of the totals, so that the steps add up to the episode
         over = {
             f"violation_{name}": sheet.total(
                 f"total.over.{name}", sheet.signals[f"effluent.{name}"].value > limit
@@ -130,29 +141,35 @@ class Task:
         return totals | over | {"violations": sum(over.values(), 0 * sheet.time)}
 
     def _warm_up(self, assembly: Assembly) -> list[LaneState]:
-        """The plant at each of the last midnights of its lead-in, run by the whole strategy.
-
-        The first is the lead-in's end, which stands for day 0.
-        """
-        warm = Assembly(self._setup, switchable=self.actions)
+        """The plant on each start day, to which the whole strategy has run it with ideal instruments."""
+        settings, defaults = self._setup.all_settings, self.plant.task
+        fuller = Assembly(self._setup)
         for name in self.observations:
-            warm.reading(name)
-        system = System(warm.sheet, {name: warm.targets[name].command for name in self.actions})
-        lead_in, starts = load_influent(self.plant.task.lead_in), self.plant.task.starts
-        state = Rest(self._setup).start(system, self._setup.all_settings, -lead_in.days, seed=0)
-        batch = Batch(system, tolerance=self.options.tolerance)
-        batch.load(0, dataclasses.replace(state, tables=(influent_table(system, lead_in, -lead_in.days),)))
-        batch.advance((lead_in.days - starts) * SECONDS_PER_DAY)
+            fuller.reading(name)
+        for name in settings.keys() - assembly.sheet.inputs.keys():
+            look_up("setting", name, fuller.sheet.inputs)
+        days = defaults.starts
+        if isinstance(self._weather, Influent) or self.options.start_day is not None:
+            wanted = number("start_day", self.options.start_day or 0, low=0)
+            days = [
+                min(
+                    days,
+                    key=lambda day: min((day - wanted) % defaults.period, (wanted - day) % defaults.period),
+                )
+            ]
 
         states = []
-        for day in range(1, starts + 1):
-            commands = dict(zip(self.actions, batch.advance(SECONDS_PER_DAY)[0, 0], strict=True))
-            p = self.system.parameter_vector(assembly.known_settings(self._setup.all_settings) | commands)
-            reached = dict(zip(system.state_names, batch.save(0).x, strict=True))
-            x = self.system.start_vector(reached, p, self.system.series_vector({}))
-            clock = day % starts * SECONDS_PER_DAY
-            states.append(LaneState(x, p, (), clock, clock))
-        return [states[-1], *states[:-1]]
+        for day, reached, signals in Rest(self._setup).run_in(
+            settings, load_influent(defaults.lead_in), days
+        ):
+            commands = {name: signals[assembly.targets[name].command.name()] for name in self.actions}
+            p = self.system.parameter_vector(assembly.known_settings(settings) | commands)
+            w = self.system.series_vector(
+                {"influent": {name.removeprefix("influent."): v for name, v in signals.items()}}
+            )
+            clock = day % defaults.period * SECONDS_PER_DAY
+            states.append(LaneState(self.system.start_vector(reached, p, w), p, (), clock, clock))
+        return states
 
 
 def _names(options: Options, defaults: Any, key: str) -> tuple[str, ...]:

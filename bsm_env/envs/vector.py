@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
@@ -85,7 +85,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         self._slots = self._batch.slots_of(task.actions)
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
         self._randoms: list[np.random.Generator] = []
-        self._steps, self._clocks = np.zeros(num_envs, int), np.zeros(num_envs)
+        self._steps = np.zeros(num_envs, int)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -102,7 +102,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         for lane in np.flatnonzero(mask):
             if (lane_seed := seeds[lane]) is not None:
                 self._randoms[lane] = seeding.np_random(int(lane_seed))[0]
-        return self._restart(mask), {"time": self._clocks / SECONDS_PER_DAY, "_time": mask}
+        return self._restart(mask), {"time": self._days(), "_time": mask}
 
     def step(self, actions: NDArray[np.floating]) -> tuple[Observations, Any, Mask, Mask, dict[str, Any]]:
         task = self._task
@@ -114,17 +114,13 @@ class PlantVectorEnv(Copyable, VectorEnv):
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
         commands = task.commands(actions, (self.num_envs, len(task.actions)))
         self._batch.write(self._slots, commands)
-        previous = self._totals
+        previous = self._terms * task.is_total
         observations = self._advance(task.seconds)
         self._steps += 1
-        self._clocks += task.seconds
+        info = dict(zip(task.terms, ((self._terms - previous) / task.info_scale).T.copy(), strict=True))
         for lane, chart in enumerate(self._charts):
-            chart.add(self._clocks[lane] / SECONDS_PER_DAY, observations[lane], commands[lane])
+            chart.add(info["time"][lane], observations[lane], commands[lane])
 
-        info = dict(
-            zip(task.terms, (self._totals - previous) * (SECONDS_PER_DAY / task.seconds), strict=True)
-        )
-        info["OCI"], info["time"] = task.plant.cost_index(info), self._clocks / SECONDS_PER_DAY
         rewards = np.zeros(self.num_envs) + task.reward(info)
         truncated = (self._steps >= self._last_step) & ~ended
         masks = np.tile(~ended, (len(info), 1))
@@ -132,7 +128,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             observations = self._restart(ended)
             for values in (rewards, *info.values()):
                 values[ended] = 0
-            info["time"], masks[-1] = self._clocks / SECONDS_PER_DAY, True
+            info["time"], masks[-1] = self._days(), True
         info |= zip([f"_{name}" for name in info], masks, strict=True)
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             observations, info = self._restart_at_once(truncated, observations, info)
@@ -195,7 +191,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         final = {name: np.where(mask, values, values.dtype.type(0)) for name, values in info.items()}
         info = {name: np.where(mask, values.dtype.type(0), values) for name, values in info.items()}
         observations = self._restart(mask)
-        info |= {"time": self._clocks / SECONDS_PER_DAY, "_time": np.ones_like(mask)}
+        info |= {"time": self._days(), "_time": np.ones_like(mask)}
         for name, value in ("final_obs", final_observations), ("final_info", final):
             info |= {name: value, f"_{name}": mask.copy()}
         return observations, info
@@ -203,17 +199,19 @@ class PlantVectorEnv(Copyable, VectorEnv):
     def _load(self, states: dict[int, LaneState]) -> Observations:
         for lane, state in states.items():
             self._batch.load(lane, state)
-            self._clocks[lane] = state.clock
         observations = self._advance(0)
         for lane in states if self._charts else ():
             self._charts[lane].clear()
-            self._charts[lane].add(self._clocks[lane] / SECONDS_PER_DAY, observations[lane])
+            self._charts[lane].add(self._days()[lane], observations[lane])
         return observations
 
     def _advance(self, seconds: int) -> Observations:
         outputs, observed = self._batch.advance(seconds)[:, 0], len(self._task.observations)
-        self._totals = outputs[:, observed:].T.copy()
+        self._terms = outputs[:, observed:]
         return outputs[:, :observed].astype(np.float32)
+
+    def _days(self) -> Array:
+        return self._terms[:, -1] / SECONDS_PER_DAY
 
     def _arguments(self) -> dict[str, Any]:
         return {

@@ -11,6 +11,7 @@ import numpy as np
 from bsm_env.engine.maths import TINY, Array
 from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.plants.plant import Plant
+from bsm_env.units.interfaces import UNMET_DEMAND
 
 Samples: TypeAlias = Mapping[str, Array]
 
@@ -54,8 +55,12 @@ def indices(samples: Samples, plant: Plant) -> dict[str, Any]:
     old = {term: mean(f"{term}_2002") for term in ("IQI", "EQI", "AE", "PE")}
     integrated = {term: gain_per_day(f"total.{term}") for term in ("EQI", *terms)}
     integrated["SP"] = gain_per_day("total.sludge_disposed") + gain_per_day("sludge_stock")
+    sampled["OCI"] = float(plant.cost_index(sampled))
+    if "sludge_stock_omitted" in samples:
+        sampled["SP_corrected"] = SP + gain_per_day("sludge_stock_omitted", last=-2)
+        sampled["OCI_corrected"] = float(plant.cost_index(sampled | {"SP": sampled["SP_corrected"]}))
     return {
-        "criteria": sampled | {"OCI": float(plant.cost_index(sampled))},
+        "criteria": sampled,
         "criteria_2002": old | {"OCI": float(plant.cost_index(sampled | old))},
         "criteria_integrated": integrated | {"OCI": float(plant.cost_index(integrated))},
     }
@@ -74,19 +79,19 @@ def loop_errors(setpoint: Array, true: Array) -> dict[str, float]:
     }
 
 
-def movement(command: Array) -> dict[str, float]:
-    """``du_max`` is the largest step upwards, and the spreads are those of the steps' sizes."""
+def movement(command: Array, signed: bool) -> dict[str, float]:
+    """``du_max`` is the largest step, upwards if ``signed``. The spreads are those of the steps' sizes."""
     steps = np.diff(command)
     return {
         "u_range": float(np.ptp(command)),
-        "du_max": float(steps.max()),
+        "du_max": float((steps if signed else np.abs(steps)).max()),
         "u_mean": float(command.mean()),
         "du_std": float(np.abs(steps).std()),
         "du_var": float(np.abs(steps).var()),
     }
 
 
-def doubts(scores: Mapping[str, Mapping[str, float]], days_outside_validity: float) -> Sequence[str]:
+def doubts(scores: Mapping[str, Mapping[str, float]], totals: Mapping[str, float]) -> Sequence[str]:
     """Reasons not to take the criteria at face value."""
     found = []
     sampled, integrated = scores["criteria"], scores["criteria_integrated"]
@@ -99,7 +104,9 @@ def doubts(scores: Mapping[str, Mapping[str, float]], days_outside_validity: flo
                 f"{term} is {sampled[term]:.1f} on the 15 min samples but {integrated[term]:.1f} when "
                 "integrated: the samples miss what happens between them. Compare by criteria_integrated."
             )
-    if days_outside_validity > 0:
+    if totals.get("unmet_demand"):
+        found.append(f"{UNMET_DEMAND} It was so for {totals['unmet_demand']:.3g} d.")
+    if days_outside_validity := totals["outside_validity"]:
         found.append(
             f"Ammonium or alkalinity was below zero for {days_outside_validity:.3g} d, which is outside "
             "ASM1's validity. Dose less carbon, or check the influent's nitrogen and alkalinity."

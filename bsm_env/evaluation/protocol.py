@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from bsm_controllers import SampledController, Strategy
-from bsm_controllers.sampled import Act
+from bsm_controllers.sampled import Act, distinct_names
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import BenchmarkWarning, InputError
@@ -22,6 +22,7 @@ from bsm_env.plants.plant import Plant
 Controller: TypeAlias = str | Strategy | SampledController | Act
 
 EXACT_TOLERANCE = 2e-6
+_DAYS_RECORDED_WHOLE = 60
 
 
 def evaluate(
@@ -36,6 +37,7 @@ def evaluate(
     noise: NoiseChoice = None,
     warmup: InfluentChoice | None = None,
     window: Sequence[float] | None = None,
+    record: Sequence[str] | None = None,
     any_flow: bool = False,
     exact: bool = False,
     tolerance: float | None = None,
@@ -48,13 +50,15 @@ def evaluate(
         plant: a plant or its name.
         influent: an `Influent`, or what `load_influent` takes. By default the plant's official one where it is
             available, and else the synthetic twin.
-        sensors: ``"realistic"``, ``"ideal"``, or a `Sensor` for each signal that differs from realistic.
+        sensors: ``"realistic"``, ``"ideal"``, ``"faulty"``, or a `Sensor` for each signal that differs from realistic.
         actuators: an `Actuator` for each handle that differs from the plant's.
         settings: values for handles, set-points, gains and parameters, from the steady state on.
         seed: fixes the noise of every sensor.
         noise: ``"official"`` or a file in the layout of ``sensornoise.mat``, in place of seeded noise.
         warmup: the weather of the lead-in, or ``"none"``. By default the plant's own.
         window: the first and the last day to score. By default the official one, or else all of it.
+        record: the signals to keep, beside those of the criteria and the controller, or ``<signal>.reading``.
+            By default all for up to 60 days, and else the plant's measured ones.
         any_flow: accept an influent whose mean flow is more than five times off the plant's.
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
             the published digits. It takes up to 30 times as long.
@@ -68,7 +72,11 @@ def evaluate(
     setup = Setup(plant, strategy, Instruments.choose(sensors, actuators), settings or {}, bool(exact))
     scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
-    trial = Trial(setup, scenario, sampled, tolerance)
+    if record is not None:
+        record = distinct_names("record", record)
+    elif scenario.influent.days > _DAYS_RECORDED_WHOLE:
+        record = plant.measured
+    trial = Trial(setup, scenario, sampled, tolerance, record)
     result = score(trial, variant, trial.run([variant], progress)[0])
     for doubt in result.warnings:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)

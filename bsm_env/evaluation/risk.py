@@ -28,7 +28,7 @@ _RISK = {"l": (-0.2, 0, 0.2), "m": (0.2, 0.5, 0.8), "h": (0.8, 1, 1.2)}
 _SEVERE = 0.8
 
 
-def settling_risks(samples: Mapping[str, Array]) -> dict[str, dict[str, float]]:
+def settling_risks(samples: Mapping[str, Array], smoothed: bool) -> dict[str, dict[str, float]]:
     inputs = {name: samples[f"risk.{name}"][:-1] for name in _SETS if name != "SRT"}
     inputs["SRT"] = np.minimum(_smooth(samples["sludge_age"][:-1], days=3), 20)
     x = {
@@ -51,6 +51,10 @@ def settling_risks(samples: Mapping[str, Array]) -> dict[str, dict[str, float]]:
         ),
         "rising": _infer(x["SNO"], x["rising_margin"], L="lll", N="mll", H="hml"),
     }
+    for name in "bulking_low_FM", "foaming_low_FM":
+        risks[name] = np.minimum(risks[name] * samples["risk.filament_factor"][:-1], 1)
+    if smoothed:
+        risks = {name: _smooth(risk, days=0.0833 if name == "rising" else 3) for name, risk in risks.items()}
     for group, prefix in ("bulking", "bulking_"), ("foaming", "foaming_"), ("overall", ""):
         risks[group] = np.max([risk for name, risk in risks.items() if name.startswith(prefix)], axis=0)
     return {

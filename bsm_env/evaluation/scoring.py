@@ -16,10 +16,12 @@ from bsm_env.influent.series import ROWS_PER_DAY
 
 def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
     plant, assembly = trial.setup.plant, trial.assembly
+    long_term = plant.procedure.long_term
     first, last = trial.scenario.window
     samples = {name: values[first : last + 1] for name, values in recording.series.items()}
     handles = {
-        name: criteria.movement(samples.get(f"{name}.command", samples[name])) for name in recording.moved
+        name: criteria.movement(samples.get(f"{name}.command", samples[name]), signed=not long_term)
+        for name in recording.moved
     }
     controls, loops = {}, {}
     for loop in assembly.loops:
@@ -30,15 +32,17 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             loops[loop.name] = errors | handles[loop.target]
 
     indices = criteria.indices(samples, plant)
-    days_outside_validity = float(recording.series["total.outside_validity"][-1])
+    totals = {
+        name[6:]: float(values[-1]) for name, values in recording.series.items() if name[:6] == "total."
+    }
     return Result(
         **indices,
         **criteria.effluent(samples, plant.limits),
-        risk=settling_risks(samples),
+        risk=settling_risks(samples, smoothed=long_term),
         controllers=loops,
         handles=handles,
-        valid=days_outside_validity == 0,
-        warnings=list(criteria.doubts(indices, days_outside_validity)),
+        valid=totals["outside_validity"] == 0,
+        warnings=list(criteria.doubts(indices, totals)),
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -21,6 +21,7 @@ from bsm_env.simulation import Rest, every_signal, running_totals
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
 
+_ALWAYS_RECORDED = ("effluent.", "risk.", "sludge_age", "influent.Q")
 _SAMPLES_PER_CALL = 7 * 96  # Ctrl-C and the progress bar wait for one call
 
 
@@ -48,8 +49,14 @@ class Trial:
     """A setup and its controller, compiled once and run for any number of variants."""
 
     def __init__(
-        self, setup: Setup, scenario: Scenario, controller: SampledController | None, tolerance: float
+        self,
+        setup: Setup,
+        scenario: Scenario,
+        controller: SampledController | None,
+        tolerance: float,
+        record: Collection[str] | None = None,
     ) -> None:
+        """``record`` names the signals to keep beside those that the criteria need. None is all of them."""
         self.setup, self.scenario, self.controller, self.tolerance = setup, scenario, controller, tolerance
         assembly = self.assembly = Assembly(
             setup,
@@ -67,9 +74,25 @@ class Trial:
         }
         outputs |= {name: sheet.inputs[name].symbol for name in sheet.inputs if name.endswith(".manual")}
         outputs |= {f"total.{term}": total for term, total in running_totals(sheet).items()}
-        self.system = System(sheet, outputs | every_signal(sheet))
+        asked = [name.removesuffix(".reading") for name in record or () if name.endswith(".reading")]
+        outputs |= {
+            f"{name}.reading": assembly.reading(name) for name in (*setup.instruments.sensors, *asked)
+        }
+        signals = every_signal(sheet)
+        if record is not None:
+            kept = {*sheet.terms, *assembly.readings, *assembly.controlled.values(), *record}
+            for name in kept - outputs.keys():
+                look_up("signal", name, signals)
+            commands = {target.command.name() for target in assembly.targets.values()}
+            kept |= (
+                commands
+                | sheet.handles.keys()
+                | {name for name in signals if name.startswith(_ALWAYS_RECORDED)}
+            )
+            signals = {name: value for name, value in signals.items() if name in kept}
+        self.system = System(sheet, outputs | assembly.fault_states() | signals)
         self.system.parameter_vector(setup.all_settings)
-        self._rest = Rest(setup)
+        self._rest = Rest(setup, open_loop=setup.plant.procedure.long_term)
 
     def run(
         self, variants: Sequence[Variant], progress: Progress | None = None, threads: int = 1

@@ -14,8 +14,11 @@ from bsm_env.engine.model import Model, parameter
 from bsm_env.engine.system import System
 from bsm_env.errors import POSITIVE, number
 from bsm_env.influent import profiles
-from bsm_env.influent.series import Influent, quarter_hours
+from bsm_env.influent.series import COMPONENTS, Influent, quarter_hours
 from bsm_env.units.asm1 import ASM1, SOLIDS_PER_COD
+from bsm_env.units.primary import PrimaryClarifier
+from bsm_env.units.sheet import Sheet
+from bsm_env.units.stream import Composition, Stream
 
 Water: TypeAlias = dict[str, Value]
 
@@ -56,6 +59,7 @@ class Catchment:
         rain_flow: per unit of that excess.
         runoff: the share of the rain that runs straight into the sewer.
         deposit: the solids that the sewer can hold for a first flush.
+        settled: pass the water through BSM2's primary clarifier.
     """
 
     people: float = 80_000
@@ -66,6 +70,7 @@ class Catchment:
     temperature: float = 15.0  # °C
     yearly_swing: float = 5.0
     daily_swing: float = 0.5
+    settled: bool = False
     rain_threshold: float = parameter(3.5, "-")
     rain_flow: float = parameter(15_000.0, "m3/d")
     runoff: float = parameter(0.75, "-", high=1)
@@ -82,8 +87,10 @@ class Catchment:
         time = quarter_hours(days)
         start = first_day + _DAYS_SINCE_JULY - _SETTLING_DAYS
         hours = np.arange(math.floor(24 * start), math.ceil(24 * (start + _SETTLING_DAYS + time[-1])) + 1)
-        system = _system()
-        p = system.parameter_vector({name: getattr(self, name) for name in system.model.inputs})
+        system = _system(bool(self.settled))
+        p = system.parameter_vector(
+            {name: getattr(self, name) for name in system.model.inputs if hasattr(self, name)}
+        )
         x = np.array([state.initial for state in system.model.states.values()])
         batch, clock = Batch(system), round(start * SECONDS_PER_DAY)
         batch.load(0, LaneState(x, p, (make_table(3600 * hours, self._hourly(random, hours)),), clock))
@@ -91,6 +98,9 @@ class Catchment:
         columns = dict(zip(system.output_names, batch.advance(900, len(time))[0].T, strict=True))
         T = self._temperature(time + first_day + _DAYS_SINCE_JULY)
         return Influent.from_columns(time, columns | {"T": T}, "generated")
+
+    def draw(self, seed: int, days: float) -> Influent:
+        return self(np.random.default_rng(seed), 0, days)
 
     def _temperature(self, day: Array) -> Array:
         yearly = np.sin(2 * np.pi * day / profiles.DAYS_PER_YEAR + 8.5 * np.pi / 24)
@@ -122,12 +132,17 @@ class Catchment:
 
 
 @functools.cache
-def _system() -> System:
-    model = Model(longest_step=450)
+def _system(settled: bool) -> System:
+    model = Sheet(ASM1(), largest_flow=math.inf)
+    model.longest_step = 450
     p, hourly = model.parameters(Catchment()), model.stepwise("hourly", _HOURLY)
     Q, runoff = _flow(model, p, hourly)
     water = _first_flush(model, p, Q, _fractionate(hourly, Q, runoff))
     Q, water = _sewer(model, Q, water)
+    if settled:
+        raw = Stream(Q, Composition(dict.fromkeys(COMPONENTS, 0.0) | water))
+        overflow, _ = PrimaryClarifier().build(model, raw)
+        Q, water = overflow.Q, {name: overflow.c[name] for name in water}
     return System(model, {"Q": Q} | {name: maximum(value, 0) for name, value in water.items()})
 
 

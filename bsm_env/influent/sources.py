@@ -24,7 +24,8 @@ InfluentChoice: TypeAlias = Any
 
 OFFICIAL_NAMES = ("dry", "rain", "storm", "bsm2")
 SYNTHETIC = {name: functools.partial(weather, 14, rains) for name, rains in SYNTHETIC_RAINS.items()} | {
-    "synthetic-bsm2": functools.partial(lambda: generate_influent(609, model="bsm2"))
+    "synthetic-bsm2": functools.partial(Catchment().draw, seed=0, days=609),
+    "synthetic-settled": functools.partial(Catchment(settled=True).draw, seed=0, days=609),
 }
 NAMES = (*OFFICIAL_NAMES, *SYNTHETIC)
 _MOST_DAYS = 100_000

@@ -1,3 +1,5 @@
 """Sensors and actuators: what stands between a plant and its controllers."""
 
-__all__: list[str] = []
+from bsm_env.instruments.faults import Fault, RandomFaults
+
+__all__ = ["Fault", "RandomFaults"]

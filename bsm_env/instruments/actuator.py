@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip
 from bsm_env.engine.model import Model
 from bsm_env.errors import POSITIVE, number, whole_number
+from bsm_env.instruments.faults import ACTUATOR_KINDS, Condition, Faults, checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,7 @@ class Actuator:
         tau_minutes: the time constant of each lag, or 0 for none.
         order: the number of lags in series.
         max_rate_per_minute: the fastest change, in the handle's unit per minute.
+        faults: each a `Fault` or `RandomFaults`.
     """
 
     low: float | None = None
@@ -24,6 +26,7 @@ class Actuator:
     tau_minutes: float | None = None
     order: int | None = None
     max_rate_per_minute: float | None = None
+    faults: Faults | None = None
 
     def __post_init__(self) -> None:
         for field, low in ("low", 0), ("high", 0), ("tau_minutes", 0), ("max_rate_per_minute", POSITIVE):
@@ -31,13 +34,17 @@ class Actuator:
                 number(f"An actuator's {field}", getattr(self, field), low)
         if self.order is not None:
             whole_number("An actuator's order", self.order, 1, 16)
+        if self.faults is not None:
+            object.__setattr__(self, "faults", checked(self.faults, "an actuator", ACTUATOR_KINDS))
 
     def over(self, standard: "Actuator") -> "Actuator":
-        given = {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+        given = {name: value for name, value in vars(self).items() if value is not None}
         return dataclasses.replace(standard, **given)
 
     def follow(self, model: Model, handle: str, command: Value, low: float, high: float) -> Value:
         """The handle's real value, for a ``command`` that is within the limits."""
+        if self.faults:
+            command = Condition(model, handle, self.faults, (low, high)).hinder(command)
         value = command
         if self.max_rate_per_minute is not None:
             name = f"{handle}.max_rate_per_minute"
@@ -45,7 +52,7 @@ class Actuator:
             ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True)
             model.set_rate(ramp, clip((command - ramp) * SECONDS_PER_DAY, -fastest, fastest))
             model.rest(ramp, command)
-            value = clip(ramp, low, high)
+            value = clip(ramp, 0, high)
         if self.tau_minutes:
             tau = model.parameter(f"{handle}.tau_minutes", self.tau_minutes, "min", POSITIVE)
             value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1))

@@ -14,6 +14,7 @@ SensorChoice: TypeAlias = str | Mapping[str, Sensor | str]
 REALISM = {
     "ideal": "true values, and no lag in the aeration",
     "realistic": "the benchmark's sensor classes, noise and actuator lags",
+    "faulty": "realistic, and random faults in every sensor and blower",
 }
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
 from bsm_env.engine.model import Model
 from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.instruments.faults import SENSOR_KINDS, Condition, Faults, checked
 
 
 class SensorClass(NamedTuple):
@@ -35,7 +36,7 @@ _LONGEST_DELAY_LINE = 240
 
 @dataclass(frozen=True)
 class Sensor:
-    """An instrument on one signal: lag, then drift and noise, range, sampling and delay.
+    """An instrument on one signal: lag, then drift and noise, range, faults, sampling and delay.
 
     Args:
         kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D or ideal.
@@ -46,6 +47,7 @@ class Sensor:
         delay_minutes: dead time. A continuous reading with a delay is sampled each minute.
         drift: the offset gained per day.
         calibration_days: the time between the calibrations that remove the offset. By default never.
+        faults: each a `Fault` or `RandomFaults`.
     """
 
     kind: str = "A"
@@ -58,6 +60,7 @@ class Sensor:
     delay_minutes: float | None = None
     drift: float = 0.0
     calibration_days: float | None = None
+    faults: Faults = ()
 
     def __post_init__(self) -> None:
         look_up("sensor class", self.kind, CLASSES)
@@ -68,6 +71,7 @@ class Sensor:
         if self.calibration_days is not None:
             number("A sensor's calibration_days", self.calibration_days, low=1 / MINUTES_PER_DAY)
         self._delay_line()
+        object.__setattr__(self, "faults", checked(self.faults, "a sensor", SENSOR_KINDS))
 
     @property
     def is_sampled(self) -> bool:
@@ -97,6 +101,8 @@ class Sensor:
             value += model.parameter(f"{signal}.noise", deviation, low=0) * noise
         if self.kind != "ideal" or (self.low, self.high) != (None, None):
             value = clip(value, *span)
+        if self.faults:
+            value = Condition(model, signal, self.faults, span).distort(value)
         interval, tick, stages = self._delay_line()
         if interval:
             value = model.hold(f"{signal}.sample", value, interval)

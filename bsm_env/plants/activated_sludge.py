@@ -43,22 +43,24 @@ class ActivatedSludge:
 
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
         """The whole plant, where nothing stands before or after the line."""
-        line = self.treat(sheet, influent, delayed)
+        line = self.treat(sheet, [influent], delayed)
         effluent = line.settled.overflow
         sheet.charge("sludge_disposed", sheet.kinetics.TSS(line.waste.c) * line.waste.Q / 1000)
         quality.publish_effluent(sheet, effluent)
         self.publish_risks(sheet, line, influent, effluent)
 
-    def treat(self, sheet: Sheet, feed: Stream, delayed: bool) -> Line:
+    def treat(self, sheet: Sheet, feeds: Sequence[Stream], delayed: bool) -> Line:
         Qa, Qr, requested_Qw = (sheet.handle(name, getattr(self, name)) for name in PUMPING_ENERGY)
         carbon = sheet.parameter("carbon_COD", self.carbon, "g COD/m3", low=0)
         recycled, returned = sheet.recycle("internal_recycle"), sheet.recycle("return_sludge")
-        sources = {"Qin": feed, "Qa": Stream(Qa, recycled), "Qr": Stream(Qr, returned)}
+        sources = {"Qin": feeds, "Qa": [Stream(Qa, recycled)], "Qr": [Stream(Qr, returned)]}
         shares = {name: self._step_feed(sheet, name) for name in sources}
 
         reactors: list[Reactor] = []
         for index, tank in enumerate(self.tanks):
-            inflows = [source.at(source.Q * shares[name][index]) for name, source in sources.items()]
+            inflows = [
+                each.share(shares[name][index]) for name, streams in sources.items() for each in streams
+            ]
             if reactors:
                 inflows.append(reactors[-1].outflow)
             else:
@@ -68,7 +70,8 @@ class ActivatedSludge:
             reactors.append(tank.build(sheet, index + 1, inflows, carbon))
 
         last = reactors[-1].outflow
-        surplus = last.Q - Qa - Qr if delayed else feed.Q + sum(reactor.Qc for reactor in reactors)
+        fed = sum(feed.Q for feed in feeds) + sum(reactor.Qc for reactor in reactors)
+        surplus = last.Q - Qa - Qr if delayed else fed
         Qw = clip(surplus, 0, requested_Qw)  # no more can be wasted than flows in
         settled = self.settler.build(sheet, last.at(Qr + surplus), Qr + Qw)
         sheet.close_recycle(recycled, last.c)

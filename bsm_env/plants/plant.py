@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.engine.maths import Value
+from bsm_env.engine.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, look_up
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.sensor import Sensor
@@ -32,9 +32,19 @@ class CostIndex:
 
     sludge: float = 5.0
     carbon: float = 3.0
+    methane: float = 6.0
+    heat_from_methane: float = 7.0
 
     def __call__(self, terms: Mapping[str, Value]) -> Value:
-        return terms["AE"] + terms["PE"] + terms["ME"] + self.sludge * terms["SP"] + self.carbon * terms["EC"]
+        """``terms`` are means over the whole period: methane that is left over in summer heats in winter."""
+        index = (
+            terms["AE"] + terms["PE"] + terms["ME"] + self.sludge * terms["SP"] + self.carbon * terms["EC"]
+        )
+        if "MP" in terms:
+            index += (
+                maximum(terms["HE"] - self.heat_from_methane * terms["MP"], 0) - self.methane * terms["MP"]
+            )
+        return index
 
 
 @dataclass(frozen=True)
@@ -45,11 +55,14 @@ class Procedure:
         influent: the default weather. Where it is official and missing, its synthetic twin stands in.
         warmup: the weather between the steady state and the test, if any.
         windows: the days that are scored, by the length of the influent. Other lengths are scored whole.
+        long_term: follow BSM2, which starts from the open-loop steady state, smooths the risks, and takes the
+            largest step of a handle in either direction.
     """
 
     influent: str
     warmup: str | None
     windows: Mapping[float, tuple[float, float]]
+    long_term: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +71,8 @@ class Task:
 
     Args:
         weather: draws an episode's influent, given a generator, the first day and the number of days.
-        lead_in: the weather that warms the plant up. Episodes start at one of its last ``starts`` midnights.
+        lead_in: the weather that warms the plant up. Episodes start on one of its days ``starts``.
+        period: the days after which the calendar repeats. One of the starts is a multiple of it.
         typical_cost: EQI plus OCI in normal operation, which scales the reward.
     """
 
@@ -67,7 +81,8 @@ class Task:
     episode_days: float
     weather: Callable[[np.random.Generator, float, float], Influent]
     lead_in: str
-    starts: int
+    starts: Sequence[int]
+    period: int
     typical_cost: float
 
 

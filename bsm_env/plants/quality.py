@@ -10,13 +10,13 @@ from bsm_env.units.stream import Stream
 from bsm_env.units.tank import Reactor
 
 _TKN_WEIGHT = 30
-_INFLUENT_RANGES = {"SNH": 50, "TSS": 1000, "COD": 1000, "TKN": 150, "TN": 150, "BOD5": 1000, "XI": 500}
+INFLUENT_RANGES = {"SNH": 50, "TSS": 1000, "COD": 1000, "TKN": 150, "TN": 150, "BOD5": 1000, "XI": 500}
 _EFFLUENT_RANGES = {"TSS": 200, "COD": 1000, "TKN": 50, "TN": 50, "BOD5": 50}
 
 
 def publish_influent(sheet: Sheet, influent: Stream) -> None:
     BOD5 = sheet.kinetics.BOD5(influent.c, BOD_SHARE_RAW)
-    sheet.stream("influent", influent, _INFLUENT_RANGES, BOD5)
+    sheet.stream("influent", influent, INFLUENT_RANGES, BOD5)
     _charge_pollution(sheet, "IQI", influent, BOD5)
 
 
@@ -67,6 +67,7 @@ def publish_risk_inputs(
         ("FM_loaded", minimum(ratio(BOD_load, biomass), 1.5), "1/d", 1.5),
         ("BOD_to_N", minimum(ratio(BOD_load, flow * (k.TKN(raw) + raw.SNO)), 200), "-", 200),
         ("SS_to_XS", minimum(ratio(raw.SS * influent.Q + carbon, flow * raw.XS), 1.5), "-", 1.5),
+        ("filament_factor", k.filament_factor(last), "-", 2),
         ("SS", reactors[0].c.SS, "g COD/m3", 200),
         ("SO", first_aerated.c.SO, "g O2/m3", 10),
         ("SNO", last.SNO, "g N/m3", 40),

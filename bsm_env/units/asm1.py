@@ -110,6 +110,16 @@ class ASM1:
         """The nitrate-N that must be denitrified before bubbles lift the sludge, in g/m3."""
         return 8.0
 
+    def filament_factor(self, c: Composition) -> Value:
+        """How much the temperature favours the filaments that grow at low load."""
+        return 1.0
+
+    def thickened(self, c: Composition, factor: Value) -> Composition:
+        """The same water with ``factor`` times the particulates."""
+        return Composition(
+            (each.name, c[each.name] * (factor if each.particulate else 1)) for each in self.components
+        )
+
     def TSS(self, c: Composition) -> Value:
         return SOLIDS_PER_COD * (c.XI + c.XS + c.XBH + c.XBA + c.XP)
 

@@ -38,6 +38,7 @@ class Handle:
     actuator: Actuator = field(default_factory=Actuator)
     always_lags: bool = False
     optional: bool = False
+    is_blower: bool = False
 
 
 # The benchmark's recommended classes. B0 for the remaining concentrations is our choice.

@@ -1,9 +1,11 @@
 """Streams: a flow and its concentrations, by name."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import Value, ratio
+from bsm_env.engine.maths import Value, is_symbol, ratio
+from bsm_env.errors import look_up, number
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,22 @@ class Stream:
     def at(self, flow: Value) -> "Stream":
         """The same water at another flow."""
         return Stream(flow, self.c)
+
+    def share(self, share: Value) -> "Stream":
+        return self.at(share * self.Q)
+
+
+def given(values: Mapping[str, Value], names: Sequence[str]) -> Composition:
+    """A user's concentrations, checked, with zero for those left out. ``S_NH`` may stand for ``SNH``."""
+    c = Composition(dict.fromkeys(names, 0.0))
+    for key, value in values.items():
+        if key not in ("Q", "T", "TSS"):  # these belong to the stream, or follow from the rest
+            name = key if key in c else str(key).replace("_", "")
+            look_up("component", name, c)
+            c[name] = (
+                value if is_symbol(value) else number(key, value, low=-math.inf if name == "S_IC" else 0)
+            )
+    return c
 
 
 def mix(streams: Sequence[Stream]) -> Stream:

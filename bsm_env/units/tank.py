@@ -55,7 +55,9 @@ class Tank:
         return Reactor(V, Qc, c, outflow)
 
     def aerate(self, sheet: Sheet, number: int) -> Value:
-        return sheet.handle(f"KLa{number}", Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER))
+        return sheet.handle(
+            f"KLa{number}", Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER, is_blower=True)
+        )
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
 
 Value: TypeAlias = Any
@@ -36,6 +37,12 @@ class Panel(Protocol):
     def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
         """A number that can be changed with no new compilation."""
 
+    def filtered(self, name: str, value: Value, days: float) -> Value:
+        """``value`` after a first-order lag, or as it is for 0 days."""
+
+    def minute(self, changes_at: Sequence[int]) -> Value:
+        """The clock in whole minutes, which is up to date at each multiple of any of ``changes_at``."""
+
     def state(self, name: str, scale: float) -> Value:
         """A state that starts at 0. ``scale`` is a change that would matter."""
 
@@ -57,5 +64,5 @@ class Loop(Protocol):
 
 def loop_name(signal: str, target: str) -> str:
     """``tank5.SO`` and ``KLa5`` give ``SO5_KLa5``."""
-    short = re.sub(r"^tank(\d+)\.(.+)$", r"\2\1", signal)
+    short = re.sub(r"^tank(\d+)\.(.+)$", r"\2\1", signal).removesuffix(".command").removesuffix(".setpoint")
     return f"{short}_{target.removesuffix('.setpoint')}".replace(".", "_")

@@ -72,7 +72,7 @@ def run(
         Option(metavar="NAME|FILE", help="By default the official one, or else its synthetic twin."),
     ] = None,
     sensors: Annotated[
-        str, Option(metavar="ideal|realistic", help="The realism of the instruments.")
+        str, Option(metavar="ideal|realistic|faulty", help="The realism of the instruments.")
     ] = "realistic",
     seed: Annotated[int, Option(help="Fixes the sensors' noise.")] = 0,
     noise: Annotated[

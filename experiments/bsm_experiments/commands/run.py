@@ -25,6 +25,8 @@ _CRITERIA = {
     "SP": "sludge for disposal (kg/d)",
     "EC": "external carbon (kg COD/d)",
     "MP": "methane (kg/d)",
+    "SP_corrected": "with the digester's stock",
+    "OCI_corrected": "likewise",
     "IQI": "influent quality (kg PU/d)",
 }
 

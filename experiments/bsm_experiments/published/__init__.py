@@ -13,7 +13,7 @@ CASES: dict[str, dict[str, str]] = {
     "closed_loop_ideal": {"controller": "default", "sensors": "ideal"},
     "closed_loop_noisy": {"controller": "default", "sensors": "realistic"},
 }
-_PROTOCOLS = {"bsm1": ("dry", [7, 14])}  # the lead-in and the window
+_PROTOCOLS = {"bsm1": ("dry", [7, 14]), "bsm2": (None, [245, 609])}  # the lead-in and the window
 
 
 @functools.cache

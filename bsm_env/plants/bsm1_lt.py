@@ -1,0 +1,65 @@
+"""A BSM1_LT-style plant (after Rosen et al. 2004): BSM1 over 609 days, with seasons and toxic discharges.
+
+No reference results exist for it. The tanks, loops and temperature laws are published. The influent, the
+wastage schedule and the discharges are our own choice.
+"""
+
+import dataclasses
+from dataclasses import dataclass, field
+
+from bsm_controllers import Schedule, SludgeAge, Strategy
+from bsm_env.influent.catchment import Catchment
+from bsm_env.plants import bsm1, bsm2
+from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.plant import OPEN_LOOP
+from bsm_env.units.sheet import Sheet
+from bsm_env.units.stream import Stream
+from bsm_env.units.toxicity import Discharges, ToxicASM1
+
+_PRIMARY_REMOVAL = 0.477  # of the particulates, at BSM2's steady state
+
+
+@dataclass(frozen=True)
+class Exposed:
+    """An activated sludge line whose influent is hit by discharges."""
+
+    line: ActivatedSludge
+    discharges: Discharges = field(default_factory=Discharges)
+
+    def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        self.line.build(sheet, self.discharges.build(sheet, influent), delayed)
+
+
+BSM1_LT = dataclasses.replace(
+    bsm1.BSM1,
+    name="bsm1-lt",
+    description="BSM1_LT-style: BSM1 with seasons and toxic discharges, scored over one year",
+    flowsheet=Exposed(bsm1.LINE),
+    kinetics=ToxicASM1(),
+    constant_influent={
+        name: value * (1 - _PRIMARY_REMOVAL * name.startswith("X"))
+        for name, value in bsm2.CONSTANT_INFLUENT.items()
+    },
+    strategies=(
+        OPEN_LOOP,
+        Strategy(
+            [*bsm1.DEFAULT.loops, Schedule("Qw", {0: 200, 182: 385}, period=364)],
+            name="default",
+            description="BSM1's PI loops, and less wastage in the cold half of the year",
+        ),
+        Strategy(
+            [*bsm1.DEFAULT.loops, SludgeAge("tank5.TSS", setpoint=10)],
+            name="srt",
+            description="BSM1's PI loops, and wastage that holds the sludge age",
+        ),
+    ),
+    procedure=dataclasses.replace(bsm2.BSM2.procedure, influent="synthetic-settled"),
+    task=dataclasses.replace(
+        bsm2.BSM2.task,
+        actions=bsm1.BSM1.task.actions,
+        weather=Catchment(settled=True),
+        lead_in="synthetic-settled",
+        typical_cost=25_000,
+    ),
+    measured=(*bsm1.BSM1.measured, "influent.T"),
+)

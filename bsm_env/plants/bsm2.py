@@ -1,0 +1,86 @@
+"""Benchmark Simulation Model no. 2 (Nopens et al. 2010; Gernaey et al. 2014), with its published values."""
+
+from bsm_controllers import PI, Ratio, Schedule, SludgeAge, Strategy
+from bsm_env.influent.catchment import Catchment
+from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
+from bsm_env.plants.bsm1 import BSM1, standard_sensors
+from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, Task
+from bsm_env.plants.whole_plant import WholePlant
+from bsm_env.units.sheet import Handle
+from bsm_env.units.tank import Tank
+from bsm_env.units.temperature import TemperatureASM1
+
+LINE = ActivatedSludge(
+    tanks=(Tank(1500, Qc=2), Tank(1500), Tank(3000, KLa=120), Tank(3000, KLa=120), Tank(3000, KLa=60)),
+    Qa=Handle(61_944, 103_240),
+    Qr=Handle(20_648, 41_296),
+    Qw=Handle(300, 2064.8, actuator=PUMP, always_lags=True),
+)
+
+CONSTANT_INFLUENT = {
+    "SI": 27.226190623484854,
+    "SS": 58.17618567789396,
+    "XI": 92.49900105540894,
+    "XS": 363.9434730067858,
+    "XBH": 50.683288148483236,
+    "SNH": 23.85946563404468,
+    "SND": 5.651606030956943,
+    "XND": 16.129816061131766,
+    "SALK": 7.0,
+    "Q": 20648.36121120843,
+    "T": 14.858080059818958,
+}
+
+OXYGEN = (
+    PI("tank4.SO", "KLa4", setpoint=2, K=25, Ti=0.002, Tt=0.001, offset=120),
+    Ratio("KLa4.command", "KLa3", 1),
+    Ratio("KLa4.command", "KLa5", 0.5),
+)
+
+STRATEGIES = (
+    OPEN_LOOP,
+    Strategy(
+        [*OXYGEN, Schedule("Qw", {0: 300, 182: 450}, period=364)],
+        name="default",
+        description="The benchmark's oxygen loop on tanks 3 to 5, and its seasonal wastage",
+    ),
+    Strategy(
+        [*OXYGEN, SludgeAge("tank5.TSS", setpoint=15)],
+        name="srt",
+        description="The oxygen loop, and wastage that holds the sludge age",
+    ),
+    Strategy(
+        [*OXYGEN, Schedule("Qstorage", {0: 600, 7 / 24: 0}, period=1)],
+        name="night-release",
+        description="The oxygen loop, and reject water stored by day and released from 00:00 to 07:00",
+    ),
+)
+
+SEASONS = tuple(range(91, 91 + 364, 13))  # every weekday in every season, and the new year on day 364
+
+BSM2 = Plant(
+    name="bsm2",
+    description="BSM2: the whole plant with its digester, scored over one year",
+    flowsheet=WholePlant(LINE),
+    kinetics=TemperatureASM1(),
+    constant_influent=CONSTANT_INFLUENT,
+    strategies=STRATEGIES,
+    procedure=Procedure(influent="bsm2", warmup=None, windows={609: (245, 609)}, long_term=True),
+    cost_index=CostIndex(sludge=3),
+    task=Task(
+        actions=(*BSM1.task.actions, "Qc1"),
+        observations=(*BSM1.task.observations, "influent.T"),
+        episode_days=28,
+        weather=Catchment(),
+        lead_in="synthetic-bsm2",
+        starts=SEASONS,
+        period=364,
+        typical_cost=15_000,
+    ),
+    measured=(
+        *standard_sensors(5),
+        "influent.T",
+        "storage.volume",
+        *(f"digester.{name}" for name in ("pH", "q_gas", "methane_share", "VFA")),
+    ),
+)

@@ -1,0 +1,160 @@
+"""The flowsheet of BSM2: primary clarifier, activated sludge, and the sludge line with its return liquors."""
+
+from dataclasses import dataclass, field
+
+from bsm_env.engine.maths import Value, minimum, ratio
+from bsm_env.plants import quality
+from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.units.adm1 import ACIDS, LIQUID, T_OP
+from bsm_env.units.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED
+from bsm_env.units.delay import DELAY_DAYS, hydraulic_delay
+from bsm_env.units.digester import Digester, Digesting
+from bsm_env.units.interfaces import FinalInterface, Interface
+from bsm_env.units.primary import PrimaryClarifier
+from bsm_env.units.separator import Separator
+from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.storage import StorageTank
+from bsm_env.units.stream import Composition, Stream, mix
+from bsm_env.units.tank import MIXING_ENERGY
+from bsm_env.units.trucks import Trucks
+
+_SLUDGE = {"Q": 2500, "TSS": 300_000, "COD": 400_000, "SNH": 2500, "SALK": 200, "TKN": 25_000, "TN": 25_000}
+_LIQUOR = _SLUDGE | {"TSS": 2000, "COD": 5000, "TKN": 2500, "TN": 2500}
+_HEAT = 4.186 / 3.6  # kWh per m3 and K
+
+
+@dataclass(frozen=True)
+class WholePlant:
+    line: ActivatedSludge
+    primary: PrimaryClarifier = field(default_factory=PrimaryClarifier)
+    thickener: Separator = field(default_factory=lambda: Separator(70_000))
+    digester: Digester = field(default_factory=Digester)
+    interface: Interface = field(default_factory=FinalInterface)
+    trucks: Trucks = field(default_factory=Trucks)
+    dewatering: Separator = field(default_factory=lambda: Separator(280_000))
+    storage: StorageTank = field(default_factory=StorageTank)
+
+    def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        largest_inflow = sheet.handle("Qbypass", Handle(60_000, sheet.largest_flow))
+        f_plant = sheet.handle("f_plant", Handle(1.0, 1.0, "-", optional=True))
+        f_AS, f_thick, f_store = (
+            sheet.handle(name, Handle(0.0, 1.0, "-", optional=True))
+            for name in ("f_AS", "f_thick", "f_store")
+        )
+        from_thickener, from_storage = (
+            _Liquor(sheet, name) for name in ("thickener_return", "storage_return")
+        )
+
+        def join(name: str, streams: list[Stream]) -> Stream:
+            return hydraulic_delay(sheet, name, streams) if delayed else mix(streams)
+
+        admitted = influent.at(minimum(influent.Q, largest_inflow))
+        excess = influent.at(influent.Q - admitted.Q)
+        primary_feed = join(
+            "primary_delay", [admitted, from_thickener.share(1 - f_thick), from_storage.share(1 - f_store)]
+        )
+        overflow, primary_sludge = self.primary.build(sheet, primary_feed)
+        settled_water = [overflow, excess.share(1 - f_plant)]
+        to_tanks = [
+            *(each.share(1 - f_AS) for each in settled_water),
+            from_thickener.share(f_thick),
+            from_storage.share(f_store),
+        ]
+        line = self.line.treat(sheet, to_tanks, delayed)
+
+        thickener_overflow, thickened = self.thickener.build(sheet, "thickener", line.waste)
+        digested = self._digest(sheet, mix([primary_sludge, thickened]))
+        reject, cake = self.dewatering.build(sheet, "dewatering", digested)
+        stored = self.storage.build(sheet, reject)
+        from_thickener.close(thickener_overflow)
+        from_storage.close(stored)
+
+        treated, bypassed = (
+            line.settled.overflow,
+            [excess.share(f_plant), *(each.share(f_AS) for each in settled_water)],
+        )
+        effluent, BOD5 = mix([treated, *bypassed]), sheet.kinetics.BOD5
+        BOD_load = treated.Q * BOD5(treated.c, BOD_SHARE_TREATED)
+        BOD_load += sum(each.Q * BOD5(each.c, BOD_SHARE_RAW) for each in bypassed)
+        quality.publish_effluent(sheet, effluent, ratio(BOD_load, effluent.Q))
+        self.line.publish_risks(sheet, line, influent, effluent)
+
+        sheet.charge("PE", 0.075 * primary_sludge.Q + 0.06 * thickened.Q + 0.004 * reject.Q)
+        sheet.charge("sludge_disposed", sheet.kinetics.TSS(cake.c) * cake.Q / 1000)
+        sheet.signal("bypass.Q", sum(each.Q for each in bypassed), "m3/d", sheet.largest_flow)
+        sheet.stream("primary_overflow", overflow, quality.INFLUENT_RANGES)
+        for name, stream in (
+            ("primary_underflow", primary_sludge),
+            ("thickener_underflow", thickened),
+            ("sludge_cake", cake),
+        ):
+            sheet.stream(name, stream, _SLUDGE)
+        for name, stream in (
+            ("thickener_overflow", thickener_overflow),
+            ("reject_water", reject),
+            ("storage_outlet", stored),
+        ):
+            sheet.stream(name, stream, _LIQUOR)
+
+    def _digest(self, sheet: Sheet, sludge: Stream) -> Stream:
+        pH = sheet.wire("digester.feed_pH")
+        converted = self.interface.to_adm1({name: sludge.c[name] for name in sludge.c if name != "T"}, pH)
+        passing = {name: converted.pop(name) for name in ("SO", "SNO") if name in converted}
+        feed = mix([Stream(sludge.Q, converted), self.trucks.build(sheet)])
+        digesting = self.digester.build(sheet, feed)
+        sheet.connect(pH, digesting.pH)
+        # As in the official model, the sludge leaves at the temperature at which it came.
+        digested = Composition(self.interface.to_asm1(digesting.c | passing, pH), T=sludge.c.T)
+
+        sheet.charge("HE", _HEAT * (T_OP - 273.15 - sludge.c.T) * feed.Q)
+        sheet.charge("ME", MIXING_ENERGY * digesting.V)
+        sheet.charge("MP", digesting.gas["CH4"])
+        # The official evaluation means the digester's solids, but reads X_ch in their place.
+        sheet.charge("sludge_stock", digesting.V * digesting.c.X_ch / 1000)
+        sheet.charge(
+            "sludge_stock_omitted", digesting.V * (sheet.kinetics.TSS(digested) - digesting.c.X_ch) / 1000
+        )
+        if passing:
+            sheet.charge("unmet_demand", sum(passing.values()) > 1e-6)
+        _publish_digester(sheet, digesting, feed.Q)
+        sheet.stream("digester_feed", sludge, _SLUDGE)
+        return sheet.stream("digester_output", Stream(feed.Q, digested), _SLUDGE)
+
+
+class _Liquor:
+    """Water that returns from the sludge line. Its flow lags by 8.64 s, which breaks the loop of flows."""
+
+    def __init__(self, sheet: Sheet, name: str) -> None:
+        self._sheet, self._flow = sheet, sheet.wire(f"{name}.source")
+        self._stream = Stream(sheet.lag(f"{name}.Q", self._flow, DELAY_DAYS), sheet.recycle(name))
+
+    def share(self, share: Value) -> Stream:
+        return self._stream.share(share)
+
+    def close(self, source: Stream) -> None:
+        self._sheet.connect(self._flow, source.Q)
+        self._sheet.close_recycle(self._stream.c, source.c)
+
+
+def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:
+    c, gas = digesting.c, digesting.gas
+    sheet.streams.append("digester")
+    for name in LIQUID:
+        is_molar = name in ("S_IC", "S_IN", "S_cat", "S_an")
+        high = {"S_h2": 1e-5, "X_I": 50}.get(name, 0.3 if is_molar else 5)
+        sheet.signal(f"digester.{name}", c[name], "kmol/m3" if is_molar else "kg COD/m3", high, sensor="D")
+    sheet.signal("digester.VFA", sum(c[name] for name in ACIDS), "kg COD/m3", 2, sensor="C1")
+    sheet.signal("digester.pH", digesting.pH, "-", 9, low=5)
+    for name, value, unit, high in (
+        ("Q", Q, "m3/d", 1000),
+        ("q_gas", gas["q_gas"], "m3/d", 6000),
+        ("P_gas", gas["P_gas"], "bar", 1.5),
+        ("methane_share", gas["p_gas_ch4"] / gas["P_gas"], "-", 1),
+        ("CH4", gas["CH4"], "kg/d", 2500),
+        ("CO2", gas["CO2"], "kg/d", 4000),
+        ("H2", gas["H2"], "kg/d", 0.1),
+        ("S_gas_h2", gas["S_gas_h2"], "kg COD/m3", 1e-3),
+        ("S_gas_ch4", gas["S_gas_ch4"], "kg COD/m3", 3),
+        ("S_gas_co2", gas["S_gas_co2"], "kmol/m3", 0.05),
+    ):
+        sheet.signal(f"digester.{name}", value, unit, high)

@@ -1,0 +1,44 @@
+"""ASM1 in water whose temperature changes, as in BSM1_LT and BSM2."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bsm_env.engine.maths import TINY, Value, exp, log, maximum
+from bsm_env.engine.model import parameter
+from bsm_env.errors import POSITIVE
+from bsm_env.units.asm1 import ASM1
+from bsm_env.units.stream import Component, Composition
+
+
+@dataclass(frozen=True)
+class TemperatureASM1(ASM1):
+    """Six rates follow the temperature, through their values at 15 °C and at 10 °C. So does aeration."""
+
+    components: ClassVar[tuple[Component, ...]] = (*ASM1.components, Component("T", "°C", 15, 10, 25, low=5))
+
+    muH10: float = parameter(3.0, "1/d", POSITIVE)
+    bH10: float = parameter(0.2, "1/d", POSITIVE)
+    muA10: float = parameter(0.3, "1/d", POSITIVE)
+    bA10: float = parameter(0.03, "1/d", POSITIVE)
+    kh10: float = parameter(2.5, "1/d", POSITIVE)
+    ka10: float = parameter(0.04, "m3/(g COD d)", POSITIVE)
+
+    def at(self, c: Composition) -> ASM1:
+        def corrected(name: str) -> Value:
+            at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
+            return at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15))
+
+        return dataclasses.replace(self, **{n: corrected(n) for n in ("muH", "bH", "muA", "bA", "kh", "ka")})
+
+    def aeration(self, KLa: Value, c: Composition) -> Value:
+        x = (c.T + 273.15) / 100
+        solubility = 0.9997743214 / 10.5 * 56.12 * 6791.5 * exp(-66.7354 + 87.4755 / x + 24.4526 * log(x))
+        return KLa * exp(math.log(1.024) * (c.T - 15)) * (self.SOsat * solubility - c.SO)
+
+    def nitrogen_saturation(self, c: Composition) -> Value:
+        return 11.003972 * exp(-0.020295 * c.T)
+
+    def filament_factor(self, c: Composition) -> Value:
+        return 1.2 * exp(-((c.T - 5) ** 2) / 625)
