@@ -13,6 +13,7 @@ COMMANDS = {
     "bsm --help": ([*BSM, "--help"], False),
     "bsm run, empty cache": ([*BSM, "run"], True),
     "bsm run, again": ([*BSM, "run"], False),
+    "bsm run --plant bsm2, again": ([*BSM, "run", "--plant", "bsm2"], False),
 }
 
 

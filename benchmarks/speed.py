@@ -117,4 +117,4 @@ def main(plants: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["BSM1"])
+    main(sys.argv[1:] or ["BSM1", "BSM2"])

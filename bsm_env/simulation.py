@@ -1,12 +1,17 @@
 """Starting a plant: its steady state, and a lane that stands in it."""
 
 import dataclasses
+import hashlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from bsm_controllers import Strategy
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.batch import Batch, LaneState, program_of
+from bsm_env.engine.cache import cached
+from bsm_env.engine.jit import host
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
 from bsm_env.engine.steady import find_steady_state
 from bsm_env.engine.system import System
@@ -65,10 +70,23 @@ class Rest:
         self, settings: Mapping[str, float], influent: Influent, days: Sequence[int]
     ) -> Iterator[tuple[int, dict[str, float], dict[str, float]]]:
         """Leave the steady state for ``influent``. Yields each of ``days`` with the states and the signals."""
-        system, batch = self.system, Batch(self.system)
-        batch.load(0, LaneState(*self.solve(settings), (influent_table(system, influent, 0),)))
-        for before, day in itertools.pairwise([0, *days]):
-            signals = dict(
-                zip(system.output_names, batch.advance((day - before) * SECONDS_PER_DAY)[0, 0], strict=True)
+        system, table = self.system, influent_table(self.system, influent, 0)
+
+        def simulate() -> bytes:
+            batch, rows = Batch(system), []
+            batch.load(0, LaneState(*self.solve(settings), (table,)))
+            for before, day in itertools.pairwise([0, *days]):
+                signals = batch.advance((day - before) * SECONDS_PER_DAY)[0, 0]
+                rows.append(np.concatenate([batch.save(0).x, signals]))
+            return np.array(rows).tobytes()
+
+        p = system.parameter_vector(self.assembly.known_settings(settings))
+        inputs = hashlib.sha256(p.tobytes() + self.w.tobytes() + table.tobytes()).hexdigest()
+        stored = cached(f"{program_of(system).fingerprint}{inputs}{days}{host()}", simulate)
+        for day, row in zip(days, np.frombuffer(stored).reshape(len(days), -1).tolist(), strict=True):
+            x, signals = row[: len(system.state_names)], row[len(system.state_names) :]
+            yield (
+                day,
+                dict(zip(system.state_names, x, strict=True)),
+                dict(zip(system.output_names, signals, strict=True)),
             )
-            yield day, dict(zip(system.state_names, batch.save(0).x, strict=True)), signals

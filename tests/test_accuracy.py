@@ -88,8 +88,9 @@ DEFAULT_ACTIONS = ["KLa3", "KLa4", "KLa5", "Qa"]
         ("bsm1", {"muA": 0.7, "muH": 6, "bH": 0.4, "KOH": 0.1, "V3": 900}, DEFAULT_ACTIONS, False),
         ("bsm1", {}, [*DEFAULT_ACTIONS, "KLa1", "KLa2", "Qr", "Qw", "Qc1", "Qr_share2"], False),
         ("bsm1", {}, DEFAULT_ACTIONS, True),
+        ("bsm2", {"Qstorage": 100}, [*DEFAULT_ACTIONS, "Qw", "Qc1"], False),
     ],
-    ids=["handles", "kinetics", "random", "bang-bang"],
+    ids=["handles", "kinetics", "random", "bang-bang", "bsm2"],
 )
 def test_the_default_tolerance_agrees_with_radau(plant, changes, handles, bang_bang):
     batch, highs = driven(plant, handles, changes, weather(1, [Rain(0.5, 6, 30_000)]))
@@ -104,7 +105,7 @@ def test_the_default_tolerance_agrees_with_radau(plant, changes, handles, bang_b
 
 
 @pytest.mark.parametrize("width", [1, 2, 4, 8])
-@pytest.mark.parametrize("plant", ["bsm1"])
+@pytest.mark.parametrize("plant", ["bsm1", "bsm2"])
 def test_a_compiled_step_agrees_with_the_interpreter(plant, width):
     batch, highs = driven(plant, DEFAULT_ACTIONS[:3], {"Qc1": 1}, weather(1), width=width)
     batch.write(batch.slots_of(DEFAULT_ACTIONS[:3]), highs[None] * [0, 1, 0.3])
@@ -117,9 +118,11 @@ def test_a_compiled_step_agrees_with_the_interpreter(plant, width):
     model, rows = system.model, lane.tables[0][:2]
     series = model.series["influent"]
     inputs = [system.x, system.p, model.clock, ca.vertcat(*series.before, *series.after)]
-    x = ca.Function("step", inputs, [take_step(system, 5.0).x])(lane.x, lane.p, 100, rows.ravel())
+    inputs += [model.segment_start, ca.vertcat(*(draw.symbol for draw in model.draws))]
+    rest = rows.ravel(), 100, np.full(len(model.draws), 0.5)
+    x = ca.Function("step", inputs, [take_step(system, 5.0).x])(lane.x, lane.p, 100, *rest)
     np.testing.assert_allclose(batch.save(0).x, x.nonzeros(), rtol=1e-10, atol=1e-12)
-    expected = ca.Function("outputs", inputs, [system.outputs])(x, lane.p, 105, rows.ravel())
+    expected = ca.Function("outputs", inputs, [system.outputs])(x, lane.p, 105, *rest)
     np.testing.assert_allclose(outputs, expected.nonzeros(), rtol=1e-9, atol=1e-12)
 
 

@@ -180,7 +180,7 @@ def test_the_cache_may_be_corrupt_or_impossible_to_write(tmp_path):
         )
 
     assert float(run(tmp_path)) == 9
-    (kernel,) = tmp_path.glob("*.kernel")
+    (kernel,) = tmp_path.glob("*.cached")
     whole = kernel.read_bytes()
     kernel.write_bytes(whole[:-100])
     assert float(run(tmp_path)) == 9

@@ -95,24 +95,26 @@ def test_a_lane_ignores_its_neighbours_and_follows_the_single_environment(env, m
     np.testing.assert_allclose(runs[0], rollout(env, actions), rtol=1e-3, atol=1e-3)
 
 
-def test_a_million_wild_steps_stay_finite_and_physical(env, maker):
+def test_wild_actions_on_every_handle_stay_finite_and_physical(env, maker):
+    """A million steps on BSM1, and a year in each of eight lanes on the others."""
     task = env.unwrapped._task
-    handles = list(task.system.model.handles)
-    batch = maker(64, actions=handles, episode_days=41)
+    lanes, steps, days = (64, 1_000_000 // 64, 41) if task.plant.name == "bsm1" else (8, 364 * 96, 364)
+    batch = maker(lanes, actions=list(task.system.model.handles), episode_days=days)
     batch.reset(seed=0)
     states = batch._task.system.model.states
     checked = np.array([state.nonnegative for state in states.values()])
     random = np.random.default_rng(0)
     actions = np.zeros(batch.action_space.shape)
-    for step in range(1_000_000 // 64):
+    for step in range(steps):
         # Half the lanes are bang-bang, and half of each kind keep an action for two days.
         moving = slice(None, None, 1 if step % 192 == 0 else 2)
         actions[moving] = random.uniform(-1, 1, actions[moving].shape)
-        actions[32:] = np.sign(actions[32:])
+        actions[lanes // 2 :] = np.sign(actions[lanes // 2 :])
         observations, rewards, *_ = batch.step(actions)
         assert np.isfinite(rewards).all()
         assert np.abs(observations).max() <= 1
         if step % 8 == 0:
-            x = np.array([batch._batch.save(lane).x for lane in range(64)])
+            x = np.array([batch._batch.save(lane).x for lane in range(lanes)])
             assert np.isfinite(x).all()
             assert x[:, : len(states)][:, checked].min() > -1e-6
+    assert batch._batch.attempts.max() < 60 * steps

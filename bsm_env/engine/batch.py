@@ -61,7 +61,7 @@ class Batch:
         self.system, self.lanes = system, lanes
         self.width = width or (1 if lanes == 1 else native_width())
         self._tolerance = number("tolerance", tolerance, 1e-7, 1.0)
-        self._program = _program(system)
+        self._program = program_of(system)
         self._kernel = compile_kernel(self._program, self.width)
         groups = -(-lanes // self.width)
         self._memory = _aligned_zeros((groups, self._kernel.slots, self.width))
@@ -173,7 +173,7 @@ class Batch:
 
 
 @functools.lru_cache(maxsize=8)
-def _program(system: System) -> Program:
+def program_of(system: System) -> Program:
     return Program(system)
 
 

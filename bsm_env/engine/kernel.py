@@ -1,8 +1,6 @@
 """The native loop: it runs a program's stages on groups of lanes, without Python and without the GIL."""
 
 import ctypes
-import functools
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,19 +41,11 @@ _KERNELS: dict[tuple[str, int], Kernel] = {}
 def compile_kernel(program: Program, width: int) -> Kernel:
     key = program.fingerprint, width
     if key not in _KERNELS:
-        library = jit.load(f"{key}{_engine_digest()}", lambda: _write_module(program, width))
+        library = jit.load(str(key), lambda: _write_module(program, width))
         advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(library.get_function_address("advance"))
         slots = ctypes.CFUNCTYPE(ctypes.c_int64)(library.get_function_address("slots"))()
         _KERNELS[key] = Kernel(advance, slots)
     return _KERNELS[key]
-
-
-@functools.cache
-def _engine_digest() -> str:
-    """Code that another version of the engine has cached must not be used."""
-    folder = Path(__file__).parent
-    sources = sorted([*folder.glob("*.py"), *folder.glob("*.ll")])
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 def _write_module(program: Program, width: int) -> str:

@@ -38,6 +38,12 @@ def ratio(numerator: Value, denominator: Value) -> Value:
     return numerator / maximum(denominator, TINY)
 
 
+def tangent(expression: Value, variable: Value, at: Value) -> Value:
+    """``expression`` to first order in ``variable``, around ``at``."""
+    value, slope = ca.substitute([expression, ca.jacobian(expression, variable)], [variable], [at])
+    return (value - slope * at) + slope * variable
+
+
 def column(values: Any) -> Value:
     """The values as one symbolic vector, also when there are none."""
     return ca.vertcat(ca.SX(0, 1), *values)

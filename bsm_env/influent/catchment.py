@@ -134,7 +134,7 @@ class Catchment:
 @functools.cache
 def _system(settled: bool) -> System:
     model = Sheet(ASM1(), largest_flow=math.inf)
-    model.longest_step = 450
+    model.longest_step = 900
     p, hourly = model.parameters(Catchment()), model.stepwise("hourly", _HOURLY)
     Q, runoff = _flow(model, p, hourly)
     water = _first_flush(model, p, Q, _fractionate(hourly, Q, runoff))

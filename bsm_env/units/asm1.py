@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from bsm_env.engine.maths import TINY, Value, maximum
-from bsm_env.engine.model import parameter
+from bsm_env.engine.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.units.stream import Component, Composition
 
@@ -59,6 +59,10 @@ class ASM1:
     iXB: float = parameter(0.08, "g N/g COD", high=1.0)
     iXP: float = parameter(0.06, "g N/g COD", high=1.0)
     SOsat: float = parameter(8.0, "g O2/m3", POSITIVE)
+
+    def in_tank(self, model: Model, name: str, c: Composition) -> "ASM1":
+        """The kinetics for one tank, which may keep states of their own there."""
+        return self
 
     def at(self, c: Composition) -> "ASM1":
         """The parameters that apply in water of this composition."""

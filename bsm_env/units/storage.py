@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import clip
+from bsm_env.engine.maths import clip, maximum
 from bsm_env.engine.model import parameter
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream, mix
@@ -26,8 +26,8 @@ class StorageTank:
 
         is_open = 1 - clip((level - 0.89) / 0.01, 0, 1) * (requested < feed.Q)
         filling, pumped = is_open * feed.Q, is_open * clip((level - 0.095) / 0.01, 0, 1) * requested
-        sheet.set_rate(level, (filling - pumped) / capacity)
-        # A tank that is cut off could hold anything at steady state. The margin makes that reject water.
+        # A tank that is cut off could hold anything at steady state. The margin makes it 90 % of reject water.
+        sheet.set_rate(level, (filling - pumped) / capacity - sheet.tie_margin * maximum(level - 0.9, 0))
         exchange = (filling + sheet.tie_margin * feed.Q) / (level * capacity)
         for name, Z in c.items():
             sheet.set_rate(Z, exchange * (feed.c[name] - Z))

@@ -27,11 +27,12 @@ class Tank:
 
     def build(self, sheet: Sheet, number: int, inflows: Sequence[Stream], carbon: Value) -> "Reactor":
         """``carbon`` is the carbon source's SS."""
-        name, kinetics = f"tank{number}", sheet.kinetics
+        name = f"tank{number}"
         V = sheet.parameter(f"V{number}", self.V, "m3", POSITIVE)
         KLa = self.aerate(sheet, number)
         Qc = sheet.handle(f"Qc{number}", Handle(self.Qc, self.Qc_max))
         c = sheet.contents(name)
+        kinetics = sheet.kinetics.in_tank(sheet, name, c)
         Q = sum(inflow.Q for inflow in inflows) + Qc
 
         reaction = kinetics.rates(c)

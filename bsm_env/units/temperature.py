@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bsm_env.engine.maths import TINY, Value, exp, log, maximum
-from bsm_env.engine.model import parameter
+from bsm_env.engine.maths import TINY, Value, exp, log, maximum, tangent
+from bsm_env.engine.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.units.asm1 import ASM1
 from bsm_env.units.stream import Component, Composition
@@ -25,17 +25,27 @@ class TemperatureASM1(ASM1):
     kh10: float = parameter(2.5, "1/d", POSITIVE)
     ka10: float = parameter(0.04, "m3/(g COD d)", POSITIVE)
 
+    recent_T: Value = None
+
+    def in_tank(self, model: Model, name: str, c: Composition) -> ASM1:
+        return dataclasses.replace(self, recent_T=model.hold(f"{name}.recent_T", c.T, 900))
+
     def at(self, c: Composition) -> ASM1:
         def corrected(name: str) -> Value:
             at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
-            return at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15))
+            return self._of_temperature(at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15)), c.T)
 
-        return dataclasses.replace(self, **{n: corrected(n) for n in ("muH", "bH", "muA", "bA", "kh", "ka")})
+        return dataclasses.replace(self, **{name: corrected(name) for name in ("muH", "bH", "muA", "bA", "kh", "ka")})
 
     def aeration(self, KLa: Value, c: Composition) -> Value:
         x = (c.T + 273.15) / 100
         solubility = 0.9997743214 / 10.5 * 56.12 * 6791.5 * exp(-66.7354 + 87.4755 / x + 24.4526 * log(x))
-        return KLa * exp(math.log(1.024) * (c.T - 15)) * (self.SOsat * solubility - c.SO)
+        saturation = self._of_temperature(self.SOsat * solubility, c.T)
+        return KLa * self._of_temperature(exp(math.log(1.024) * (c.T - 15)), c.T) * (saturation - c.SO)
+
+    def _of_temperature(self, law: Value, T: Value) -> Value:
+        """In a tank, the tangent at a temperature at most 15 min old: it saves most of the exponentials."""
+        return law if self.recent_T is None else tangent(law, T, self.recent_T)
 
     def nitrogen_saturation(self, c: Composition) -> Value:
         return 11.003972 * exp(-0.020295 * c.T)

@@ -1,0 +1,38 @@
+"""A disk cache for machine code and warm states. It may be missing, read-only, shared or damaged."""
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import platformdirs
+
+from bsm_env.storage import write_atomically
+
+_MOST_FILES = 500
+
+
+def cached(key: str, make: Callable[[], bytes]) -> bytes:
+    """What ``make`` returns. ``key`` and the engine's source must determine it."""
+    identity = hashlib.sha256(key.encode() + _engine_digest())
+    folder = Path(os.environ.get("BSM_CACHE") or platformdirs.user_cache_path("bsm-env"))
+    path = folder / f"{identity.hexdigest()}.cached"
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    content = make()
+    with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
+        write_atomically(path, hashlib.sha256(content).digest() + content)
+        for old in sorted(folder.glob("*.cached"), key=os.path.getmtime)[:-_MOST_FILES]:
+            old.unlink()
+    return content
+
+
+@functools.cache
+def _engine_digest() -> bytes:
+    folder = Path(__file__).parent
+    sources = sorted([*folder.glob("*.py"), *folder.glob("*.ll")])
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
