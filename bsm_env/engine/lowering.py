@@ -31,10 +31,15 @@ def lower(writer: Writer, name: str, tape: Tape, stores: Mapping[int, int], kept
     def value(node: int) -> str:
         # Loading as late as possible keeps registers free.
         if node not in values:
-            values[node] = writer.emit(f"load {writer.real}, ptr {address(slots[node])}")
+            # An invariant load may be repeated where a spill would be needed otherwise.
+            hint = "" if slots[node] in stores else ", !invariant.load !{}"
+            values[node] = writer.emit(f"load {writer.real}, ptr {address(slots[node])}{hint}")
         return values[node]
 
-    writer.lines.append(f"define internal void @{name}(ptr noalias %memory) #0 {{")
+    size = 8 * writer.width * (max([0, *loads, *stores]) + 1)
+    writer.lines.append(
+        f"define internal void @{name}(ptr noalias align {8 * writer.width} dereferenceable({size}) %memory) #0 {{"
+    )
     for position in needed:
         node = tape.nodes[position]
         if position not in slots:

@@ -65,7 +65,9 @@ def take_step(system: System, seconds: Value) -> Step:
     error, lowest = 0.0, 0.0
     for state, value, correction in zip(states, x1, corrections, strict=True):
         if state.scale < math.inf:
-            error += (correction / state.scale) ** 2
+            # A stiff concentration matters most near zero, where the kinetics bend.
+            size = clip(value, 0, state.symbol) if state.stiff and state.nonnegative else 0
+            error += (correction / (state.scale + size)) ** 2
             lowest = minimum(lowest, value) if state.nonnegative else lowest
     return Step(column(span.with_lags(x1)), error, lowest)
 

@@ -92,7 +92,7 @@ class Catchment:
             {name: getattr(self, name) for name in system.model.inputs if hasattr(self, name)}
         )
         x = np.array([state.initial for state in system.model.states.values()])
-        batch, clock = Batch(system), round(start * SECONDS_PER_DAY)
+        batch, clock = Batch(system, tolerance=0.1), round(start * SECONDS_PER_DAY)
         batch.load(0, LaneState(x, p, (make_table(3600 * hours, self._hourly(random, hours)),), clock))
         batch.advance(_SETTLING_DAYS * SECONDS_PER_DAY - 900)
         columns = dict(zip(system.output_names, batch.advance(900, len(time))[0].T, strict=True))

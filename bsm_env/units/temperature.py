@@ -35,7 +35,9 @@ class TemperatureASM1(ASM1):
             at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
             return self._of_temperature(at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15)), c.T)
 
-        return dataclasses.replace(self, **{name: corrected(name) for name in ("muH", "bH", "muA", "bA", "kh", "ka")})
+        return dataclasses.replace(
+            self, **{name: corrected(name) for name in ("muH", "bH", "muA", "bA", "kh", "ka")}
+        )
 
     def aeration(self, KLa: Value, c: Composition) -> Value:
         x = (c.T + 273.15) / 100

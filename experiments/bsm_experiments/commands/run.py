@@ -100,7 +100,10 @@ def _show(result: Result) -> None:
         ),
     )
     if reference and "controllers" in reference and run["sensors"] != "ideal" and not run["noise"]["sha256"]:
-        say("The published run had other noise. With the official noise file: --noise official")
+        say(
+            "The published run had other noise."
+            + " For the same, add: --noise official" * (run["plant"] == "bsm1")
+        )
 
 
 def _title(run: Mapping[str, Any]) -> str:
