@@ -1,5 +1,8 @@
 """The IWA wastewater benchmark plants, their criteria, and Gymnasium environments for them."""
 
+from bsm_env.analysis.margins import margins
+from bsm_env.analysis.model import PlantModel
+from bsm_env.analysis.tuning import tune
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -19,6 +22,7 @@ __all__ = [
     "Influent",
     "InputError",
     "PlantEnv",
+    "PlantModel",
     "PlantVectorEnv",
     "Result",
     "Reward",
@@ -27,7 +31,9 @@ __all__ = [
     "evaluate",
     "generate_influent",
     "load_influent",
+    "margins",
     "steady_state",
+    "tune",
 ]
 
 register_environments()

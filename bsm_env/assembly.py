@@ -64,6 +64,7 @@ class Assembly:
         manual: targets that the caller sets at each step. Their loops are left out.
         switchable: targets that the caller may take over, by setting ``<target>.manual`` to 1. None is all.
         at_rest: ideal instruments without any dynamics, as the search for a steady state needs.
+        smooth: sensors without noise, and with lags in place of sampling and delay, as a linear model needs.
         recorded_noise: whether each noisy sensor takes its noise from a series of its own.
     """
 
@@ -74,10 +75,11 @@ class Assembly:
         manual: Collection[str] = (),
         switchable: Collection[str] | None = (),
         at_rest: bool = False,
+        smooth: bool = False,
         recorded_noise: bool = False,
     ) -> None:
         self.setup, self._at_rest, self._recorded_noise = setup, at_rest, recorded_noise
-        plant = setup.plant
+        plant, self._smooth = setup.plant, smooth
         sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow)
         water = sheet.interpolated("influent", [*(each.name for each in plant.kinetics.components), "Q"])
         influent = Stream(water.pop("Q"), Composition(water))
@@ -85,12 +87,15 @@ class Assembly:
         plant.flowsheet.build(sheet, influent, setup.delayed)
         self.readings: dict[str, Value] = {}
         self.controlled: dict[str, str] = {}  # each loop with a set-point, and its signal
+        self.followed: dict[
+            str, tuple[Value, Value]
+        ] = {}  # what each set-point's loop achieves, and if it is on
         self.targets: dict[str, Target] = {}
-        self.loops = [loop for loop in setup.strategy.loops if loop.target not in {*manual, *setup.settings}]
+        self.loops = _without(setup.strategy.loops, {*manual, *setup.settings})
 
-        for name in setup.instruments.sensors:
+        for name in (*plant.sensors, *setup.instruments.sensors):
             look_up("signal", name, sheet.signals)
-        for name in setup.instruments.actuators:
+        for name in (*plant.actuators, *setup.instruments.actuators):
             look_up("handle", name, sheet.handles)
         for name, handle in sheet.handles.items():
             actuator = self._actuator(name)
@@ -117,7 +122,9 @@ class Assembly:
     def sensor(self, signal: str) -> Sensor:
         instruments = self.setup.instruments
         is_ideal = instruments.realism == "ideal" and signal not in instruments.sensors
-        return _IDEAL if self._at_rest or is_ideal else self._real_sensor(signal)
+        if self._at_rest or is_ideal:
+            return _IDEAL
+        return self._real_sensor(signal).smoothed() if self._smooth else self._real_sensor(signal)
 
     def span(self, signal: str) -> tuple[float, float]:
         """The measuring range, which is the same with ideal instruments."""
@@ -149,7 +156,9 @@ class Assembly:
     def _actuator(self, name: str) -> Actuator:
         handle, instruments = self.sheet.handles[name], self.setup.instruments
         is_ideal = instruments.realism == "ideal" and not handle.always_lags
-        standard = replace(handle.actuator, tau_minutes=0) if is_ideal else handle.actuator
+        standard = self.setup.plant.actuators.get(name, handle.actuator).over(handle.actuator)
+        if is_ideal:
+            standard = Actuator(low=standard.low, high=standard.high)
         if instruments.realism == "faulty" and handle.is_blower:
             standard = replace(standard, faults=[BLOWER_FAULTS])
         return instruments.actuators.get(name, standard).over(standard)
@@ -160,11 +169,13 @@ class Assembly:
         return noise.seeded_noise(self.sheet, signal)
 
     def _run_loops(self, switchable: Collection[str] | None) -> dict[str, Value]:
-        """Each loop's command, by target. An outer loop waits until its inner one has a set-point."""
+        """Each loop's command, by target. Loops on handles come first, so that their set-points exist."""
         commands: dict[str, Value] = {}
         waiting = list(self.loops)
         while waiting:
-            loop = next((loop for loop in waiting if loop.target in self.targets), waiting[0])
+            loop = next((loop for loop in waiting if loop.target in self.sheet.handles), None) or next(
+                (loop for loop in waiting if loop.target in self.targets), waiting[0]
+            )
             waiting.remove(loop)
             target = look_up("handle or set-point", loop.target, self.targets)
             manual = 0.0
@@ -191,13 +202,21 @@ class Assembly:
             sheet.connect(sheet.wires[name], command)
 
 
+def _without(loops: Sequence[Loop], taken: Collection[str]) -> list[Loop]:
+    """The loops that are left when the targets ``taken`` are set from outside, and outer loops lose their inner."""
+    lost = {f"{loop.name}.setpoint" for loop in loops if loop.target in taken}
+    kept = [loop for loop in loops if loop.target not in taken and getattr(loop, "signal", None) not in lost]
+    return _without(kept, lost) if lost else kept
+
+
 class _Panel:
     """One loop's view of an assembly: see `bsm_controllers.loop.Panel`."""
 
     def __init__(self, assembly: Assembly, loop: Loop, target: Target, in_charge: Value) -> None:
-        self.in_charge = in_charge
         self._assembly, self._sheet, self._name = assembly, assembly.sheet, loop.name
-        self.limits, self.nominal, self.applied = (target.low, target.high), target.default, target.command
+        self.limits, self.nominal = (target.low, target.high), target.default
+        self.applied, inner_in_charge = assembly.followed.get(loop.target, (target.command, 1))
+        self.in_charge = in_charge * inner_in_charge
 
     def reading(self, signal: str) -> Value:
         sensor = self._assembly.sensor(signal)
@@ -211,6 +230,9 @@ class _Panel:
         name = f"{self._name}.setpoint"
         unit = self._sheet.signals[signal].unit
         return self._assembly.add_target(name, number(name, value, low, high), low, high, unit)
+
+    def report(self, achieved: Value) -> None:
+        self._assembly.followed[f"{self._name}.setpoint"] = achieved, self.in_charge
 
     def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
         return self._sheet.parameter(f"{self._name}.{name}", value, unit, low)

@@ -1,12 +1,21 @@
 """What the package raises and warns with."""
 
-from bsm_controllers.errors import POSITIVE, InputError, look_up, number, unknown_name, whole_number
+from bsm_controllers.errors import (
+    POSITIVE,
+    InputError,
+    check_format,
+    look_up,
+    number,
+    unknown_name,
+    whole_number,
+)
 
 __all__ = [
     "POSITIVE",
     "BenchmarkWarning",
     "InputError",
     "SimulationError",
+    "check_format",
     "look_up",
     "number",
     "unknown_name",

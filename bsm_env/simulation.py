@@ -1,6 +1,7 @@
 """Starting a plant: its steady state, and a lane that stands in it."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from bsm_env.engine.batch import Batch, LaneState, program_of
 from bsm_env.engine.cache import cached
 from bsm_env.engine.jit import host
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
-from bsm_env.engine.steady import find_steady_state
+from bsm_env.engine.steady import SteadySolver
 from bsm_env.engine.system import System
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
 from bsm_env.units.sheet import Sheet
@@ -40,6 +41,14 @@ def influent_table(system: System, influent: Influent, first_day: float) -> Arra
     return influent.table(system.model.series["influent"].columns, first_day)
 
 
+def check_settings(setup: Setup, measured: Sequence[str] = ()) -> None:
+    """Refuse a setting that the setup does not have with all its loops and sensors, or that is out of range."""
+    assembly = Assembly(setup)
+    for name in measured:
+        assembly.reading(name)
+    assembly.sheet.parameter_vector(setup.all_settings)
+
+
 class Rest:
     """Stage 1 of the protocol: the plant on its constant influent, with ideal instruments."""
 
@@ -49,14 +58,21 @@ class Rest:
         self.assembly = Assembly(setup, at_rest=True)
         self.system = System(self.assembly.sheet, every_signal(self.assembly.sheet))
         self.w = constant_influent(self.system, setup)
-        self._found: dict[bytes, Array] = {}
+        self._own_state: Array | None = None
+
+    @functools.cached_property
+    def _solver(self) -> SteadySolver:
+        return SteadySolver(self.system)
 
     def solve(self, settings: Mapping[str, float]) -> tuple[Array, Array]:
         """The state and parameter vectors."""
         p = self.system.parameter_vector(self.assembly.known_settings(settings))
-        if p.tobytes() not in self._found:
-            self._found[p.tobytes()] = find_steady_state(self.system, p, self.w)
-        return self._found[p.tobytes()], p
+        own = self.system.parameter_vector(self.assembly.known_settings(self.assembly.setup.all_settings))
+        if self._own_state is None:
+            self._own_state = self._solver.solve(own, self.w)
+        return self._own_state if np.array_equal(p, own) else self._solver.solve(
+            p, self.w, near=self._own_state
+        ), p
 
     def start(self, system: System, settings: Mapping[str, float], first_day: float, seed: int) -> LaneState:
         """A lane of the fuller ``system`` in the steady state, as yet without its series."""

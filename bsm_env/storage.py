@@ -31,10 +31,3 @@ def read_matlab(path: Path) -> NDArray[np.float64]:
         raise InputError(
             f"Cannot read {path}. It must be a Matlab file (save -v7) that holds exactly one matrix."
         ) from error
-
-
-def check_format(what: str, version: object, newest: int) -> None:
-    if not isinstance(version, int) or not 1 <= version <= newest:
-        raise InputError(
-            f"{what} has format {version!r}, and this release reads up to format {newest}. Upgrade bsm-env."
-        )

@@ -17,7 +17,7 @@ from bsm_env import InputError, SimulationError
 from bsm_env.engine.batch import make_table
 from bsm_env.engine.maths import where
 from bsm_env.engine.model import Model
-from bsm_env.engine.steady import find_steady_state
+from bsm_env.engine.steady import SteadySolver
 from bsm_env.engine.system import System
 from rigs import started
 
@@ -147,7 +147,7 @@ def test_the_steady_state_is_the_stable_one():
     model = Model()
     x = model.state("x", 0.05, 1, nonnegative=True)
     model.set_rate(x, x * (5 - x))
-    assert find_steady_state(System(model, {}), [], []) == pytest.approx([5])
+    assert SteadySolver(System(model, {})).solve([], []) == pytest.approx([5])
 
 
 def test_a_missing_steady_state_is_an_error():
@@ -155,7 +155,7 @@ def test_a_missing_steady_state_is_an_error():
     x = model.state("x", 0, 1)
     model.set_rate(x, 1 + x**2)
     with pytest.raises(SimulationError, match="x keeps changing"):
-        find_steady_state(System(model, {}), [], [])
+        SteadySolver(System(model, {})).solve([], [])
 
 
 def test_an_algebraic_loop_is_named():

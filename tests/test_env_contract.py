@@ -3,6 +3,7 @@
 import copy
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -14,13 +15,16 @@ from bsm_env.envs import ENVIRONMENTS
 from rigs import random_actions, rollout
 
 
-@pytest.fixture(scope="module", params=ENVIRONMENTS)
+NINE_TANKS = Path(__file__).parent.parent / "examples" / "nine_tanks.toml"
+
+
+@pytest.fixture(scope="module", params=[*ENVIRONMENTS, NINE_TANKS.name])
 def maker(request):
     """Makes the environment, or with ``lanes`` its vector form."""
+    name, plant = (request.param, {}) if request.param in ENVIRONMENTS else ("bsm_env/BSM1-v0", {"plant": NINE_TANKS})
 
     def make(lanes=None, **options):
-        name = request.param
-        return gym.make(name, **options) if lanes is None else gym.make_vec(name, lanes, **options)
+        return gym.make(name, **plant, **options) if lanes is None else gym.make_vec(name, lanes, **plant, **options)
 
     return make
 

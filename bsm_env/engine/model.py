@@ -3,14 +3,15 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import casadi as ca
+import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, floor, minimum
-from bsm_env.errors import InputError, number
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, floor, minimum
+from bsm_env.errors import InputError, look_up, number
 
 T = TypeVar("T")
 
@@ -108,6 +109,14 @@ class Model:
                 symbol = self.parameter(prefix + field.name, getattr(values, field.name), **field.metadata)
                 object.__setattr__(symbolic, field.name, symbol)
         return symbolic
+
+    def parameter_vector(self, changes: Mapping[str, float]) -> Array:
+        """Every parameter's value: its default, unless ``changes`` names it."""
+        values = {name: parameter.value for name, parameter in self.inputs.items()}
+        for name, value in changes.items():
+            parameter = look_up("setting", name, self.inputs)
+            values[name] = number(name, value, parameter.low, parameter.high)
+        return np.array(list(values.values()))
 
     def state(
         self, name: str, initial: float, scale: float, *, stiff: bool = False, nonnegative: bool = False

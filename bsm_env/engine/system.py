@@ -10,7 +10,7 @@ import numpy as np
 
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
 from bsm_env.engine.model import Model
-from bsm_env.errors import InputError, look_up, number
+from bsm_env.errors import InputError
 
 SMALLEST_TIE_MARGIN = 1e-9
 
@@ -47,12 +47,7 @@ class System:
         self.rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
 
     def parameter_vector(self, changes: Mapping[str, float]) -> Array:
-        """Every parameter's value: its default, unless ``changes`` names it."""
-        values = {name: parameter.value for name, parameter in self.model.inputs.items()}
-        for name, value in changes.items():
-            parameter = look_up("setting", name, self.model.inputs)
-            values[name] = number(name, value, parameter.low, parameter.high)
-        return np.array(list(values.values()))
+        return self.model.parameter_vector(changes)
 
     def series_vector(self, values: Mapping[str, Mapping[str, float]]) -> Array:
         """The argument ``w`` of `continuous`. A series that is left out is zero."""

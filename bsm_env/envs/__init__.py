@@ -4,7 +4,12 @@ import gymnasium as gym
 
 __all__: list[str] = []
 
-ENVIRONMENTS = {"bsm_env/BSM1-v0": "bsm1", "bsm_env/BSM1LT-v0": "bsm1-lt", "bsm_env/BSM2-v0": "bsm2"}
+ENVIRONMENTS = {
+    "bsm_env/BSM1-v0": "bsm1",
+    "bsm_env/BSM1LT-v0": "bsm1-lt",
+    "bsm_env/BSM2-v0": "bsm2",
+    "bsm_env/Pilot-v0": "pilot",
+}
 
 
 def register_environments() -> None:

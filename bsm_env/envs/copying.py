@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from bsm_env.envs.options import Options
 from bsm_env.envs.task import Task
-from bsm_env.storage import check_format
+from bsm_env.errors import check_format
 
 FORMAT = 1
 

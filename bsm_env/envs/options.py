@@ -14,7 +14,7 @@ from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import SensorChoice
-from bsm_env.plants.plant import Plant
+from bsm_env.plants.plant import PlantChoice
 
 Weather: TypeAlias = Callable[[np.random.Generator, float, float], Influent]
 
@@ -23,7 +23,7 @@ Weather: TypeAlias = Callable[[np.random.Generator, float, float], Influent]
 class Options:
     """`PlantEnv` describes each of them."""
 
-    plant: str | Plant = "bsm1"
+    plant: PlantChoice = "bsm1"
     actions: Sequence[str] | None = None
     observations: Sequence[str] | None = None
     sensors: SensorChoice = "realistic"

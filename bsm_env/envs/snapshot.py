@@ -8,8 +8,7 @@ import numpy as np
 from bsm_env.engine.batch import LaneState, make_table
 from bsm_env.engine.maths import Array
 from bsm_env.engine.system import System
-from bsm_env.errors import InputError
-from bsm_env.storage import check_format
+from bsm_env.errors import InputError, check_format
 
 FORMAT = 1
 

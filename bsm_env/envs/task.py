@@ -16,12 +16,11 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward
-from bsm_env.errors import InputError, look_up, number
+from bsm_env.errors import InputError, number
 from bsm_env.influent.series import Influent
-from bsm_env.influent.sources import load_influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation import Rest, influent_table, running_totals
+from bsm_env.simulation import Rest, check_settings, influent_table, running_totals
 
 
 class Task:
@@ -41,7 +40,7 @@ class Task:
         self.seconds = interval_seconds(options.interval_minutes)
         self.reward = self._choose_reward()
         source = plant.task.weather if options.influent is None else options.influent
-        self._weather = source if callable(source) else load_influent(source)
+        self._weather = source if callable(source) else plant.influent(source)
         if isinstance(self._weather, Influent):
             plant.check(self._weather, options.any_flow)
         self.steps = self._count_steps()
@@ -143,11 +142,7 @@ class Task:
     def _warm_up(self, assembly: Assembly) -> list[LaneState]:
         """The plant on each start day, to which the whole strategy has run it with ideal instruments."""
         settings, defaults = self._setup.all_settings, self.plant.task
-        fuller = Assembly(self._setup)
-        for name in self.observations:
-            fuller.reading(name)
-        for name in settings.keys() - assembly.sheet.inputs.keys():
-            look_up("setting", name, fuller.sheet.inputs)
+        check_settings(self._setup, self.observations)
         days = defaults.starts
         if isinstance(self._weather, Influent) or self.options.start_day is not None:
             wanted = number("start_day", self.options.start_day or 0, low=0)
@@ -160,7 +155,7 @@ class Task:
 
         states = []
         for day, reached, signals in Rest(self._setup).run_in(
-            settings, load_influent(defaults.lead_in), days
+            settings, self.plant.influent(defaults.lead_in), days
         ):
             commands = {name: signals[assembly.targets[name].command.name()] for name in self.actions}
             p = self.system.parameter_vector(assembly.known_settings(settings) | commands)

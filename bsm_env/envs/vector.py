@@ -1,6 +1,5 @@
 """Many plants in the lanes of one batch, as a Gymnasium vector environment."""
 
-import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,15 +10,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from bsm_env.engine.batch import Batch, LaneState
+from bsm_env.engine.batch import Batch, LaneState, available_cores
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
 from bsm_env.envs.render import METADATA, StripChart
 from bsm_env.envs.task import Task
-from bsm_env.errors import InputError, look_up, unknown_name, whole_number
-from bsm_env.storage import check_format
+from bsm_env.errors import InputError, check_format, look_up, unknown_name, whole_number
 
 Observations = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -80,7 +78,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         self._last_step = task.steps
         if max_episode_steps is not None:
             self._last_step = min(task.steps, whole_number("max_episode_steps", max_episode_steps, 1))
-        threads = _default_threads(num_envs) if threads is None else whole_number("threads", threads, 1)
+        if threads is None:
+            threads = max(1, min(available_cores(), num_envs // _LANES_PER_THREAD))
+        threads = whole_number("threads", threads, 1)
         self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
         self._slots = self._batch.slots_of(task.actions)
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
@@ -221,8 +221,3 @@ class PlantVectorEnv(Copyable, VectorEnv):
             "threads": self._threads,
             "render_mode": self.render_mode,
         }
-
-
-def _default_threads(num_envs: int) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, num_envs // _LANES_PER_THREAD))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import TypeAlias
 
 from bsm_controllers import SampledController, Strategy
@@ -17,9 +18,9 @@ from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
-from bsm_env.plants.plant import Plant
+from bsm_env.plants.plant import Plant, PlantChoice
 
-Controller: TypeAlias = str | Strategy | SampledController | Act
+Controller: TypeAlias = str | PathLike[str] | Strategy | SampledController | Act
 
 EXACT_TOLERANCE = 2e-6
 _DAYS_RECORDED_WHOLE = 60
@@ -28,7 +29,7 @@ _DAYS_RECORDED_WHOLE = 60
 def evaluate(
     controller: Controller = "default",
     *,
-    plant: str | Plant = "bsm1",
+    plant: PlantChoice = "bsm1",
     influent: InfluentChoice | None = None,
     sensors: SensorChoice = "realistic",
     actuators: Mapping[str, Actuator] | None = None,
@@ -47,7 +48,7 @@ def evaluate(
 
     Args:
         controller: a strategy or its name, a `SampledController`, or a function from readings to commands.
-        plant: a plant or its name.
+        plant: a plant, its name or its file.
         influent: an `Influent`, or what `load_influent` takes. By default the plant's official one where it is
             available, and else the synthetic twin.
         sensors: ``"realistic"``, ``"ideal"``, ``"faulty"``, or a `Sensor` for each signal that differs from realistic.
@@ -85,7 +86,7 @@ def evaluate(
 
 def split_controller(plant: Plant, controller: Controller) -> tuple[Strategy, SampledController | None]:
     """The compiled loops, and the part that runs in Python."""
-    if isinstance(controller, str | Strategy):
+    if isinstance(controller, str | PathLike | Strategy):
         return plant.strategy(controller), None
     if callable(getattr(controller, "command", None)):
         raise InputError(

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsm_env.engine.maths import Array
-from bsm_env.errors import InputError
-from bsm_env.storage import check_format, write_atomically
+from bsm_env.errors import InputError, check_format
+from bsm_env.storage import write_atomically
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

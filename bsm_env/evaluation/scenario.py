@@ -16,9 +16,9 @@ from bsm_env.engine.system import System
 from bsm_env.errors import InputError, number
 from bsm_env.influent import official
 from bsm_env.influent.series import ROWS_PER_DAY, Influent
-from bsm_env.influent.sources import InfluentChoice, load_influent, official_or_synthetic
+from bsm_env.influent.sources import InfluentChoice, official_or_synthetic
 from bsm_env.instruments.noise import GRID_SECONDS, read_noise
-from bsm_env.plants.plant import Plant, Procedure
+from bsm_env.plants.plant import Plant
 from bsm_env.simulation import influent_table
 
 SAMPLE_SECONDS = SECONDS_PER_DAY // ROWS_PER_DAY
@@ -54,11 +54,11 @@ class Scenario:
         any_flow: bool = False,
     ) -> "Scenario":
         procedure = plant.procedure
-        test = official_or_synthetic(procedure.influent) if influent is None else load_influent(influent)
+        test = plant.influent(official_or_synthetic(procedure.influent) if influent is None else influent)
         if warmup is None:
-            lead_in = _standard_warmup(procedure, test)
+            lead_in = _standard_warmup(plant, test)
         else:
-            lead_in = None if isinstance(warmup, str) and warmup == "none" else load_influent(warmup)
+            lead_in = None if isinstance(warmup, str) and warmup == "none" else plant.influent(warmup)
         for each in (test, lead_in) if lead_in and warmup is not None else (test,):
             plant.check(each, any_flow)
         samples = _window(
@@ -100,14 +100,15 @@ class Scenario:
         }
 
 
-def _standard_warmup(procedure: Procedure, test: Influent) -> Influent | None:
+def _standard_warmup(plant: Plant, test: Influent) -> Influent | None:
+    procedure = plant.procedure
     if procedure.warmup is None:
         return None
     if test.official and test.name == procedure.warmup:
         return test
     if test.name.startswith("synthetic-"):  # so that it scores the same on every machine
-        return load_influent(f"synthetic-{procedure.warmup.removeprefix('synthetic-')}")
-    return official_or_synthetic(procedure.warmup)
+        return plant.influent(f"synthetic-{procedure.warmup.removeprefix('synthetic-')}")
+    return plant.influent(official_or_synthetic(procedure.warmup))
 
 
 def _samples_in(days: float) -> int:

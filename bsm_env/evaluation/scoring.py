@@ -62,6 +62,7 @@ def _provenance(
     ]
     return {
         "plant": setup.plant.name,
+        "plant_file": setup.plant.source,
         "controller": {
             "name": controller.name if controller else setup.strategy.name,
             "interval_minutes": float(controller.interval_minutes) if controller else None,

@@ -4,13 +4,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.system import System
+from bsm_env.assembly import Setup
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.evaluation.protocol import Controller, split_controller
 from bsm_env.plants import get_plant
-from bsm_env.plants.plant import Plant
-from bsm_env.simulation import Rest
+from bsm_env.plants.plant import PlantChoice
+from bsm_env.simulation import Rest, check_settings
 
 FORMAT = 1
 
@@ -18,7 +17,7 @@ FORMAT = 1
 def steady_state(
     controller: Controller = "default",
     *,
-    plant: str | Plant = "bsm1",
+    plant: PlantChoice = "bsm1",
     settings: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
     """The plant at rest on its constant influent: a dict for each stream, and ``signals`` for the rest.
@@ -27,7 +26,7 @@ def steady_state(
     """
     plant = get_plant(plant)
     setup = Setup(plant, split_controller(plant, controller)[0], settings=settings or {})
-    System(Assembly(setup).sheet, {}).parameter_vector(setup.all_settings)  # checks the names
+    check_settings(setup)
     rest = Rest(setup)
     values = rest.system.observe(*rest.solve(setup.all_settings), rest.w)
     sheet = rest.assembly.sheet

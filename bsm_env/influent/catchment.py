@@ -80,7 +80,8 @@ class Catchment:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             limits = field.metadata.get("low", 0), field.metadata.get("high", math.inf)
-            number(field.name, getattr(self, field.name), *limits)
+            if field.type is float:
+                number(field.name, getattr(self, field.name), *limits)
 
     def __call__(self, random: np.random.Generator, first_day: float, days: float) -> Influent:
         """A draw from ``first_day`` of BSM2's calendar. A longer draw begins with the shorter one."""

@@ -88,10 +88,10 @@ class Influent:
 
     @property
     def days(self) -> float:
-        """The length. A last row that stands one interval before midnight holds until then."""
+        """The length. A last row that stands one interval, of up to an hour, before midnight holds until then."""
         last = float(self.time[-1])
         next_row = 2 * last - float(self.time[-2])
-        return float(round(next_row)) if _is_midnight(next_row) and not _is_midnight(last) else last
+        return float(round(next_row)) if _is_midnight(next_row) and 1e-4 < next_row - last < 0.042 else last
 
     def scaled(self, flow: float) -> "Influent":
         """The same water at ``flow`` times the flow."""

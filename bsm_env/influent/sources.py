@@ -108,11 +108,9 @@ def generate_influent(
     return dataclasses.replace(influent, notes=(note,))
 
 
-def official_or_synthetic(name: str) -> Influent:
-    """The official influent where it is available, and else its synthetic twin."""
-    if name not in OFFICIAL_NAMES:
-        return load_influent(name)
-    return _find_official(name) or load_influent(f"synthetic-{name}")
+def official_or_synthetic(name: str) -> InfluentChoice:
+    """The official influent where it is available, and else the name of its synthetic twin."""
+    return _find_official(name) or f"synthetic-{name}" if name in OFFICIAL_NAMES else name
 
 
 @functools.cache

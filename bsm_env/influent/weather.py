@@ -5,14 +5,14 @@ with sizes and times fitted to the official dry week.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bsm_env.engine.maths import Array
-from bsm_env.influent.series import ROWS_PER_DAY, Influent, quarter_hours
+from bsm_env.influent.series import ROWS_PER_DAY, UNLESS_GIVEN, Influent, quarter_hours
 
 BSM1_AVERAGE = {
     "SI": 30.0,
@@ -156,3 +156,26 @@ SYNTHETIC_RAINS = {
     "synthetic-rain": (Rain(8.38, hours=49, flow=20_500, ramp_hours=2),),
     "synthetic-storm": (Rain(8.81, hours=3.5, flow=40_000, flush=0.5), Rain(10.97, hours=13.4, flow=27_000)),
 }
+
+
+@dataclass(frozen=True)
+class Resembling:
+    """BSM1's weather, scaled so that its dry-weather means are ``average``. Called, it draws at random."""
+
+    average: Mapping[str, float]
+
+    @property
+    def is_bsm1(self) -> bool:
+        return UNLESS_GIVEN | dict(self.average) == BSM1_AVERAGE
+
+    def __call__(self, random: np.random.Generator, first_day: float, days: float) -> Influent:
+        return self.adapt(random_weather(random, first_day, days))
+
+    def adapt(self, influent: Influent) -> Influent:
+        if self.is_bsm1:
+            return influent
+        columns = {
+            name: influent[name] * mean / BSM1_AVERAGE[name] if name in BSM1_AVERAGE else mean
+            for name, mean in self.average.items()
+        }
+        return Influent.from_columns(influent.time, columns, influent.name)

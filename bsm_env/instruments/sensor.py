@@ -1,7 +1,7 @@
 """The benchmark's sensor classes (Rieger et al. 2003; Alex et al. 2008), with drift."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
@@ -81,6 +81,9 @@ class Sensor:
     def is_noisy(self) -> bool:
         return self.kind != "ideal" or bool(self.noise)
 
+    def smoothed(self) -> "Sensor":
+        return _Smoothed(**vars(replace(self, noise=0.0, drift=0.0, faults=())))
+
     def range(self, signal: str, low: float, high: float) -> tuple[float, float]:
         """The measuring range on a signal that runs from ``low`` to ``high``."""
         low = low if self.low is None else number(f"The low end of the sensor on {signal}", self.low)
@@ -103,6 +106,9 @@ class Sensor:
             value = clip(value, *span)
         if self.faults:
             value = Condition(model, signal, self.faults, span).distort(value)
+        return self._sample(model, signal, value)
+
+    def _sample(self, model: Model, signal: str, value: Value) -> Value:
         interval, tick, stages = self._delay_line()
         if interval:
             value = model.hold(f"{signal}.sample", value, interval)
@@ -135,3 +141,12 @@ class Sensor:
                 f"{_LONGEST_DELAY_LINE} fit. Choose a longer interval_minutes that divides the delay."
             )
         return interval or 60, tick, delay // tick
+
+
+class _Smoothed(Sensor):
+    """Eight lags stand for the dead time: the delay, and half of the interval for which a sample is held."""
+
+    def _sample(self, model: Model, signal: str, value: Value) -> Value:
+        interval, tick, stages = self._delay_line()
+        dead_time = (interval / 2 + tick * stages) / SECONDS_PER_DAY
+        return model.lag(f"{signal}.dead_time", value, dead_time / 8, 8) if interval else value

@@ -1,15 +1,24 @@
 """The flowsheets, and the plants that are built in."""
 
+from os import PathLike
+
 from bsm_env.errors import look_up
 from bsm_env.plants.bsm1 import BSM1
 from bsm_env.plants.bsm1_lt import BSM1_LT
 from bsm_env.plants.bsm2 import BSM2
-from bsm_env.plants.plant import Plant
+from bsm_env.plants.files import read_plant
+from bsm_env.plants.pilot import PILOT
+from bsm_env.plants.plant import Plant, PlantChoice
 
-__all__: list[str] = []
+__all__ = ["Plant", "get_plant"]
 
-PLANTS = {plant.name: plant for plant in (BSM1, BSM1_LT, BSM2)}
+PLANTS = {plant.name: plant for plant in (BSM1, BSM1_LT, BSM2, PILOT)}
 
 
-def get_plant(choice: str | Plant) -> Plant:
-    return choice if isinstance(choice, Plant) else look_up("plant", choice, PLANTS)
+def get_plant(choice: PlantChoice) -> Plant:
+    """A built-in plant by its name, or the plant in a TOML file."""
+    if isinstance(choice, Plant):
+        return choice
+    if isinstance(choice, PathLike) or str(choice).lower().endswith(".toml"):
+        return read_plant(choice, PLANTS)
+    return look_up("plant", choice, PLANTS, "A plant file must end in .toml.")

@@ -87,7 +87,9 @@ class ActivatedSludge:
         return line
 
     def publish_risks(self, sheet: Sheet, line: Line, influent: Stream, effluent: Stream) -> None:
-        first_aerated = next((i for i, tank in enumerate(self.tanks) if tank.KLa > 0), len(self.tanks) // 2)
+        first_aerated = next(
+            (i for i, tank in enumerate(self.tanks) if tank.is_aerated), len(self.tanks) // 2
+        )
         quality.publish_risk_inputs(
             sheet, influent, effluent, line.reactors, line.reactors[first_aerated], line.settled, line.Qr
         )

@@ -1,10 +1,14 @@
-"""Benchmark Simulation Model no. 1 (Alex et al. 2008). Every plant value here is published."""
+"""Benchmark Simulation Model no. 1 (Alex et al. 2008).
 
-from bsm_controllers import PI, Strategy
+The plant and its default loops are published. The other strategies' settings are our own.
+"""
+
+from bsm_controllers import PI, Strategy, strategies
 from bsm_controllers.nitrate import RecycleFeedForward
-from bsm_env.influent.weather import BSM1_AVERAGE, random_weather
+from bsm_controllers.strategies import Layout, Tuning
+from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
-from bsm_env.plants.plant import OPEN_LOOP, Plant, Procedure, Task
+from bsm_env.plants.generic import small_plant
 from bsm_env.units.sheet import Handle
 from bsm_env.units.tank import Tank
 
@@ -15,62 +19,49 @@ LINE = ActivatedSludge(
     Qw=Handle(385, 1844.6),
 )
 
+_OXYGEN = PI("tank5.SO", "KLa5", setpoint=2, K=25, Ti=0.002, Tt=0.001, offset=144)
+_FEEDFORWARD = RecycleFeedForward("influent.Q", gain=0, nominal=18_446)
+_NITRATE = PI(
+    "tank2.SNO", "Qa", setpoint=1, K=10_000, Ti=0.025, Tt=0.015, offset=18_500, feedforward=_FEEDFORWARD
+)
 DEFAULT = Strategy(
-    [
-        PI("tank5.SO", "KLa5", setpoint=2, K=25, Ti=0.002, Tt=0.001, offset=144),
-        PI(
-            "tank2.SNO",
-            "Qa",
-            setpoint=1,
-            K=10_000,
-            Ti=0.025,
-            Tt=0.015,
-            offset=18_500,
-            feedforward=RecycleFeedForward("influent.Q", gain=0, nominal=18_446),
-        ),
-    ],
+    [_OXYGEN, _NITRATE],
     name="default",
     description="The benchmark's PI loops: oxygen in tank 5, nitrate in tank 2",
 )
 
+AIR = {f"tank{number}": f"KLa{number}" for number in (3, 4, 5)}
+OXYGEN_TUNING = Tuning(2, K=25, Ti=0.002)
+_LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=[_OXYGEN])
 
-def standard_sensors(tanks: int) -> tuple[str, ...]:
-    return (
-        *(f"tank{number}.{each}" for number in range(1, tanks + 1) for each in ("SO", "SNO", "SNH")),
-        *(f"tank{tanks}.{each}" for each in ("TSS", "OUR")),
-        *(f"{stream}.{each}" for stream in ("influent", "effluent") for each in ("Q", "SNH", "TSS", "COD")),
-        "effluent.SNO",
-        "effluent.TN",
-        "underflow.TSS",
-        "settler.blanket",
-    )
-
-
-BSM1 = Plant(
-    name="bsm1",
-    description="BSM1: five tanks and a settler at 15 °C, scored over one week",
-    flowsheet=LINE,
-    constant_influent=BSM1_AVERAGE,
-    strategies=(OPEN_LOOP, DEFAULT),
-    procedure=Procedure(influent="dry", warmup="dry", windows={14: (7, 14)}),
-    task=Task(
-        actions=("KLa3", "KLa4", "KLa5", "Qa"),
-        observations=(
-            "influent.Q",
-            "influent.SNH",
-            "tank2.SNO",
-            "tank3.SO",
-            "tank4.SO",
-            "tank5.SO",
-            "tank5.SNH",
-            "tank5.SNO",
-        ),
-        episode_days=7,
-        weather=random_weather,
-        lead_in="synthetic-dry",
-        starts=range(8, 15),
-        period=7,
-        typical_cost=22_500,
+STRATEGIES = [
+    *strategies.classical(
+        _LAYOUT,
+        our_by_return=Tuning(1500, K=10, Ti=0.5),
+        our_by_air=Tuning(1300, K=0.05, Ti=0.02),
+        nitrate_by_carbon=Tuning(1, K=-1, Ti=0.1),
+        nitrate_by_recycle=Tuning(1, K=10_000, Ti=0.025),
     ),
-    measured=standard_sensors(5),
+    *(
+        strategies.ammonium_cascade(
+            _LAYOUT,
+            ammonium=Tuning(2, K=-0.5, Ti=1),
+            oxygen=OXYGEN_TUNING._replace(setpoint=1),
+            oxygen_range=(0.2, 2.5),
+            shares=(1, 1),
+            feedforward=feedforward,
+            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1, K=10_000, Ti=0.025))], {"Qr": 36_892}),
+        )
+        for feedforward in (None, strategies.ammonium_load(5e-7, 582_000))
+    ),
+    strategies.flow_paced(_LAYOUT, recycle=2, sludge_return=1.5),
+    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING, on_minutes=100, off_minutes=20),
+]
+
+BSM1 = small_plant(
+    "bsm1",
+    "BSM1: five tanks and a settler at 15 °C, scored over one week",
+    LINE,
+    BSM1_AVERAGE,
+    [DEFAULT, *STRATEGIES],
 )

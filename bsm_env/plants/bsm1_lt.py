@@ -52,6 +52,7 @@ BSM1_LT = dataclasses.replace(
             name="srt",
             description="BSM1's PI loops, and wastage that holds the sludge age",
         ),
+        *bsm1.STRATEGIES,
     ),
     procedure=dataclasses.replace(bsm2.BSM2.procedure, influent="synthetic-settled"),
     task=dataclasses.replace(

@@ -1,9 +1,11 @@
 """Benchmark Simulation Model no. 2 (Nopens et al. 2010; Gernaey et al. 2014), with its published values."""
 
-from bsm_controllers import PI, Ratio, Schedule, SludgeAge, Strategy
+from bsm_controllers import PI, Ratio, Schedule, SludgeAge, Strategy, strategies
+from bsm_controllers.strategies import Layout, Tuning
 from bsm_env.influent.catchment import Catchment
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
-from bsm_env.plants.bsm1 import BSM1, standard_sensors
+from bsm_env.plants.bsm1 import AIR, BSM1, OXYGEN_TUNING
+from bsm_env.plants.generic import standard_sensors
 from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, Task
 from bsm_env.plants.whole_plant import WholePlant
 from bsm_env.units.sheet import Handle
@@ -37,10 +39,14 @@ OXYGEN = (
     Ratio("KLa4.command", "KLa5", 0.5),
 )
 
+_LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=OXYGEN)
+_WASTAGE = Schedule("Qw", {0: 300, 182: 450}, period=364)
+
+# The default is published. The settings of the others are our own.
 STRATEGIES = (
     OPEN_LOOP,
     Strategy(
-        [*OXYGEN, Schedule("Qw", {0: 300, 182: 450}, period=364)],
+        [*OXYGEN, _WASTAGE],
         name="default",
         description="The benchmark's oxygen loop on tanks 3 to 5, and its seasonal wastage",
     ),
@@ -54,6 +60,22 @@ STRATEGIES = (
         name="night-release",
         description="The oxygen loop, and reject water stored by day and released from 00:00 to 07:00",
     ),
+    *strategies.classical(
+        _LAYOUT,
+        our_by_return=Tuning(900, K=10, Ti=0.5),
+        our_by_air=Tuning(700, K=0.05, Ti=0.02),
+        nitrate_by_carbon=Tuning(1, K=-1, Ti=0.1),
+        nitrate_by_recycle=Tuning(1, K=10_000, Ti=0.03),
+    ),
+    strategies.ammonium_cascade(
+        _LAYOUT,
+        ammonium=Tuning(1, K=-0.5, Ti=1),
+        oxygen=OXYGEN_TUNING._replace(setpoint=1),
+        oxygen_range=(0.2, 2.5),
+        others=Strategy([_WASTAGE]),
+    ),
+    strategies.flow_paced(_LAYOUT, recycle=3, sludge_return=1),
+    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING, on_minutes=80, off_minutes=40),
 )
 
 SEASONS = tuple(range(91, 91 + 364, 13))  # every weekday in every season, and the new year on day 364

@@ -3,14 +3,18 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from os import PathLike
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from bsm_controllers import Strategy
+from bsm_controllers import Strategy, load_strategy
 from bsm_env.engine.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, look_up
 from bsm_env.influent.series import Influent
+from bsm_env.influent.sources import InfluentChoice, load_influent
+from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
+from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.units.asm1 import ASM1
 from bsm_env.units.sheet import Sheet
@@ -88,10 +92,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Plant:
-    """Args:
-    largest_flow: the range of the flow meters, in m3/d.
-    measured: the signals that a sampled controller can read unless it names its own.
-    sensors: the realistic sensors that differ from their signal's usual class and range.
+    """Make a changed copy with `dataclasses.replace`.
+
+    Args:
+        measured: the signals that a sampled controller can read unless it names its own.
+        largest_flow: the range of the flow meters, in m3/d.
+        sensors, actuators: the realistic ones that differ from the usual.
+        source: the text of its plant file.
     """
 
     name: str
@@ -107,6 +114,18 @@ class Plant:
     cost_index: CostIndex = CostIndex()
     largest_flow: float = 100_000.0
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
+    actuators: Mapping[str, Actuator] = field(default_factory=dict)
+    source: str | None = None
+
+    def influent(self, choice: InfluentChoice) -> Influent:
+        """As `load_influent`. The synthetic dry, rain and storm weather take this plant's size and strength."""
+        influent = load_influent(choice)
+        is_adapted = (
+            isinstance(choice, str)
+            and choice in SYNTHETIC_RAINS
+            and isinstance(self.task.weather, Resembling)
+        )
+        return Resembling(self.constant_influent).adapt(influent) if is_adapted else influent
 
     def check(self, influent: Influent, any_flow: bool) -> None:
         """Refuse a flow that points to a slip in the units, and warn of what the plant will ignore."""
@@ -122,8 +141,10 @@ class Plant:
             message = f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
             warnings.warn(message, BenchmarkWarning, stacklevel=3)
 
-    def strategy(self, choice: str | Strategy) -> Strategy:
-        """A strategy by name. Names combine with ``+``."""
+    def strategy(self, choice: str | PathLike[str] | Strategy) -> Strategy:
+        """A strategy by name or from a TOML file. Names combine with ``+``."""
+        if isinstance(choice, PathLike) or (isinstance(choice, str) and choice.lower().endswith(".toml")):
+            return load_strategy(choice)
         if isinstance(choice, Strategy):
             return choice
         if not isinstance(choice, str):
@@ -131,3 +152,6 @@ class Plant:
         known = {strategy.name: strategy for strategy in self.strategies}
         first, *others = (look_up("controller", name.strip(), known) for name in choice.split("+"))
         return sum(others, first)
+
+
+PlantChoice: TypeAlias = str | PathLike[str] | Plant

@@ -1,7 +1,22 @@
 """Process units. Each is a frozen dataclass of parameters, with its equations in one method."""
 
+from bsm_env.engine.model import parameter
 from bsm_env.units.adm1 import ADM1
+from bsm_env.units.asm1 import ASM1
 from bsm_env.units.digester import Digester
 from bsm_env.units.interfaces import Copp2003Interface, FinalInterface
+from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.stream import Component, Stream
 
-__all__ = ["ADM1", "Copp2003Interface", "Digester", "FinalInterface"]
+__all__ = [
+    "ADM1",
+    "ASM1",
+    "Component",
+    "Copp2003Interface",
+    "Digester",
+    "FinalInterface",
+    "Handle",
+    "Sheet",
+    "Stream",
+    "parameter",
+]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bsm_env.engine.maths import Value, maximum
 from bsm_env.engine.model import Model, parameter
-from bsm_env.engine.steady import find_steady_state
+from bsm_env.engine.steady import SteadySolver
 from bsm_env.engine.system import System
 from bsm_env.errors import POSITIVE, number
 from bsm_env.units import adm1
@@ -100,4 +100,4 @@ class Digester:
             ions |= {base: c[name] * base_share(name, S_H), acid: c[name] * (1 - base_share(name, S_H))}
         system = System(model, c | {"pH": digesting.pH, "S_H": S_H} | ions | digesting.gas)
         p, w = system.parameter_vector({}), system.series_vector({})
-        return system.observe(find_steady_state(system, p, w), p, w)
+        return system.observe(SteadySolver(system).solve(p, w), p, w)

@@ -128,5 +128,5 @@ class Settler:
 
     def _start_and_scale(self, layer: int) -> tuple[float, float]:
         if layer < self.feed_layer:
-            return 20.0, 30.0 * 3 ** (layer - 1)
+            return 20.0, min(30.0 * 3 ** (layer - 1), 1000.0)
         return (6000.0 if layer == self.layers else 350.0), 3000.0

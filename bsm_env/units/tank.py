@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bsm_env.engine.maths import Value
-from bsm_env.errors import POSITIVE
+from bsm_env.errors import POSITIVE, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
 from bsm_env.units.sheet import Handle, Sheet
@@ -24,6 +24,18 @@ class Tank:
     Qc: float = 0.0
     KLa_max: float = 360.0
     Qc_max: float = 5.0
+
+    def __post_init__(self) -> None:
+        number("V", self.V, POSITIVE)
+        number("KLa", self.KLa, 0, number("KLa_max", self.KLa_max, POSITIVE))
+        number("Qc", self.Qc, 0, number("Qc_max", self.Qc_max, POSITIVE))
+
+    @property
+    def is_aerated(self) -> bool:
+        return self.KLa > 0
+
+    def air_handle(self, number: int) -> str:
+        return f"KLa{number}"
 
     def build(self, sheet: Sheet, number: int, inflows: Sequence[Stream], carbon: Value) -> "Reactor":
         """``carbon`` is the carbon source's SS."""
@@ -57,7 +69,7 @@ class Tank:
 
     def aerate(self, sheet: Sheet, number: int) -> Value:
         return sheet.handle(
-            f"KLa{number}", Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER, is_blower=True)
+            self.air_handle(number), Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER, is_blower=True)
         )
 
 

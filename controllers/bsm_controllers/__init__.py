@@ -1,10 +1,25 @@
 """Control loops and strategies on named signals. Nothing here imports a plant."""
 
+from bsm_controllers.files import load_strategy, save_strategy
 from bsm_controllers.pi import PI, FeedForward
 from bsm_controllers.ratio import Ratio
 from bsm_controllers.sampled import SampledController
 from bsm_controllers.schedule import Schedule
 from bsm_controllers.sludge_age import SludgeAge
 from bsm_controllers.strategy import Strategy
+from bsm_controllers.systems import from_control
+from bsm_controllers.tuning import FirstOrder
 
-__all__ = ["PI", "FeedForward", "Ratio", "SampledController", "Schedule", "SludgeAge", "Strategy"]
+__all__ = [
+    "PI",
+    "FeedForward",
+    "FirstOrder",
+    "Ratio",
+    "SampledController",
+    "Schedule",
+    "SludgeAge",
+    "Strategy",
+    "from_control",
+    "load_strategy",
+    "save_strategy",
+]

@@ -38,7 +38,7 @@ def look_up(kind: str, name: str, options: Mapping[str, T], hint: str = "") -> T
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """``value`` as a finite float between ``low`` and ``high``."""
     try:
-        result = math.nan if isinstance(value, str | bytes) else float(value)
+        result = math.nan if isinstance(value, str | bytes | bool) else float(value)
     except (TypeError, ValueError):
         result = math.nan
     if not math.isfinite(result):
@@ -60,3 +60,10 @@ def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) 
 
 POSITIVE = 1e-12
 """The lower bound of a quantity that the equations divide by."""
+
+
+def check_format(what: str, version: object, newest: int) -> None:
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise InputError(
+            f"{what} has format {version!r}, and this release reads up to format {newest}. Upgrade bsm-env."
+        )

@@ -22,17 +22,20 @@ class Panel(Protocol):
 
     @property
     def applied(self) -> Value:
-        """The command that is in force: the loop's own, unless a sampled controller has taken over."""
+        """The command that is in force: the loop's own, unless it is overridden or not achieved."""
 
     @property
     def in_charge(self) -> Value:
-        """1, or 0 while a sampled controller has taken over."""
+        """1, or 0 while a sampled controller has taken over this loop or its inner one."""
 
     def reading(self, signal: str) -> Value:
         """What the sensor on ``signal`` shows."""
 
     def setpoint(self, value: float, signal: str) -> Value:
         """The set-point for ``signal``, which another loop or a sampled controller may move."""
+
+    def report(self, achieved: Value) -> None:
+        """Tell an outer loop how much of its set-point this loop follows. That is then its `applied`."""
 
     def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
         """A number that can be changed with no new compilation."""

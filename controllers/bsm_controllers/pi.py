@@ -10,14 +10,22 @@ from bsm_controllers.loop import Panel, Value, loop_name
 
 @dataclass(frozen=True)
 class FeedForward:
-    """Adds ``gain * (reading - nominal)`` to a PI loop's output."""
+    """Adds ``gain * (reading - nominal)`` to a PI loop's output.
+
+    ``times`` names a second signal to multiply by, such as a flow to make a load. ``filter_days`` smooths it.
+    """
 
     signal: str
     gain: float
     nominal: float = 0.0
+    _: KW_ONLY
+    times: str | None = None
+    filter_days: float = 0.0
 
     def term(self, panel: Panel, setpoint: Value) -> Value:
-        return panel.setting("Kff", self.gain) * (panel.reading(self.signal) - self.nominal)
+        value = panel.reading(self.signal) * (panel.reading(self.times) if self.times else 1)
+        value = panel.filtered("feedforward", value, number("filter_days", self.filter_days, low=0))
+        return panel.setting("Kff", self.gain) * (value - number("nominal", self.nominal))
 
 
 @dataclass(frozen=True)
@@ -72,9 +80,13 @@ class PI:
         setpoint = panel.setpoint(self.setpoint, self.signal)
         integral = panel.state("integral", scale=high - low)
 
-        error = setpoint - panel.reading(self.signal)
+        reading = panel.reading(self.signal)
+        error = setpoint - reading
         wanted = offset + K * error + integral
         if self.feedforward is not None:
             wanted += self.feedforward.term(panel, setpoint)
         panel.set_rate(integral, panel.in_charge * K * error / Ti + (panel.applied - wanted) / Tt)
+        # The set-point that would have asked for just what was applied, or the reading while this loop is off.
+        achieved = setpoint + (panel.applied - wanted) * K / (K**2 + 1e-30)
+        panel.report(ca.if_else(panel.in_charge, achieved, reading))
         return ca.fmin(ca.fmax(wanted, low), high)

@@ -1,5 +1,6 @@
 """The ``bsm`` command's arguments. Each command imports its work late, so that ``--help`` is instant."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -23,14 +24,19 @@ influent_app = typer.Typer(
 app.add_typer(data_app, name="data")
 app.add_typer(influent_app, name="influent")
 
-Plant = Annotated[str, Option(metavar="NAME", help="See: bsm list plants")]
+Plant = Annotated[str, Option(metavar="NAME|FILE", help="A name from bsm list plants, or a TOML file.")]
 Controller = Annotated[
-    str, Option(metavar="NAME", help="A name from bsm list controllers, module:object or file.py:object.")
+    str,
+    Option(
+        metavar="NAME",
+        help="A name from bsm list controllers, a strategy file, module:object or file.py:object.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="A handle, parameter, set-point or gain. May be repeated."),
 ]
+Sensors = Annotated[str, Option(metavar="ideal|realistic|faulty", help="The realism of the instruments.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Exact = Annotated[
     bool,
@@ -71,9 +77,7 @@ def run(
         str | None,
         Option(metavar="NAME|FILE", help="By default the official one, or else its synthetic twin."),
     ] = None,
-    sensors: Annotated[
-        str, Option(metavar="ideal|realistic|faulty", help="The realism of the instruments.")
-    ] = "realistic",
+    sensors: Sensors = "realistic",
     seed: Annotated[int, Option(help="Fixes the sensors' noise.")] = 0,
     noise: Annotated[
         str | None, Option(metavar="FILE|official", help="Recorded noise in place of seeded noise.")
@@ -232,7 +236,72 @@ def validate(
         raise typer.Exit(1)
 
 
+@app.command()
+def tune(
+    loop: Annotated[str | None, Argument(help="The PI loop, such as SNO2_Qa.")] = None,
+    plant: Plant = "bsm1",
+    controller: Controller = "default",
+    method: Annotated[str, Option(help="optimise, simc, lambda, amigo or ziegler-nichols.")] = "optimise",
+    objective: Annotated[str, Option(metavar="iae|cost", help="The loop's IAE, or EQI + OCI.")] = "iae",
+    max_movement: Annotated[float, Option(help="With iae: the handle's movement over today's.")] = 1.0,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="A setting to optimise too. May be repeated.")
+    ] = None,
+    candidates: Annotated[int, Option(help="How many settings to try.")] = 320,
+    influent: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE", help="The weather to tune on. May be repeated.")
+    ] = None,
+    sensors: Sensors = "realistic",
+    settings: Settings = None,
+    closed_loop_days: Annotated[float | None, Option(help="The time constant for simc and lambda.")] = None,
+    seed: Annotated[int, Option(help="Fixes the noise and the search.")] = 0,
+    out: Annotated[Path, Option(metavar="FILE", help="The strategy file. Plots go beside it.")] = Path(
+        "tuned.toml"
+    ),
+    json: Json = False,
+    force: Force = False,
+) -> None:
+    """Tune a PI loop by a rule, or optimise it on the nonlinear plant."""
+    from bsm_experiments.commands import arguments
+    from bsm_experiments.commands.tune import tune
+
+    tune(
+        loop,
+        controller,
+        vary,
+        out,
+        json,
+        force,
+        plant=plant,
+        method=method,
+        objective=objective,
+        max_movement=max_movement,
+        candidates=candidates,
+        influents=influent,
+        sensors=sensors,
+        settings=arguments.settings(settings),
+        closed_loop_days=closed_loop_days,
+        seed=seed,
+    )
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, Argument(help="sotomayor")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the figures. By default named after the paper.")
+    ] = None,
+    json: Json = False,
+    force: Force = False,
+) -> None:
+    """Repeat a paper's experiments, and draw them."""
+    from bsm_experiments.commands.reproduce import reproduce
+
+    reproduce(paper, out, json, force)
+
+
 def main() -> None:
+    os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files
     warnings.formatwarning = _format_warning
     try:
         app(prog_name="bsm")

@@ -1,14 +1,14 @@
 """From the text of an option to its value."""
 
-import dataclasses
 import importlib
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.files import build
 from bsm_env.errors import InputError, look_up, unknown_name
 from bsm_env.influent import ColdSpell, LoadShock, Pulse, Ramp, Step
 
@@ -24,18 +24,6 @@ def settings(assignments: Sequence[str] | None) -> dict[str, float]:
         except ValueError:
             raise InputError(f"Expected NAME=NUMBER, such as Qr=30000, and got {assignment!r}.") from None
     return values
-
-
-def build(kind: Any, values: Mapping[str, Any]) -> Any:
-    """A dataclass from its fields' values, with a message for each that is unknown or missing."""
-    fields = {field.name: field for field in dataclasses.fields(kind)}
-    for name in values:
-        look_up(f"argument of {kind.__name__}", name, fields)
-    if missing := [
-        name for name, field in fields.items() if field.default is dataclasses.MISSING and name not in values
-    ]:
-        raise InputError(f"{kind.__name__} needs {' and '.join(missing)}.")
-    return kind(**values)
 
 
 def disturbances(texts: Sequence[str] | None) -> list[Any]:
@@ -65,6 +53,8 @@ def controller(text: str) -> Any:
     """A built-in name as it is, or the object that ``module:object`` or ``file.py:object`` names."""
     if text.endswith(".py"):
         raise InputError(f"Name the controller in the file too, as in {text}:my_controller.")
+    if text.lower().endswith(".toml"):
+        return text
     source, colon, name = text.rpartition(":")
     if not colon:
         return text

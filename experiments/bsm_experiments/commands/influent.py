@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.files import build
 from bsm_env import Influent, InputError, generate_influent, load_influent
 from bsm_env.errors import look_up
 from bsm_env.influent import Fractions
@@ -36,7 +37,7 @@ def loader(
         decimal=decimal,
         sheet=sheet,
         max_gap_hours=max_gap_hours,
-        fractions=arguments.build(Fractions, arguments.settings(fractions)),
+        fractions=build(Fractions, arguments.settings(fractions)),
     )
 
 

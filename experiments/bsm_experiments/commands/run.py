@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bsm_env import Result, evaluate
-from bsm_env.influent.sources import load_influent, official_or_synthetic
+from bsm_env.influent.sources import OFFICIAL_NAMES, official_or_synthetic
 from bsm_env.plants import get_plant
 from bsm_experiments import published
 from bsm_experiments.commands import arguments
@@ -38,9 +38,9 @@ def run(
         arguments.check_outputs((out / name for name in _FILES), force)
     is_default = options["influent"] is None
     if disturbances:
-        default = get_plant(options["plant"]).procedure.influent
-        base = official_or_synthetic(default) if is_default else load_influent(options["influent"])
-        options["influent"] = sum(disturbances, base)
+        plant = get_plant(options["plant"])
+        base = official_or_synthetic(plant.procedure.influent) if is_default else options["influent"]
+        options["influent"] = sum(disturbances, plant.influent(base))
     with progress_bar("Simulating") as progress:
         result = evaluate(arguments.controller(controller), progress=progress, **options)
     result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
@@ -50,16 +50,17 @@ def run(
         print_json(result.to_dict())
         return
     _show(result)
-    if is_default and result.provenance["influent"]["name"].startswith("synthetic-"):
+    if (
+        is_default
+        and get_plant(options["plant"]).procedure.influent in OFFICIAL_NAMES
+        and result.provenance["influent"]["name"].startswith("synthetic-")
+    ):
         say("The official influent is not on this machine, so its synthetic twin stood in. See: bsm data")
     if out:
         say(f"Saved in {out}: {', '.join(_FILES)}")
 
 
 def _save(result: Result, folder: Path) -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")
     archive, summary, series, plot = (folder / name for name in _FILES)
     result.save(archive)
     summary.write_text(json.dumps(result.to_dict(), indent=2))

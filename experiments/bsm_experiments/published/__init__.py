@@ -26,7 +26,11 @@ def for_run(run: Mapping[str, Any]) -> dict[str, Any] | None:
     controller, warmup = run["controller"], run["warmup"]
     protocol = warmup and warmup["official"] and warmup["name"], run["window"]
     is_changed = (
-        run["settings"] or run["own_sensors"] or run["own_actuators"] or controller["interval_minutes"]
+        run["settings"]
+        or run["plant_file"]
+        or run["own_sensors"]
+        or run["own_actuators"]
+        or controller["interval_minutes"]
     )
     if is_changed or not run["influent"]["official"] or protocol != _PROTOCOLS.get(run["plant"]):
         return None

@@ -1,0 +1,58 @@
+"""The frequency response of a PI loop, and its margins."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsm_env.analysis.model import PlantModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FREQUENCIES = np.geomspace(0.01, 30_000, 400)  # rad/d
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Attributes:
+    gain: the factor by which the gain may change before the loop is unstable.
+    phase: in degrees.
+    peak_sensitivity: the largest ``|1 / (1 + L)|``. A robust loop has 1.2 to 2.
+    crossover: the frequency at which ``|L|`` is 1, in rad/d.
+    loop: L as python-control's ``FrequencyResponseData``.
+    """
+
+    gain: float
+    phase: float
+    peak_sensitivity: float
+    crossover: float
+    is_stable: bool
+    loop: Any
+
+    def bode(self) -> "Figure":
+        import control
+        import matplotlib.pyplot as plt
+
+        plt.figure()  # python-control draws into the current one
+        return control.bode_plot(self.loop, display_margins="overlay", freq_label="Frequency [rad/d]").figure
+
+
+def margins(model: PlantModel, K: float, Ti: float) -> Margins:
+    """Of a PI controller from the error in the model's first output to its first input."""
+    import control
+
+    process = model.linear()[0, 0]
+    controller = control.ss(control.tf([K * Ti, K], [Ti, 0]))
+    response = process(1j * _FREQUENCIES) * controller(1j * _FREQUENCIES)
+    loop = control.frd(response, _FREQUENCIES, smooth=True, name="loop")
+    gain, phase, _, _, crossover, _ = control.stability_margins(loop)
+    is_stable = control.feedback(process * controller).poles().real.max() < 1e-6
+    return Margins(
+        float(gain),
+        float(phase),
+        float(1 / np.abs(1 + response).min()),
+        float(crossover),
+        bool(is_stable),
+        loop,
+    )

@@ -1,0 +1,35 @@
+"""The map of a tuning."""
+
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from bsm_env.analysis.search import Candidates
+from bsm_env.charts import LIMIT
+
+
+def plot_map(candidates: Candidates, before: Mapping[str, float], after: Mapping[str, float]) -> Figure:
+    names = list(candidates.settings)[:2]
+    is_finite = np.isfinite(candidates.cost)
+    x, y = (np.abs(candidates.settings[name][is_finite]) for name in names)
+    cost, excess = candidates.cost[is_finite], candidates.excess[is_finite]
+    figure, panel = plt.subplots(figsize=(7.5, 5.5), layout="constrained")
+    mesh = Triangulation(x, y, Triangulation(*(np.log(each + 1e-12) for each in (x, y))).triangles)
+    levels = np.linspace(cost.min(), np.percentile(cost, 92) + 1e-9, 16)
+    figure.colorbar(
+        panel.tricontourf(mesh, cost, levels, cmap="Blues", extend="max"), label="objective", format="%.4g"
+    )
+    panel.plot(x[excess == 0], y[excess == 0], ".", color="0.25", ms=3, label="tried")
+    if excess.any():
+        panel.plot(x[excess > 0], y[excess > 0], "x", color=LIMIT, ms=3, mew=0.6, label="moves too much")
+    for label, settings, marker in ("before", before, "o"), ("after", after, "*"):
+        panel.plot(
+            *(abs(settings[name]) for name in names), marker, color="gold", mec="black", ms=12, label=label
+        )
+    labels = [f"-{name}" if after[name] < 0 else name for name in names]
+    panel.set(xscale="log", yscale="log", xlabel=labels[0], ylabel=labels[1])
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure

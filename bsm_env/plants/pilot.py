@@ -1,0 +1,122 @@
+"""A reconstruction of the three-zone pilot plant of Sotomayor, Park and Garcia, in days and m3.
+
+The paper leaves out the influent, the wastage, the carbon source, the settling parameters and the gains.
+docs/plants.md says how each was chosen. SI is zero, and the paper's X_IP is XI + XP.
+"""
+
+from dataclasses import dataclass
+
+from bsm_controllers import PI, Strategy, strategies
+from bsm_controllers.strategies import Layout, Tuning
+from bsm_env.engine.maths import Value, exp
+from bsm_env.instruments.sensor import Sensor
+from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.generic import small_plant
+from bsm_env.units.asm1 import ASM1
+from bsm_env.units.settler import Settler
+from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.stream import Component, Composition
+from bsm_env.units.tank import BLOWER, Tank
+
+HOURS = 24  # the paper's flows and rates are per hour
+
+
+@dataclass(frozen=True)
+class PilotASM1(ASM1):
+    def TSS(self, c: Composition) -> Value:
+        return 0.75 * (c.XI + c.XP + c.XS) + 0.9 * (c.XBH + c.XBA + c.XND)
+
+
+@dataclass(frozen=True)
+class Zone(Tank):
+    """A tank whose handle is the air flow. That is only the argument of a curve: it gives no blower power."""
+
+    Qair: float = 0.0
+
+    def aerate(self, sheet: Sheet, number: int) -> Value:
+        air = sheet.handle(
+            self.air_handle(number), Handle(self.Qair, 0.3 * HOURS, actuator=BLOWER, is_blower=True)
+        )
+        return sheet.signal(f"KLa{number}", 12.5 * HOURS * (1 - exp(-10.08 * air / HOURS)), "1/d", 300)
+
+    def air_handle(self, number: int) -> str:
+        return f"Qair{number}"
+
+    @property
+    def is_aerated(self) -> bool:
+        return self.Qair > 0
+
+
+@dataclass(frozen=True)
+class PilotSettler(Settler):
+    """The solubles share one mixed volume, and the underflow holds no oxygen."""
+
+    def carry_soluble(
+        self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value
+    ) -> tuple[Value, Value]:
+        S = sheet.state(
+            f"settler.{component.name}", component.typical, component.scale, nonnegative=component.nonnegative
+        )
+        sheet.set_rate(S, (Qe + Qu) / (self.area * self.height) * (fed - S))
+        return S, 0.0 if component.name == "SO" else S
+
+
+_CARBON = 8 * HOURS / 1000
+LINE = ActivatedSludge(
+    tanks=(
+        Zone(13, Qc_max=_CARBON),
+        Zone(18, Qc_max=_CARBON, Qair=0.044 * HOURS),
+        Zone(20, Qc_max=_CARBON, Qair=0.033 * HOURS),
+    ),
+    Qa=Handle(8.34 * HOURS, 25 * HOURS),
+    Qr=Handle(2.085 * HOURS, 12.5 * HOURS),
+    Qw=Handle(0.08 * HOURS, 0.4 * HOURS),
+    settler=PilotSettler(area=20, height=1, feed_layer=7),
+    carbon=80_000,
+)
+INFLUENT = {
+    "SS": 64,
+    "XS": 160,
+    "XI": 40,
+    "XBH": 96,
+    "SNO": 1,
+    "SNH": 14.7,
+    "SND": 10.1,
+    "XND": 18.28,
+    "Q": 4.17 * HOURS,
+}
+
+_OXYGEN = Tuning(2, K=0.01 * HOURS, Ti=0.25 / HOURS)
+_NITRATE = Tuning(1, K=2 * HOURS, Ti=0.75 / HOURS)
+_LAYOUT = Layout(
+    {"tank2": "Qair2", "tank3": "Qair3"}, "tank1", "tank3", [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())]
+)
+_CLASSICAL = strategies.classical(
+    _LAYOUT,
+    our_by_return=Tuning(23.6 * HOURS, K=1, Ti=1 / HOURS),
+    our_by_air=Tuning(23.6 * HOURS, K=0.001, Ti=0.25 / HOURS),
+    nitrate_by_carbon=Tuning(1, K=-4 * HOURS / 1000, Ti=2 / HOURS),
+    nitrate_by_recycle=_NITRATE,
+)
+
+PILOT = small_plant(
+    "pilot",
+    "A three-zone pilot plant of 100 m3/d, reconstructed from Sotomayor, Park and Garcia",
+    LINE,
+    INFLUENT,
+    [
+        Strategy(_CLASSICAL[-1].loops, name="default", description="The same as nitrate-recycle"),
+        *_CLASSICAL,
+        strategies.ammonium_cascade(
+            _LAYOUT,
+            ammonium=Tuning(1.5, K=-0.3, Ti=0.3),
+            oxygen=_OXYGEN,
+            oxygen_range=(0.3, 2.5),
+            others=Strategy([_LAYOUT.nitrate_by_recycle(_NITRATE)]),
+        ),
+        strategies.flow_paced(_LAYOUT, recycle=2, sludge_return=0.5),
+        strategies.intermittent(_LAYOUT, oxygen=_OXYGEN, on_minutes=90, off_minutes=30),
+    ],
+    kinetics=PilotASM1(SOsat=8.6),
+    sensors={f"tank{number}.OUR": Sensor("D", high=1200, noise=3) for number in (1, 2, 3)},
+)

@@ -1,0 +1,169 @@
+"""Strategy files, and the reading of TOML that plant and study files share."""
+
+import codecs
+import contextlib
+import dataclasses
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from bsm_controllers.errors import InputError, check_format, look_up, number
+from bsm_controllers.loop import Loop
+from bsm_controllers.nitrate import RecycleFeedForward
+from bsm_controllers.pi import PI, FeedForward
+from bsm_controllers.ratio import Ratio
+from bsm_controllers.schedule import Schedule
+from bsm_controllers.sludge_age import SludgeAge
+from bsm_controllers.strategy import Strategy
+
+FORMAT = 1
+_LOOPS = {kind.__name__: kind for kind in (PI, Ratio, Schedule, SludgeAge)}
+_FEEDFORWARDS = {kind.__name__: kind for kind in (FeedForward, RecycleFeedForward)}
+
+
+def load_strategy(path: str | PathLike[str]) -> Strategy:
+    """Read what `save_strategy` or ``bsm tune`` wrote."""
+    with under(str(path)):
+        table = parse(read_text(path), ("name", "description", "settings", "loops"), FORMAT)
+        return strategy_from({"name": Path(path).stem} | table)
+
+
+def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
+    def table(part: Any, known: Mapping[str, type]) -> dict[str, Any]:
+        if known.get(type(part).__name__) is not type(part):
+            raise InputError(
+                f"A strategy file cannot hold a {type(part).__name__}. Keep that strategy in Python."
+            )
+        values: dict[str, Any] = {"type": type(part).__name__} | {
+            key: value for key, value in vars(part).items() if value is not None
+        }
+        if "feedforward" in values:
+            values["feedforward"] = table(values["feedforward"], _FEEDFORWARDS)
+        if "values" in values:
+            values["values"] = [list(pair) for pair in values["values"].items()]
+        return values
+
+    content = {"format": FORMAT, "name": strategy.name, "description": strategy.description}
+    content |= {
+        "settings": dict(strategy.settings),
+        "loops": [table(loop, _LOOPS) for loop in strategy.loops],
+    }
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(tomli_w.dumps(content), encoding="utf-8")
+
+
+def strategy_from(table: Mapping[str, Any]) -> Strategy:
+    loops = []
+    for index, entry in enumerate(tables(table.get("loops", []), "loops"), start=1):
+        with under(f"loops[{index}]"):
+            loops.append(_loop_from(dict(entry)))
+    with under("settings"):
+        settings = {name: number(name, value) for name, value in dotted(table.get("settings", {})).items()}
+    return Strategy(loops, settings, str(table["name"]), str(table.get("description", "")))
+
+
+def _loop_from(entry: dict[str, Any]) -> Loop:
+    if "feedforward" in entry:
+        with under("feedforward"):
+            part = dict(as_table(entry["feedforward"]))
+            entry["feedforward"] = build(
+                look_up("type", part.pop("type", "FeedForward"), _FEEDFORWARDS), part
+            )
+    if isinstance(entry.get("values"), list):
+        if not all(isinstance(pair, list) and len(pair) == 2 for pair in entry["values"]):
+            raise InputError("values must be pairs of a day and a value, such as [[0, 300], [182, 450]].")
+        entry["values"] = dict(entry["values"])
+    return build(look_up("type", entry.pop("type", "PI"), _LOOPS), entry)
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    if not Path(path).is_file():
+        raise InputError("there is no such file.")
+    content = Path(path).read_bytes()
+    try:
+        text = content.decode(
+            "utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse(text: str, keys: Collection[str], newest_format: int) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not valid TOML: {error}.") from None
+    if not table:
+        raise InputError("it is empty.")
+    check_format("it", table.pop("format", 1), newest_format)
+    for key in table:
+        look_up("key", key, dict.fromkeys(keys))
+    return table
+
+
+@contextlib.contextmanager
+def under(place: str) -> Iterator[None]:
+    """Put the file or the key in front of any message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def build(kind: Any, values: Any) -> Any:
+    """A dataclass from a table, or a copy of one with the table's changes."""
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    for name, value in as_table(values).items():
+        field = look_up("key", name, fields)
+        if field.type in (float, int, float | None):
+            number(
+                name,
+                value,
+                field.metadata.get("low", -float("inf")),
+                field.metadata.get("high", float("inf")),
+            )
+        elif field.type in (str, bool, str | None) and not isinstance(
+            value, bool if field.type is bool else str
+        ):
+            raise InputError(
+                f"{name} must be {'true or false' if field.type is bool else 'a text'}, not {value!r}."
+            )
+    if not isinstance(kind, type):
+        return dataclasses.replace(kind, **values)
+    needed = (
+        name
+        for name, field in fields.items()
+        if field.default is field.default_factory is dataclasses.MISSING
+    )
+    if missing := [name for name in needed if name not in values]:
+        raise InputError(f"{kind.__name__} needs {' and '.join(missing)}.")
+    return kind(**values)
+
+
+def as_table(value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"this must be a table of keys and values, not {value!r}.")
+    return value
+
+
+def tables(value: Any, key: str) -> list[Mapping[str, Any]]:
+    if not isinstance(value, list) or not all(isinstance(entry, Mapping) for entry in value):
+        raise InputError(f"{key} must be a list of tables, each under [[{key}]].")
+    return value
+
+
+def dotted(table: Any) -> dict[str, Any]:
+    """TOML takes an unquoted ``SO5_KLa5.K`` for a table within a table. Join such keys again."""
+    flat: dict[str, Any] = {}
+    for key, value in as_table(table).items():
+        flat |= (
+            {f"{key}.{k}": v for k, v in dotted(value).items()}
+            if isinstance(value, Mapping)
+            else {key: value}
+        )
+    return flat

@@ -1,0 +1,139 @@
+"""The usual strategies, each defined once. A plant says where its tanks are, and gives the tunings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bsm_controllers.loop import Loop
+from bsm_controllers.pi import PI, FeedForward
+from bsm_controllers.ratio import Ratio
+from bsm_controllers.schedule import Schedule
+from bsm_controllers.strategy import Strategy
+
+
+class Tuning(NamedTuple):
+    setpoint: float
+    K: float
+    Ti: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Args:
+    air: the handle that aerates each aerated tank, in the order of the flow.
+    anoxic: the tank whose nitrate is controlled.
+    respiring: the tank whose oxygen uptake rate is controlled.
+    oxygen: the plant's basic oxygen control.
+    """
+
+    air: Mapping[str, str]
+    anoxic: str
+    respiring: str
+    oxygen: Sequence[Loop]
+
+    def nitrate_by_recycle(self, tuning: Tuning) -> PI:
+        return _loop(f"{self.anoxic}.SNO", "Qa", tuning)
+
+    def oxygen_in_each_tank(self, tuning: Tuning) -> list[PI]:
+        return [_loop(f"{tank}.SO", air, tuning) for tank, air in self.air.items()]
+
+
+def classical(
+    layout: Layout,
+    *,
+    our_by_return: Tuning,
+    our_by_air: Tuning,
+    nitrate_by_carbon: Tuning,
+    nitrate_by_recycle: Tuning,
+) -> list[Strategy]:
+    """The five strategies of Sotomayor, Park and Garcia."""
+    oxygen, OUR = list(layout.oxygen), f"{layout.respiring}.OUR"
+    return [
+        Strategy(oxygen, name="do", description="Dissolved oxygen by the air"),
+        Strategy(
+            [*oxygen, _loop(OUR, "Qr", our_by_return)],
+            name="our-return",
+            description="do, and the oxygen uptake rate by the sludge return",
+        ),
+        Strategy(
+            [_loop(OUR, layout.air[layout.respiring], our_by_air)],
+            name="our-air",
+            description="The oxygen uptake rate by the air",
+        ),
+        Strategy(
+            [*oxygen, _loop(f"{layout.anoxic}.SNO", "Qc1", nitrate_by_carbon)],
+            name="nitrate-carbon",
+            description="do, and nitrate by the carbon dose",
+        ),
+        Strategy(
+            [*oxygen, layout.nitrate_by_recycle(nitrate_by_recycle)],
+            name="nitrate-recycle",
+            description="do, and nitrate by the internal recycle",
+        ),
+    ]
+
+
+def ammonium_cascade(
+    layout: Layout,
+    *,
+    ammonium: Tuning,
+    oxygen: Tuning,
+    oxygen_range: tuple[float, float],
+    others: Strategy,
+    shares: Sequence[float] = (),
+    feedforward: FeedForward | None = None,
+) -> Strategy:
+    """The last tank's ammonium moves the first aerated tank's oxygen set-point. Later tanks get ``shares`` of it."""
+    first, *later = layout.oxygen_in_each_tank(oxygen)
+    leading = f"{first.name}.setpoint"
+    low, high = oxygen_range
+    outer = _loop(
+        f"{list(layout.air)[-1]}.SNH",
+        leading,
+        ammonium,
+        low=low,
+        high=high,
+        feedforward=feedforward,
+        name="ammonium",
+    )
+    following = [
+        Ratio(leading, f"{loop.name}.setpoint", share, name=f"{loop.name}_share")
+        for loop, share in zip(later, shares or [1.0] * len(later), strict=True)
+    ]
+    name, description = "abac", "Ammonium-based aeration: a cascade onto the oxygen of each aerated tank"
+    if feedforward:
+        name, description = "abac-feedforward", "abac, with feed-forward from the influent's ammonium load"
+    return Strategy([first, *later, outer, *following, *others.loops], others.settings, name, description)
+
+
+def ammonium_load(gain: float, nominal: float) -> FeedForward:
+    """On the influent's load in g N/d."""
+    return FeedForward("influent.SNH", gain, nominal, times="influent.Q", filter_days=0.02)
+
+
+def flow_paced(layout: Layout, *, recycle: float, sludge_return: float) -> Strategy:
+    ratios = [
+        Ratio("influent.Q", handle, ratio, filter_days=0.02)
+        for handle, ratio in (("Qa", recycle), ("Qr", sludge_return))
+    ]
+    return Strategy(
+        [*layout.oxygen, *ratios],
+        name="flow-paced",
+        description="do, and recycles in proportion to the inflow",
+    )
+
+
+def intermittent(layout: Layout, *, oxygen: Tuning, on_minutes: float, off_minutes: float) -> Strategy:
+    """The last tank stays aerated, so that the effluent does not carry the pauses' ammonium."""
+    loops = layout.oxygen_in_each_tank(oxygen)
+    cycle = {0: oxygen.setpoint, on_minutes / 1440: 0}
+    timers = [
+        Schedule(f"{loop.name}.setpoint", cycle, period=(on_minutes + off_minutes) / 1440)
+        for loop in loops[:-1]
+    ]
+    description = f"Oxygen control with {off_minutes:g} min pauses after each {on_minutes:g} min"
+    return Strategy([*loops, *timers], name="intermittent", description=description)
+
+
+def _loop(signal: str, target: str, tuning: Tuning, **more: Any) -> PI:
+    return PI(signal, target, **tuning._asdict(), **more)

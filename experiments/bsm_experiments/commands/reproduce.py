@@ -1,0 +1,25 @@
+"""``bsm reproduce``"""
+
+import importlib
+from pathlib import Path
+
+from bsm_env.errors import look_up
+from bsm_experiments.commands import arguments
+from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
+
+_FIGURES = {"sotomayor": ("open-loop", "strategies")}
+
+
+def reproduce(paper: str, out: Path | None, as_json: bool, force: bool) -> None:
+    paths = {name: (out or Path(paper)) / f"{name}.png" for name in look_up("paper", paper, _FIGURES)}
+    arguments.check_outputs(paths.values(), force)
+    with progress_bar("Simulating"):
+        rows, figures = importlib.import_module(f"bsm_experiments.papers.{paper}").reproduce()
+    for name, path in paths.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figures[name].savefig(path, dpi=120)
+    if as_json:
+        print_json({"format": 1, "table": rows, "figures": [str(path) for path in paths.values()]})
+        return
+    print_table(list(rows[0]), (list(row.values()) for row in rows))
+    say(f"Drew {', '.join(map(str, paths.values()))}")

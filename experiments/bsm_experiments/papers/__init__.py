@@ -1,0 +1,3 @@
+"""Reproductions of the papers behind the plants."""
+
+__all__: list[str] = []
