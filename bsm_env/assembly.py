@@ -64,6 +64,7 @@ class Assembly:
         manual: targets that the caller sets at each step. Their loops are left out.
         switchable: targets that the caller may take over, by setting ``<target>.manual`` to 1. None is all.
         at_rest: ideal instruments without any dynamics, as the search for a steady state needs.
+        relaxed: see `Sheet`.
         smooth: sensors without noise, and with lags in place of sampling and delay, as a linear model needs.
         recorded_noise: whether each noisy sensor takes its noise from a series of its own.
     """
@@ -75,12 +76,13 @@ class Assembly:
         manual: Collection[str] = (),
         switchable: Collection[str] | None = (),
         at_rest: bool = False,
+        relaxed: bool = False,
         smooth: bool = False,
         recorded_noise: bool = False,
     ) -> None:
         self.setup, self._at_rest, self._recorded_noise = setup, at_rest, recorded_noise
         plant, self._smooth = setup.plant, smooth
-        sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow)
+        sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow, relaxed)
         water = sheet.interpolated("influent", [*(each.name for each in plant.kinetics.components), "Q"])
         influent = Stream(water.pop("Q"), Composition(water))
         quality.publish_influent(sheet, influent)

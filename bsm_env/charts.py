@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 LINE, FAINT, LIMIT, TARGET = "#1f5fa8", "#a9c4e2", "#c0392b", "#333333"
 
 
-def time_panels(labels: Sequence[str], title: str, *, on_screen: bool = True) -> tuple[Figure, list[Axes]]:
+def time_panels(
+    labels: Sequence[str], title: str, *, on_screen: bool = True, axis: str = "time (d)"
+) -> tuple[Figure, list[Axes]]:
     """Panels over a common time axis, in two columns if there are many.
 
     With ``on_screen``, the figure belongs to pyplot, so that notebooks and ``plt.show()`` display it.
@@ -31,6 +33,6 @@ def time_panels(labels: Sequence[str], title: str, *, on_screen: bool = True) ->
         panel.grid(alpha=0.25)
         panel.margins(x=0)
         if index >= len(labels) - columns:
-            panel.set_xlabel("time (d)")
+            panel.set_xlabel(axis)
         panels.append(panel)
     return figure, panels

@@ -37,9 +37,14 @@ def test_the_linear_model_follows_a_small_step(plant, input, output, options):
 def test_the_nonlinear_system_agrees_with_the_compiled_plant():
     model = PlantModel(["KLa5", "influent.SNH"], ["tank5.SO", "tank5.SNH"])
     system, step = model.nonlinear(), model.step_test("KLa5", size=100, days=0.05)
-    assert (system.input_labels, system.output_labels) == (["KLa5", "influent_SNH"], ["tank5_SO", "tank5_SNH"])
+    assert (system.input_labels, system.output_labels) == (
+        ["KLa5", "influent_SNH"],
+        ["tank5_SO", "tank5_SNH"],
+    )
     inputs = np.outer(model.u0 + np.array([100, 0]), np.ones(len(step.time)))
-    response = control.input_output_response(system, step.time, inputs, model.x0, solve_ivp_method="LSODA", solve_ivp_kwargs={"rtol": 1e-6})
+    response = control.input_output_response(
+        system, step.time, inputs, model.x0, solve_ivp_method="LSODA", solve_ivp_kwargs={"rtol": 1e-6}
+    )
     np.testing.assert_allclose(response.outputs[0], model.y0[0] + 100 * step.response["tank5.SO"], rtol=1e-3)
 
 
@@ -57,7 +62,9 @@ def test_the_gain_margin_is_where_the_nonlinear_loop_starts_to_oscillate():
 
     def swing(factor):
         settings = {"SO5_KLa5.K": 25 * factor * margins.gain, "tank5.SO.noise": 0, "tank2.SNO.noise": 0}
-        return bsm_env.evaluate(influent=weather(1).scaled(1), warmup="none", settings=settings, tolerance=1e-3).handles["KLa5"]["du_std"]
+        return bsm_env.evaluate(
+            influent=weather(1).scaled(1), warmup="none", settings=settings, tolerance=1e-3
+        ).handles["KLa5"]["du_std"]
 
     assert swing(1.4) > 3 * swing(0.7)
     assert not bsm_env.margins(model, K=25 * 1.05 * margins.gain, Ti=0.002).is_stable
@@ -69,7 +76,9 @@ def pi(K, Ti):
 
 def test_the_default_pi_as_a_python_control_system_scores_like_the_built_in_one():
     system = control.append(control.ss(pi(25, 0.002)), control.ss(pi(10_000, 0.025)))
-    ours = bsm_env.evaluate(from_control(system, setpoints={"tank5.SO": 2, "tank2.SNO": 1}, targets=["KLa5", "Qa"]))
+    ours = bsm_env.evaluate(
+        from_control(system, setpoints={"tank5.SO": 2, "tank2.SNO": 1}, targets=["KLa5", "Qa"])
+    )
     built_in = bsm_env.evaluate()
     print({name: ours.criteria[name] / built_in.criteria[name] - 1 for name in ("EQI", "OCI")})
     for name in "EQI", "OCI":
@@ -80,27 +89,38 @@ def test_the_default_pi_as_a_python_control_system_scores_like_the_built_in_one(
     "system",
     [
         pi(20, 0.005).sample(2 / 1440),
-        control.nlsys(lambda t, x, e, p: 4000 * np.tanh(e), lambda t, x, e, p: x + 20 * e, inputs=1, outputs=1, states=1),
+        control.nlsys(
+            lambda t, x, e, p: 4000 * np.tanh(e), lambda t, x, e, p: x + 20 * e, inputs=1, outputs=1, states=1
+        ),
         control.tf([[[0.1, 20], [0]]], [[[0.005, 0], [1]]]),
     ],
     ids=["discrete", "nonlinear", "matrix"],
 )
 def test_other_kinds_of_system_control_too(system):
     setpoints = dict([("tank4.SO", 1.5), ("tank4.SNH", 1)][: system.ninputs])
-    result = bsm_env.evaluate(from_control(system, setpoints=setpoints, targets=["KLa4"]), influent=weather(1), warmup="none")
+    result = bsm_env.evaluate(
+        from_control(system, setpoints=setpoints, targets=["KLa4"]), influent=weather(1), warmup="none"
+    )
     assert np.abs(result.series["tank4.SO"][8:] - 1.5).mean() < 0.2
 
 
 @given(st.floats(-5, 5).filter(lambda gain: abs(gain) > 0.01), st.floats(0.02, 0.2), st.floats(0, 0.2))
 def test_the_fit_recovers_a_first_order_process(gain, tau, delay):
     time = np.linspace(0, 1, 500)
-    fitted = FirstOrder.fit(time, gain * control.step_response(control.tf(1, [tau, 1]), time).outputs[np.maximum(np.arange(500) - round(499 * delay), 0)])
+    fitted = FirstOrder.fit(
+        time,
+        gain
+        * control.step_response(control.tf(1, [tau, 1]), time).outputs[
+            np.maximum(np.arange(500) - round(499 * delay), 0)
+        ],
+    )
     assert (fitted.gain, fitted.tau) == pytest.approx((gain, tau), rel=0.01)
     assert fitted.delay == pytest.approx(delay, abs=0.002)
 
 
 @pytest.mark.parametrize(
-    ("rule", "K", "Ti"), [("simc", 2.5, 8), ("lambda", 10 / 22, 10), ("amigo", 1.4118, 6.0774), ("ziegler-nichols", 4.5, 3.3333)]
+    ("rule", "K", "Ti"),
+    [("simc", 2.5, 8), ("lambda", 10 / 22, 10), ("amigo", 1.4118, 6.0774), ("ziegler-nichols", 4.5, 3.3333)],
 )
 def test_the_rules_on_a_textbook_process(rule, K, Ti):
     assert FirstOrder(gain=2, tau=10, delay=1).pi(rule) == pytest.approx((K, Ti), rel=1e-4)
@@ -116,13 +136,15 @@ def test_optimisation_lowers_the_nitrate_iae_on_fresh_noise_with_no_more_movemen
 def test_the_command_writes_a_strategy_that_runs(bsm, tmp_path):
     shown = json.loads(bsm("tune", "SO5_KLa5", "--method", "lambda", "--json").stdout)
     assert shown["after"]["stable"] == "yes"
-    assert load_strategy(tmp_path / "tuned.toml").loops[0].K == shown["after"]["SO5_KLa5.K"]
+    assert shown["after"]["SO5_KLa5.K"] == load_strategy(tmp_path / "tuned.toml").loops[0].K
     result = json.loads(bsm("run", "--controller", "tuned.toml", "--json").stdout)
     assert result["controllers"]["SO5_KLa5"]["IAE"] == pytest.approx(shown["after"]["IAE"], rel=0.25)
 
 
 def test_any_setting_can_be_optimised_for_cost():
-    tuned = bsm_env.tune(objective="cost", parameters={"Qr": (10_000, 36_000), "KLa3": (0, 360)}, candidates=32)
+    tuned = bsm_env.tune(
+        objective="cost", parameters={"Qr": (10_000, 36_000), "KLa3": (0, 360)}, candidates=32
+    )
     assert tuned.after.EQI + tuned.after.OCI < tuned.before.EQI + tuned.before.OCI - 500
     assert tuned.strategy.settings == tuned.after.settings
     assert len(tuned.plot().axes) == 2

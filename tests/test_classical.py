@@ -35,10 +35,14 @@ def test_the_pilots_open_loop_steady_state():
     for index in range(3):
         tank = state[f"tank{index + 1}"]
         tank["XIP"] = tank["XI"] + tank["XP"]
-        assert {name: tank[name] for name in zones} == pytest.approx({k: v[index] for k, v in zones.items()}, rel=1e-3)
+        assert {name: tank[name] for name in zones} == pytest.approx(
+            {k: v[index] for k, v in zones.items()}, rel=1e-3
+        )
     layers = [6.904, 7.402, 8.250, 9.940, 14.235, 30.636, 162.93, 162.93, 162.93, 8320.8]
     assert state["settler_TSS_top_to_bottom"] == pytest.approx(layers, rel=1e-3)
-    assert (state["tank3"]["OUR"] / 24, state["sludge_age_traditional"]) == pytest.approx((23.595, 8.87), rel=1e-3)
+    assert (state["tank3"]["OUR"] / 24, state["sludge_age_traditional"]) == pytest.approx(
+        (23.595, 8.87), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -55,13 +59,17 @@ def test_the_pilots_steady_state_under_each_strategy(name, handle, printed):
     state = bsm_env.steady_state(name, plant="pilot")
     last = state["tank3"]
     ours = state["signals"][handle] / 24, state["signals"]["Qair3"] / 24, last["SO"], last["OUR"] / 24
-    for value, text in zip([*ours, state["tank1"]["SNO"], last["SNO"], last["SNH"]], printed.split(), strict=True):
+    for value, text in zip(
+        [*ours, state["tank1"]["SNO"], last["SNO"], last["SNH"]], printed.split(), strict=True
+    ):
         assert value == pytest.approx(float(text), abs=0.5 * 10 ** -len(text.split(".")[1]), rel=1e-3)
 
 
 def test_the_pilots_disturbance_tests():
     ours = np.array([test.IAE_in_paper_units() for test in sotomayor.tests()])
-    np.testing.assert_allclose(ours, [(37.6, 0.71), (51.2, 10.8), (81.3, 6.74), (65.3, 4.02), (68.0, 2.88)], rtol=0.1)
+    np.testing.assert_allclose(
+        ours, [(37.6, 0.71), (51.2, 10.8), (81.3, 6.74), (65.3, 4.02), (68.0, 2.88)], rtol=0.1
+    )
 
 
 @pytest.mark.parametrize("name", FIVE)
@@ -80,7 +88,7 @@ def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, na
     frozen_IAE = np.abs(frozen.series[loop.signal][first:last] - loop.setpoint).sum() / 96
     IAE = bsm_env.evaluate(name, **options).controllers[loop.name]["IAE"]
     print(f"IAE {IAE:.4g} against {frozen_IAE:.4g}")
-    assert IAE < frozen_IAE
+    assert frozen_IAE > IAE
 
 
 @pytest.mark.parametrize("influent", ["dry", "rain", "storm"])
@@ -111,7 +119,9 @@ def test_strategies_combine_unless_they_share_a_handle():
 
 
 def short(controller, **options):
-    return bsm_env.evaluate(controller, **{"influent": weather(2), "warmup": "none", "sensors": "ideal"} | options).series
+    return bsm_env.evaluate(
+        controller, **{"influent": weather(2), "warmup": "none", "sensors": "ideal"} | options
+    ).series
 
 
 def test_flow_pacing_and_intermittent_aeration():
@@ -123,14 +133,18 @@ def test_flow_pacing_and_intermittent_aeration():
 
 
 def test_feed_forward_raises_the_oxygen_before_the_ammonium_arrives():
-    pulse = bsm_env.Influent.from_columns([0, 1], PLANTS["bsm1"].constant_influent) + Pulse("SNH", start=0.25, days=0.25, factor=2)
+    pulse = bsm_env.Influent.from_columns([0, 1], PLANTS["bsm1"].constant_influent) + Pulse(
+        "SNH", start=0.25, days=0.25, factor=2
+    )
     plain, ahead = (short(name, influent=pulse)["SO3_KLa3.setpoint"] for name in ("abac", "abac-feedforward"))
     assert ahead[26] - ahead[23] > plain[26] - plain[23] + 0.1
 
 
 def cascade(Tt):
     inner = PI("tank5.SO", "KLa5", setpoint=2, K=25, Ti=0.002, high=150)
-    return Strategy([inner, PI("tank5.SNH", "SO5_KLa5.setpoint", setpoint=1, K=-0.5, Ti=0.1, Tt=Tt, name="outer")])
+    return Strategy(
+        [inner, PI("tank5.SNH", "SO5_KLa5.setpoint", setpoint=1, K=-0.5, Ti=0.1, Tt=Tt, name="outer")]
+    )
 
 
 def test_an_outer_loop_does_not_wind_up_while_its_inner_one_is_saturated():
@@ -148,7 +162,9 @@ def test_a_cascade_takes_over_again_without_a_bump():
     series = short(SampledController(operator, strategy=cascade(Tt=0.01)))
     handed_back = np.flatnonzero(series["KLa5.manual"])[-1] + 1
     assert series["KLa5.command"][handed_back] == pytest.approx(60, abs=1)
-    assert series["SO5_KLa5.setpoint"][handed_back] == pytest.approx(series["tank5.SO"][handed_back], abs=0.15)
+    assert series["SO5_KLa5.setpoint"][handed_back] == pytest.approx(
+        series["tank5.SO"][handed_back], abs=0.15
+    )
 
 
 def test_reproduce_draws_the_tests(bsm, tmp_path):

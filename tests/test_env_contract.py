@@ -14,17 +14,22 @@ from bsm_env import InputError
 from bsm_env.envs import ENVIRONMENTS
 from rigs import random_actions, rollout
 
-
 NINE_TANKS = Path(__file__).parent.parent / "examples" / "nine_tanks.toml"
 
 
 @pytest.fixture(scope="module", params=[*ENVIRONMENTS, NINE_TANKS.name])
 def maker(request):
     """Makes the environment, or with ``lanes`` its vector form."""
-    name, plant = (request.param, {}) if request.param in ENVIRONMENTS else ("bsm_env/BSM1-v0", {"plant": NINE_TANKS})
+    name, plant = (
+        (request.param, {}) if request.param in ENVIRONMENTS else ("bsm_env/BSM1-v0", {"plant": NINE_TANKS})
+    )
 
     def make(lanes=None, **options):
-        return gym.make(name, **plant, **options) if lanes is None else gym.make_vec(name, lanes, **plant, **options)
+        return (
+            gym.make(name, **plant, **options)
+            if lanes is None
+            else gym.make_vec(name, lanes, **plant, **options)
+        )
 
     return make
 

@@ -41,7 +41,9 @@ def test_changes_reach_the_plant(plant):
         '[environment]\nactions = ["KLa5"]'
     )
     state = bsm_env.steady_state(plant=changed)
-    assert (state["tank5"]["SO"], state["flows"]["Qr"], state["signals"]["tank_volume"]) == pytest.approx((1, 50_000, 6666))
+    assert (state["tank5"]["SO"], state["flows"]["Qr"], state["signals"]["tank_volume"]) == pytest.approx(
+        (1, 50_000, 6666)
+    )
     assert changed.influent("synthetic-dry").mean("SNH") == pytest.approx(40, rel=1e-3)
     assert bsm_env.PlantEnv(plant=changed).action_ranges == {"KLa5": (0, 200)}
     assert (changed.kinetics.muA, changed.sensors["tank5.SO"].noise) == (0.6, 0)
@@ -49,7 +51,11 @@ def test_changes_reach_the_plant(plant):
 
 def test_bsm2s_units_can_be_changed(plant):
     sheet = plant('base = "bsm2"\ninterface = "copp2003"\n[digester]\nV = 3000\nk_m_ac = 9').flowsheet
-    assert (sheet.interface, sheet.digester.V, sheet.digester.kinetics.k_m_ac) == (Copp2003Interface(), 3000, 9)
+    assert (sheet.interface, sheet.digester.V, sheet.digester.kinetics.k_m_ac) == (
+        Copp2003Interface(),
+        3000,
+        9,
+    )
 
 
 def test_one_small_tank_gets_weather_of_its_size(plant):
@@ -64,7 +70,10 @@ def test_one_small_tank_gets_weather_of_its_size(plant):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_from_windows(plant, encoding):
-    assert plant('# Kläranlage\r\nbase = "bsm1"\r\n[flows]\r\nQw = 300\r\n', encoding).flowsheet.Qw.default == 300
+    assert (
+        plant('# Kläranlage\r\nbase = "bsm1"\r\n[flows]\r\nQw = 300\r\n', encoding).flowsheet.Qw.default
+        == 300
+    )
 
 
 @pytest.mark.parametrize(

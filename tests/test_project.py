@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["controllers/bsm_controllers", "bsm_env", "experiments/bsm_experiments"]
+LAYERS = ["controllers/bsm_controllers", "bsm_env", "agents/bsm_agents", "experiments/bsm_experiments"]
 
 
 def test_the_wheel_works_from_a_folder_with_clashing_names(tmp_path):

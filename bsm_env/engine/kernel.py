@@ -64,7 +64,8 @@ def _write_module(program: Program, width: int) -> str:
         slots, values = assignment
         return dict(zip(slots, tape.call(program.function(values), memory + numbers), strict=True))
 
-    attempt, invariants = tape.hoist(record(program.attempt()))
+    attempt = record(program.attempt())
+    attempt, invariants = tape.hoist(attempt, changing=attempt)
     kept = {node: slot for slot, node in enumerate(invariants, start=len(loads))}
     lower(writer, "attempt", tape, attempt, kept)
     lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {})

@@ -57,8 +57,8 @@ class Tape:
                 needed.update(self.nodes[position].operands)
         return sorted(needed)
 
-    def hoist(self, stores: Mapping[int, int]) -> tuple[dict[int, int], list[int]]:
-        """Prepare ``stores`` (slot: node) to be the body of a loop.
+    def hoist(self, stores: Mapping[int, int], changing: Collection[int]) -> tuple[dict[int, int], list[int]]:
+        """Prepare ``stores`` (slot: node) to be the body of a loop in which the slots ``changing`` change.
 
         Returns them with each division by a loop invariant turned into a multiplication, and the
         invariant nodes that they use, to be computed once before the loop.
@@ -69,7 +69,7 @@ class Tape:
         for position in self.needed_for(stores.values()):
             operation, old_operands, literal = self.nodes[position]
             operands = [renamed[operand] for operand in old_operands]
-            varies = literal in stores if operation == "load" else not varying.isdisjoint(operands)
+            varies = literal in changing if operation == "load" else not varying.isdisjoint(operands)
             if varies and operation == "div" and operands[1] not in varying:
                 operation, operands[1] = "mul", self._reciprocal(operands[1])
             renamed[position] = self.add(operation, *operands, literal=literal)

@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from os import PathLike
-from typing import TypeAlias
 
-from bsm_controllers import SampledController, Strategy
-from bsm_controllers.sampled import Act, distinct_names
+from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
-from bsm_env.errors import BenchmarkWarning, InputError
+from bsm_env.errors import BenchmarkWarning
+from bsm_env.evaluation.agents import Brief, Controller, split
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
@@ -18,9 +16,7 @@ from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
-from bsm_env.plants.plant import Plant, PlantChoice
-
-Controller: TypeAlias = str | PathLike[str] | Strategy | SampledController | Act
+from bsm_env.plants.plant import PlantChoice
 
 EXACT_TOLERANCE = 2e-6
 _DAYS_RECORDED_WHOLE = 60
@@ -67,12 +63,13 @@ def evaluate(
         progress: is called with the share of the run that is done.
     """
     plant = get_plant(plant)
-    strategy, sampled = split_controller(plant, controller)
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE
-    setup = Setup(plant, strategy, Instruments.choose(sensors, actuators), settings or {}, bool(exact))
+    instruments = Instruments.choose(sensors, actuators)
     scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
+    strategy, sampled = split(Brief(plant, instruments, scenario, dict(settings or {})), controller)
+    setup = Setup(plant, strategy, instruments, settings or {}, bool(exact))
     if record is not None:
         record = distinct_names("record", record)
     elif scenario.influent.days > _DAYS_RECORDED_WHOLE:
@@ -82,21 +79,3 @@ def evaluate(
     for doubt in result.warnings:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
     return result
-
-
-def split_controller(plant: Plant, controller: Controller) -> tuple[Strategy, SampledController | None]:
-    """The compiled loops, and the part that runs in Python."""
-    if isinstance(controller, str | PathLike | Strategy):
-        return plant.strategy(controller), None
-    if callable(getattr(controller, "command", None)):
-        raise InputError(
-            f"A loop runs as part of a strategy: give Strategy([{type(controller).__name__}(...)])."
-        )
-    if isinstance(controller, type):
-        raise InputError(f"Give an instance of the controller, {controller.__name__}(), and not its class.")
-    if not isinstance(controller, SampledController):
-        declared = ("interval_minutes", "strategy", "observations", "actions", "name")
-        controller = SampledController(
-            controller, **{key: getattr(controller, key) for key in declared if hasattr(controller, key)}
-        )
-    return plant.strategy(controller.strategy), controller

@@ -6,7 +6,7 @@ from typing import Any
 
 from bsm_env.assembly import Setup
 from bsm_env.errors import BenchmarkWarning
-from bsm_env.evaluation.protocol import Controller, split_controller
+from bsm_env.evaluation.agents import Controller, strategy_of
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation import Rest, check_settings
@@ -25,7 +25,7 @@ def steady_state(
     A sampled controller takes no part: the plant settles under the strategy that it names.
     """
     plant = get_plant(plant)
-    setup = Setup(plant, split_controller(plant, controller)[0], settings=settings or {})
+    setup = Setup(plant, strategy_of(plant, controller), settings=settings or {})
     check_settings(setup)
     rest = Rest(setup)
     values = rest.system.observe(*rest.solve(setup.all_settings), rest.w)
@@ -52,6 +52,7 @@ def steady_state(
         **streams,
         **_hydraulics(values, [name for name in streams if name.removeprefix("tank").isdigit()][-1]),
         "criteria": criteria,
+        "criteria_2002": {term: values[f"{term}_2002"] for term in ("IQI", "EQI", "AE", "PE")},
         "signals": others,
         "valid": valid,
         "provenance": {

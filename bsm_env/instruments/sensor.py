@@ -81,6 +81,9 @@ class Sensor:
     def is_noisy(self) -> bool:
         return self.kind != "ideal" or bool(self.noise)
 
+    def deviation(self, span: tuple[float, float]) -> float:
+        return CLASSES[self.kind].noise_share * (span[1] - span[0]) if self.noise is None else self.noise
+
     def smoothed(self) -> "Sensor":
         return _Smoothed(**vars(replace(self, noise=0.0, drift=0.0, faults=())))
 
@@ -100,8 +103,7 @@ class Sensor:
         if self.kind != "ideal" or self.drift:
             value += model.parameter(f"{signal}.drift", self.drift, "per d") * self._days_uncalibrated(model)
         if self.is_noisy:
-            deviation = standard.noise_share * (span[1] - span[0]) if self.noise is None else self.noise
-            value += model.parameter(f"{signal}.noise", deviation, low=0) * noise
+            value += model.parameter(f"{signal}.noise", self.deviation(span), low=0) * noise
         if self.kind != "ideal" or (self.low, self.high) != (None, None):
             value = clip(value, *span)
         if self.faults:

@@ -37,20 +37,20 @@ _LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=[_OXYGEN])
 STRATEGIES = [
     *strategies.classical(
         _LAYOUT,
-        our_by_return=Tuning(1500, K=10, Ti=0.5),
-        our_by_air=Tuning(1300, K=0.05, Ti=0.02),
-        nitrate_by_carbon=Tuning(1, K=-1, Ti=0.1),
+        our_by_return=Tuning(1350, K=1.1, Ti=4),
+        our_by_air=Tuning(1300, K=0.047, Ti=0.0072),
+        nitrate_by_carbon=Tuning(1, K=-2.4, Ti=0.02),
         nitrate_by_recycle=Tuning(1, K=10_000, Ti=0.025),
     ),
     *(
         strategies.ammonium_cascade(
             _LAYOUT,
-            ammonium=Tuning(2, K=-0.5, Ti=1),
+            ammonium=Tuning(1.2, K=-1, Ti=10),
             oxygen=OXYGEN_TUNING._replace(setpoint=1),
-            oxygen_range=(0.2, 2.5),
-            shares=(1, 1),
+            oxygen_range=(0.2, 4),
+            shares=(0.7, 0.7),
             feedforward=feedforward,
-            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1, K=10_000, Ti=0.025))], {"Qr": 36_892}),
+            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025))], {"Qr": 36_892}),
         )
         for feedforward in (None, strategies.ammonium_load(5e-7, 582_000))
     ),

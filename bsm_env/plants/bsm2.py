@@ -62,10 +62,10 @@ STRATEGIES = (
     ),
     *strategies.classical(
         _LAYOUT,
-        our_by_return=Tuning(900, K=10, Ti=0.5),
-        our_by_air=Tuning(700, K=0.05, Ti=0.02),
-        nitrate_by_carbon=Tuning(1, K=-1, Ti=0.1),
-        nitrate_by_recycle=Tuning(1, K=10_000, Ti=0.03),
+        our_by_return=Tuning(920, K=19, Ti=0.9),
+        our_by_air=Tuning(850, K=0.038, Ti=0.1),
+        nitrate_by_carbon=Tuning(1, K=-2, Ti=0.02),
+        nitrate_by_recycle=Tuning(1, K=9000, Ti=0.015),
     ),
     strategies.ammonium_cascade(
         _LAYOUT,

@@ -10,7 +10,7 @@ import numpy as np
 
 from bsm_controllers import Strategy, load_strategy
 from bsm_env.engine.maths import Value, maximum
-from bsm_env.errors import BenchmarkWarning, InputError, look_up
+from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import InfluentChoice, load_influent
 from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
@@ -141,8 +141,8 @@ class Plant:
             message = f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
             warnings.warn(message, BenchmarkWarning, stacklevel=3)
 
-    def strategy(self, choice: str | PathLike[str] | Strategy) -> Strategy:
-        """A strategy by name or from a TOML file. Names combine with ``+``."""
+    def strategy(self, choice: str | PathLike[str] | Strategy, others: Sequence[str] = ()) -> Strategy:
+        """A strategy by name or from a TOML file. Names combine with ``+``. ``others`` are for suggestions."""
         if isinstance(choice, PathLike) or (isinstance(choice, str) and choice.lower().endswith(".toml")):
             return load_strategy(choice)
         if isinstance(choice, Strategy):
@@ -150,8 +150,10 @@ class Plant:
         if not isinstance(choice, str):
             raise InputError(f"A strategy must be a name or a Strategy, not {choice!r}.")
         known = {strategy.name: strategy for strategy in self.strategies}
-        first, *others = (look_up("controller", name.strip(), known) for name in choice.split("+"))
-        return sum(others, first)
+        names = [name.strip() for name in choice.split("+")]
+        for name in set(names) - known.keys():
+            raise unknown_name("controller", name, [*known, *others] if len(names) == 1 else known)
+        return sum((known[name] for name in names[1:]), known[names[0]])
 
 
 PlantChoice: TypeAlias = str | PathLike[str] | Plant

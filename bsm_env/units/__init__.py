@@ -5,6 +5,7 @@ from bsm_env.units.adm1 import ADM1
 from bsm_env.units.asm1 import ASM1
 from bsm_env.units.digester import Digester
 from bsm_env.units.interfaces import Copp2003Interface, FinalInterface
+from bsm_env.units.plug_flow import PlugFlow
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Component, Stream
 
@@ -16,6 +17,7 @@ __all__ = [
     "Digester",
     "FinalInterface",
     "Handle",
+    "PlugFlow",
     "Sheet",
     "Stream",
     "parameter",

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bsm_env.engine.maths import Value
+from bsm_env.engine.maths import Value, maximum
 from bsm_env.engine.model import Model
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.units.asm1 import ASM1, BOD_SHARE_TREATED
@@ -48,12 +48,13 @@ _SENSOR_CLASSES = {"SO": "A", "TSS": "A", "T": "A", "COD": "D", "BOD5": "D"}
 class Sheet(Model):
     """A model of a plant whose water holds the components of ``kinetics``.
 
-    ``largest_flow`` is the range of the flow meters.
+    ``largest_flow`` is the range of the flow meters. A ``relaxed`` sheet rounds off what has no useful gradient.
     """
 
-    def __init__(self, kinetics: ASM1, largest_flow: float) -> None:
+    def __init__(self, kinetics: ASM1, largest_flow: float, relaxed: bool = False) -> None:
         super().__init__(longest_step=120)  # the settler is not stable far beyond it
         self.kinetics = self.parameters(kinetics)
+        self.relaxed = relaxed
         self.largest_flow = largest_flow
         self.signals: dict[str, Signal] = {}
         self.handles: dict[str, Handle] = {}
@@ -71,6 +72,12 @@ class Sheet(Model):
         """Publish a handle. Returns its real value, after the actuator."""
         self.handles[name] = handle
         return self.signal(name, self.wire(name), handle.unit, handle.high, low=handle.low, sensor="ideal")
+
+    def lesser(self, usual: Value, other: Value) -> Value:
+        return super().lesser(usual, 1.05 * other if self.relaxed else other)
+
+    def is_below(self, value: Value, threshold: float) -> Value:
+        return maximum(1 - value / threshold, 0) if self.relaxed else value < threshold
 
     def charge(self, term: str, rate: Value) -> None:
         """Add to a term of the criteria, such as ``PE`` in kWh/d."""

@@ -60,7 +60,7 @@ class Tank:
             sheet.set_rate(Z, rate)
 
         sheet.charge("AE", kinetics.SOsat * V * KLa / 1800)
-        sheet.charge("ME", MIXING_ENERGY * V * (KLa < MIXED_BY_AIR_FROM))
+        sheet.charge("ME", MIXING_ENERGY * V * sheet.is_below(KLa, MIXED_BY_AIR_FROM))
         sheet.charge("EC", Qc * carbon / 1000)
         sheet.charge("AE_2002", 24 * V / 1333 * (0.0007 * KLa**2 + 0.3267 * KLa))
         outflow = sheet.stream(name, Stream(Q, c), {"Q": 3 * sheet.largest_flow})

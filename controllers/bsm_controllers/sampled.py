@@ -45,7 +45,8 @@ class SampledController:
     """A function from readings to ``{handle or set-point: value}``, and how it is to be run.
 
     A value holds until the next one. Writing to a loop's target overrides that loop, and ``None``
-    hands the target back. If ``act`` has a ``reset`` method, it is called before each run.
+    hands the target back. If ``act`` has a ``reset`` method, it is called before each run. If it
+    has a dict ``counts``, the result's provenance keeps that.
 
     Args:
         act: the function. Any plain callable that is given as a controller is wrapped in this class.
@@ -53,6 +54,7 @@ class SampledController:
         strategy: the loops that keep running, and under which the plant settles beforehand.
         observations: the signals to measure. By default the plant's standard sensors and its handles.
         actions: the only names that it may write. By default any handle or set-point.
+        sees_future: says in the result that it knows more than its readings.
     """
 
     act: Act
@@ -62,6 +64,7 @@ class SampledController:
     observations: Sequence[str] | None = None
     actions: Sequence[str] | None = None
     name: str = ""
+    sees_future: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.act):

@@ -287,7 +287,7 @@ def tune(
 
 @app.command()
 def reproduce(
-    paper: Annotated[str, Argument(help="sotomayor")],
+    paper: Annotated[str, Argument(help="sotomayor or liu")],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="For the figures. By default named after the paper.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.errors import look_up
-from bsm_env.evaluation.protocol import split_controller
+from bsm_env.evaluation.agents import named_agents, strategy_of
 from bsm_env.influent import sources
 from bsm_env.plants import PLANTS, get_plant
 from bsm_experiments.commands import arguments
@@ -16,7 +16,7 @@ Rows = list[dict[str, Any]]
 
 def show(what: str | None, plant_name: str, controller: str, as_json: bool) -> None:
     plant = get_plant(plant_name)
-    strategy = split_controller(plant, arguments.controller(controller))[0]
+    strategy = strategy_of(plant, arguments.controller(controller))
     assembly = Assembly(Setup(plant, strategy), switchable=None)
     topics = {what: look_up("list", what, _TOPICS)} if what else _TOPICS
     tables = {topic: rows(assembly) for topic, rows in topics.items()}
@@ -28,6 +28,14 @@ def show(what: str | None, plant_name: str, controller: str, as_json: bool) -> N
             print_table([topic, *list(rows[0])[1:]], (list(row.values()) for row in rows))
         else:
             say(f"{len(rows)} {topic}: bsm list {topic}")
+
+
+def _controllers(assembly: Assembly) -> Rows:
+    described = {each.name: each.description for each in assembly.setup.plant.strategies}
+    described |= {
+        name: (load().__doc__ or "").split("\n")[0] for name, load in named_agents().items() if name[0] != "."
+    }
+    return [{"name": name, "description": text} for name, text in described.items()]
 
 
 def _handles(assembly: Assembly) -> Rows:
@@ -56,9 +64,7 @@ def _parameters(assembly: Assembly) -> Rows:
 
 _TOPICS: dict[str, Callable[[Assembly], Rows]] = {
     "plants": lambda _: [{"name": name, "description": each.description} for name, each in PLANTS.items()],
-    "controllers": lambda assembly: [
-        {"name": each.name, "description": each.description} for each in assembly.setup.plant.strategies
-    ],
+    "controllers": _controllers,
     "influents": lambda _: [
         {"name": name, "origin": "official file" if name in sources.OFFICIAL_NAMES else "generated"}
         for name in sources.NAMES

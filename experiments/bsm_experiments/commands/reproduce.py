@@ -7,7 +7,7 @@ from bsm_env.errors import look_up
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
 
-_FIGURES = {"sotomayor": ("open-loop", "strategies")}
+_FIGURES = {"sotomayor": ("open-loop", "strategies"), "liu": ("profiles", "loads", "recycles")}
 
 
 def reproduce(paper: str, out: Path | None, as_json: bool, force: bool) -> None:

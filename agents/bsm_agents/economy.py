@@ -1,0 +1,45 @@
+"""What the optimising controllers minimise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bsm_env import Result
+from bsm_env.engine.maths import Value, maximum
+from bsm_env.errors import number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Economy:
+    """``quality * EQI + operation * OCI``, and a penalty near the effluent limits. All values are our own choice.
+
+    Args:
+        penalty: what it costs to stand at a limit, as a share of the plant's typical EQI + OCI. The penalty
+            starts at ``soft_limits`` times the limit, and grows with the square.
+    """
+
+    quality: float = 1.0
+    operation: float = 1.0
+    penalty: float = 0.05
+    soft_limits: Mapping[str, float] = field(default_factory=lambda: {"SNH": 0.7, "TN": 0.9, "TSS": 0.9})
+
+    def __post_init__(self) -> None:
+        for weight in ("quality", "operation", "penalty"):
+            number(weight, getattr(self, weight), low=0)
+        for name, share in self.soft_limits.items():
+            number(f"The soft limit of {name}", share, 0, 0.999)
+
+    def near_limits(self, signals: Mapping[str, Value], limits: Mapping[str, float]) -> Value:
+        """The penalty as a share of the typical cost."""
+        return self.penalty * sum(
+            maximum((signals[f"effluent.{name}"] / limits[name] - share) / (1 - share), 0) ** 2
+            for name, share in self.soft_limits.items()
+            if name in limits
+        )
+
+    def of(self, result: Result, typical_cost: float) -> float:
+        """The objective over a run's window, whatever controller made it."""
+        first, last = (round(96 * day) for day in result.provenance["window"])
+        samples = {name: values[first:last] for name, values in result.series.items()}
+        penalty = typical_cost * float(self.near_limits(samples, result.limits).full().mean())
+        totals = result.criteria_integrated
+        return self.quality * totals["EQI"] + self.operation * totals["OCI"] + penalty

@@ -1,0 +1,150 @@
+"""Offset-free linear tracking MPC on the plant's python-control model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bsm_controllers import SampledController, Strategy
+from bsm_controllers.sampled import Readings, distinct_names, interval_seconds
+from bsm_env import PlantModel
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.errors import POSITIVE, InputError, number
+from bsm_env.evaluation.agents import Brief
+from bsm_env.plants.plant import Plant
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearMPC:
+    """Holds signals at their set-points within the handles' limits, by a quadratic programme at each interval.
+
+    A Kalman filter estimates a lasting disturbance on each action, which removes any offset. Errors count in
+    shares of their sensor's range, and moves in shares of their handle's.
+
+    Args:
+        setpoints, actions: by default those of the strategy's PI loops, so that it has the same sensors and handles.
+        move_weight: the price of moving. More makes it calmer.
+        disturbance: how far a disturbance wanders in a day, as a share of its handle's range. More makes it quicker.
+    """
+
+    setpoints: Mapping[str, float] = field(default_factory=dict)
+    actions: Sequence[str] = ()
+    strategy: str | Strategy = "default"
+    interval_minutes: float = 2
+    horizon_minutes: float = 120
+    move_weight: float = 0.03
+    disturbance: float = 1.0
+
+    def __post_init__(self) -> None:
+        number("horizon_minutes", self.horizon_minutes, 2 * interval_seconds(self.interval_minutes) / 60)
+        number("move_weight", self.move_weight, POSITIVE)
+        number("disturbance", self.disturbance, POSITIVE)
+
+    def strategy_for(self, plant: Plant) -> str | Strategy:
+        return self.strategy
+
+    def attach(self, brief: Brief) -> SampledController:
+        real = Assembly(Setup(brief.plant, brief.plant.strategy(self.strategy), brief.instruments))
+        loops = [
+            loop for loop in real.loops if loop.name in real.controlled and loop.target in real.sheet.handles
+        ]
+        setpoints = self.setpoints or {
+            real.controlled[each.name]: real.targets[f"{each.name}.setpoint"].default for each in loops
+        }
+        actions = distinct_names("actions", self.actions or [loop.target for loop in loops])
+        if not 0 < len(setpoints) == len(actions):
+            raise InputError("LinearMPC needs as many set-points as actions, or a strategy with PI loops.")
+        sensors: dict[str, Any] = {"*": brief.instruments.realism, **brief.instruments.sensors}
+        model = PlantModel(
+            actions,
+            list(setpoints),
+            plant=brief.plant,
+            strategy=self.strategy,
+            sensors=sensors,
+            actuators=brief.instruments.actuators,
+        )
+        return SampledController(
+            _Tracker(self, model, real, setpoints),
+            interval_minutes=self.interval_minutes,
+            strategy=self.strategy,
+            observations=list(setpoints),
+            actions=actions,
+            name="linear-mpc",
+        )
+
+
+class _Tracker:
+    def __init__(
+        self, options: LinearMPC, model: PlantModel, real: Assembly, setpoints: Mapping[str, float]
+    ) -> None:
+        from scipy.linalg import solve_discrete_are
+
+        self._model, days, count = model, options.interval_minutes / 1440, len(model.inputs)
+        low, high = np.array([(real.targets[name].low, real.targets[name].high) for name in model.inputs]).T
+        self._u_scale, self._y_scale = high - low, np.array([np.ptp(real.span(name)) for name in setpoints])
+        self._target = (
+            np.array([number(name, value) for name, value in setpoints.items()]) - model.y0
+        ) / self._y_scale
+        sampled = model.linear().sample(days, "zoh")
+        B, C = sampled.B * self._u_scale, sampled.C / self._y_scale[:, None]
+        self._A = np.block([[sampled.A, B], [np.zeros_like(B.T), np.eye(count)]])
+        self._B, self._C = np.vstack([B, np.zeros((count, count))]), np.hstack([C, np.zeros((count, count))])
+
+        noise = [
+            max(real.sensor(name).deviation(real.span(name)) / np.ptp(real.span(name)), 1e-3)
+            for name in setpoints
+        ]
+        Q, R = np.diag([0.0] * len(B) + [options.disturbance**2 * days] * count), np.diag(np.square(noise))
+        P = solve_discrete_are((1 - 1e-7) * self._A.T, self._C.T, Q, R)
+        self._gain = np.linalg.solve(self._C @ P @ self._C.T + R, self._C @ P).T
+
+        # The actions may change at steps 0, 1, 2, 4, 8, ... of the horizon.
+        steps = round(options.horizon_minutes / options.interval_minutes)
+        blocks = [0, *(1 + int(np.log2(step)) for step in range(1, steps))]
+        size = count * (blocks[-1] + 1)
+        free, forced = self._C, np.zeros((len(self._A), size))
+        self._from_state, hessian, self._from_target = (
+            np.zeros((size, len(self._A))),
+            np.zeros((size, size)),
+            np.zeros((size, count)),
+        )
+        for block in blocks:
+            free, forced = free @ self._A, self._A @ forced
+            forced[:, count * block : count * (block + 1)] += self._B
+            response = self._C @ forced
+            hessian += response.T @ response
+            self._from_state += response.T @ free
+            self._from_target += response.T
+        moves = np.eye(size) - np.eye(size, k=-count)
+        self._hessian = ca.DM(hessian + options.move_weight * moves.T @ moves)
+        self._from_last = options.move_weight * np.eye(size, count)
+        self._bounds = {
+            key: np.tile((end - model.u0) / self._u_scale, size // count)
+            for key, end in (("lbx", low), ("ubx", high))
+        }
+        self._solver = ca.conic(
+            "tracking",
+            "daqp",
+            {"h": self._hessian.sparsity(), "a": ca.Sparsity(0, size)},
+            {"error_on_fail": False},
+        )
+
+    def reset(self) -> None:
+        self._x, self._u = np.zeros(len(self._A)), np.zeros(len(self._u_scale))
+        self.counts = {"solves": 0, "fallbacks": 0}
+
+    def __call__(self, readings: Readings) -> dict[str, float]:
+        model = self._model
+        y = (np.array([readings[name] for name in model.outputs]) - model.y0) / self._y_scale
+        self._x += self._gain @ (y - self._C @ self._x)
+        slope = self._from_state @ self._x - self._from_target @ self._target - self._from_last @ self._u
+        solution = np.array(self._solver(h=self._hessian, g=slope, **self._bounds)["x"].nonzeros())
+        self.counts["solves"] += 1
+        if np.isfinite(solution).all():
+            self._u = solution[: len(self._u)]
+        else:  # keep the last commands
+            self.counts["fallbacks"] += 1
+        self._x = self._A @ self._x + self._B @ self._u
+        return dict(zip(model.inputs, (model.u0 + self._u * self._u_scale).tolist(), strict=True))

@@ -1,0 +1,153 @@
+"""Optimal control of a plant's own equations: a compiled simulation, its adjoint, and L-BFGS-B."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from bsm_agents.economy import Economy
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
+from bsm_env.engine.scan import Scan
+from bsm_env.engine.stepper import take_step
+from bsm_env.engine.system import System
+from bsm_env.plants.plant import Plant
+from bsm_env.simulation import Rest, every_signal
+from bsm_env.units.tank import MIXED_BY_AIR_FROM
+
+_STEP_SECONDS = 75  # stable for the settler and for substrate uptake at full sludge return
+
+
+def usual_actions(plant: Plant) -> tuple[str, ...]:
+    """All the air, the internal recycle and the sludge return."""
+    handles = Assembly(Setup(plant, plant.strategy("open-loop"))).sheet.handles
+    return (*(name for name, handle in handles.items() if handle.is_blower), "Qa", "Qr")
+
+
+def usual_strategy(plant: Plant) -> str:
+    """Sludge takes weeks to build up, so it pays to start from a strategy that keeps much of it."""
+    return "abac" if any(each.name == "abac" for each in plant.strategies) else "default"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    commands: Array  # a row per move
+    cost: float
+
+
+class Planner:
+    """Chooses ``actions``, each held for ``move_seconds``, on the model of ``setup`` with ideal instruments.
+
+    What the plant holds at the end is valued by the adjoint of the strategy's steady state: that is what each
+    state adds to all later costs. So a short horizon still knows the worth of sludge.
+    """
+
+    def __init__(self, setup: Setup, actions: Sequence[str], economy: Economy, move_seconds: int) -> None:
+        self.actions, self._steps_per_move = tuple(actions), -(-move_seconds // _STEP_SECONDS)
+        self._seconds = move_seconds / self._steps_per_move
+        assembly = self.assembly = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
+        sheet, plant = assembly.sheet, setup.plant
+        signals = every_signal(sheet)
+        OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
+        cost = economy.quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + economy.operation * OCI
+        cost = cost / plant.task.typical_cost + economy.near_limits(signals, plant.limits)
+        system = self.system = System(sheet, {"cost": cost} | signals)
+        self.low, self.high = np.array(
+            [(assembly.targets[n].low, assembly.targets[n].high) for n in actions]
+        ).T
+        self.positions = [list(sheet.inputs).index(name) for name in actions]
+
+        rest = Rest(setup)
+        steady, p = rest.solve(setup.all_settings)
+        at_rest = rest.system.observe(steady, p, rest.w)
+        self.steady_commands = np.array([at_rest[assembly.targets[name].command.name()] for name in actions])
+        commands = dict(zip(actions, self.steady_commands, strict=True))
+        self.p, self.w = (
+            system.parameter_vector(assembly.known_settings(setup.all_settings) | commands),
+            rest.w,
+        )
+        self.steady_x = system.start_vector(
+            dict(zip(rest.system.state_names, steady, strict=True)), self.p, self.w
+        )
+        self._worth = self._steady_adjoint()
+        self._forward, self._backward = self._compile()
+
+    def optimise(
+        self, x: Array, p: Array, clock: float, influent: tuple[Array, Array], guess: Array, iterations: int
+    ) -> Plan:
+        """From the state ``x``, for as many moves as ``guess`` has. ``influent`` is seconds and rows."""
+        from scipy.optimize import Bounds, minimize
+
+        times = clock + self._seconds * np.arange(len(guess) * self._steps_per_move + 1)
+        w = np.column_stack([np.interp(times, influent[0], values) for values in influent[1].T])
+        count, span = len(self.actions), self.high - self.low
+        rows = np.column_stack([np.zeros((len(times) - 1, count)), times[:-1], w[:-1], w[1:]])
+        # The cost of one move is then of the order of 1, as L-BFGS-B's first step assumes.
+        weight = SECONDS_PER_DAY / (self._seconds * self._steps_per_move)
+
+        def cost_and_gradient(scaled: Array) -> tuple[float, Array]:
+            rows[:, :count] = np.repeat(
+                self.low + span * scaled.reshape(guess.shape), self._steps_per_move, axis=0
+            )
+            end, trail = self._forward(np.append(x, 0), rows, p)
+            cost = end[-1] + self._worth @ (end[:-1] - self.steady_x)
+            gradient = self._backward(self._worth, trail, p, backwards=True)[1]
+            gradient = (gradient.reshape(len(guess), -1, count).sum(axis=1) * span).ravel()
+            if not (np.isfinite(cost) and np.isfinite(gradient).all()):
+                return 1e12, np.zeros_like(scaled)
+            return weight * cost, weight * gradient
+
+        start = ((guess - self.low) / span).clip(0, 1).ravel()
+        options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 0, "gtol": 0}
+        found = minimize(
+            cost_and_gradient, start, jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options
+        )
+        return Plan(
+            self.low + span * found.x.reshape(guess.shape), found.fun / weight if found.fun < 1e12 else np.inf
+        )
+
+    def rounded(self, commands: Array) -> dict[str, float]:
+        """The model takes mixing energy for a ramp. In the plant it is a step, so go to either side of it."""
+        named = dict(zip(self.actions, commands.tolist(), strict=True))
+        for name, value in named.items():
+            if name.startswith("KLa") and value < MIXED_BY_AIR_FROM + 0.1:
+                named[name] = MIXED_BY_AIR_FROM + 0.1 if value > MIXED_BY_AIR_FROM / 2 else 0.0
+        return named
+
+    def _steady_adjoint(self) -> Array:
+        x = self.system.x
+        rates, outputs, _ = self.system.continuous(x, self.p, self.w)
+        A, slope = ca.Function("slopes", [x], [ca.jacobian(rates, x), ca.gradient(outputs[0], x)])(
+            self.steady_x
+        )
+        # The slight discount keeps a state that never decays, such as a closed tank's, from making A singular.
+        return np.linalg.solve(1e-3 * np.eye(x.numel()) - A.full().T, slope.full().ravel())
+
+    def _compile(self) -> tuple[Scan, Scan]:
+        system, model = self.system, self.system.model
+        series, seconds = model.series["influent"], self._seconds
+        u, clock = ca.SX.sym("u", len(self.actions)), ca.SX.sym("now")
+        before, after = (ca.SX.sym(name, len(series.columns)) for name in ("before", "after"))
+        moving = system.x.numel() - len(model.holds)
+        x_next = column([take_step(system, seconds).x[:moving], system.hold_sources])
+        known: list[tuple[Value, Value]] = [
+            (system.p[self.positions], u),
+            (column([model.clock, model.segment_start, model.run_start]), column([clock] * 3)),
+            (column([*series.before, *series.after]), column([clock, before, clock + seconds, after])),
+            (column(draw.symbol for draw in model.draws), ca.SX.ones(len(model.draws)) / 2),
+        ]
+        old, new = (column(side) for side in zip(*known, strict=True))
+        x_next, cost = ca.substitute([x_next, system.outputs[0] * seconds / SECONDS_PER_DAY], [old], [new])
+
+        row, total, adjoint = (
+            column([u, clock, before, after]),
+            ca.SX.sym("total"),
+            ca.SX.sym("adjoint", system.x.numel()),
+        )
+        trail = column([system.x, row])
+        slopes = ca.gradient(cost + ca.dot(adjoint, x_next), column([system.x, u]))
+        return (
+            Scan(column([system.x, total]), row, system.p, column([x_next, total + cost]), trail),
+            Scan(adjoint, trail, system.p, slopes[: system.x.numel()], slopes[system.x.numel() :]),
+        )

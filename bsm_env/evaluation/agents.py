@@ -1,0 +1,82 @@
+"""Controllers that are fitted to a plant before they run, and those that other packages name."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import metadata
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+from bsm_controllers import SampledController, Strategy
+from bsm_controllers.sampled import Act
+from bsm_env.errors import InputError
+from bsm_env.evaluation.scenario import Scenario
+from bsm_env.instruments.kit import Instruments
+from bsm_env.plants.plant import Plant
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What an engineer would know: the plant's design and its instruments.
+
+    Only an agent whose ``sees_future`` is true gets the ``scenario`` and the real ``settings``.
+    """
+
+    plant: Plant
+    instruments: Instruments
+    scenario: Scenario | None = None
+    settings: dict[str, float] | None = None
+
+
+class Agent(Protocol):
+    def attach(self, brief: Brief) -> SampledController: ...
+
+
+Controller: TypeAlias = str | PathLike[str] | Strategy | SampledController | Agent | Act
+
+
+def named_agents() -> dict[str, Callable[[], Any]]:
+    """A loader for each entry point in ``bsm_env.controllers``. A name such as ``.npz`` opens files of that type."""
+    return {entry.name: entry.load for entry in metadata.entry_points(group="bsm_env.controllers")}
+
+
+def resolve(plant: Plant, controller: Controller) -> Any:
+    """A strategy, an agent or a callable."""
+    if isinstance(controller, str | PathLike):
+        if str(controller) not in {each.name for each in plant.strategies}:
+            for name, load in named_agents().items():
+                if name == controller or (name.startswith(".") and str(controller).lower().endswith(name)):
+                    return load()() if name == controller else load()(controller)
+        return plant.strategy(controller, others=[name for name in named_agents() if name[0] != "."])
+    if isinstance(controller, type):
+        raise InputError(f"Give an instance of the controller, {controller.__name__}(), and not its class.")
+    if callable(getattr(controller, "command", None)):
+        raise InputError(
+            f"A loop runs as part of a strategy: give Strategy([{type(controller).__name__}(...)])."
+        )
+    return controller
+
+
+def split(brief: Brief, controller: Controller) -> tuple[Strategy, SampledController | None]:
+    """The compiled loops, and the part that runs in Python."""
+    chosen = resolve(brief.plant, controller)
+    if isinstance(chosen, Strategy):
+        return chosen, None
+    if hasattr(chosen, "attach"):
+        sees_future = getattr(chosen, "sees_future", False)
+        chosen = chosen.attach(brief if sees_future else Brief(brief.plant, brief.instruments))
+        chosen = dataclasses.replace(chosen, sees_future=sees_future)
+    if not isinstance(chosen, SampledController):
+        declared = ("interval_minutes", "strategy", "observations", "actions", "name")
+        chosen = SampledController(
+            chosen, **{key: getattr(chosen, key) for key in declared if hasattr(chosen, key)}
+        )
+    return brief.plant.strategy(chosen.strategy), chosen
+
+
+def strategy_of(plant: Plant, controller: Controller) -> Strategy:
+    """The strategy under which the plant settles for this controller."""
+    chosen = resolve(plant, controller)
+    if hasattr(chosen, "strategy_for"):
+        return plant.strategy(chosen.strategy_for(plant))
+    return split(Brief(plant, Instruments()), chosen)[0]

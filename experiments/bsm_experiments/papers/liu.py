@@ -1,0 +1,140 @@
+"""The optimal aeration profiles of Liu, Jing, Olsson and Yuan, and their Table 1 on BSM1 with a sixth tank."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import bsm_env
+from bsm_agents import AerationProblem
+from bsm_controllers import PI, Strategy
+from bsm_env.plants import bsm1
+from bsm_env.plants.generic import small_plant
+from bsm_env.units import PlugFlow
+from bsm_env.units.tank import Tank
+
+SIX_TANKS = small_plant(
+    "bsm1-six-tanks",
+    "BSM1 with its last tank split into 1200 and 133 m3",
+    dataclasses.replace(bsm1.LINE, tanks=(*bsm1.LINE.tanks[:4], Tank(1200, KLa=84), Tank(133, KLa=84))),
+    bsm1.BSM1.constant_influent,
+    [],
+)
+
+# Effluent SNH, effluent SNO and aeration energy
+PUBLISHED = {
+    "steady": {
+        "baseline": (1.67, 10.45, 6476),
+        "constant KLa": (1.67, 10.75, 5506),
+        "constant DO": (1.67, 10.64, 5476),
+    },
+    "dry": {
+        "baseline": (4.59, 8.90, 6476),
+        "constant KLa": (4.59, 9.12, 5480),
+        "constant DO": (4.59, 8.50, 5077),
+    },
+}
+
+
+def constant_KLa(KLa: float) -> Strategy:
+    """In tanks 3 to 5. The small tank keeps its air."""
+    return Strategy(settings={f"KLa{number}": KLa for number in (3, 4, 5)}, name="constant KLa")
+
+
+def constant_DO(SO: float) -> Strategy:
+    """In tanks 3 to 5, and half of it in the small tank."""
+    setpoints = {3: SO, 4: SO, 5: SO, 6: SO / 2}
+    loops = [PI(f"tank{n}.SO", f"KLa{n}", setpoint=value, K=100, Ti=0.002) for n, value in setpoints.items()]
+    return Strategy(loops, name="constant DO")
+
+
+def at_steady_state(strategy: Strategy) -> tuple[float, float, float]:
+    state = bsm_env.steady_state(strategy, plant=SIX_TANKS)
+    return state["effluent"]["SNH"], state["effluent"]["SNO"], state["criteria_2002"]["AE"]
+
+
+def in_dry_weather(strategy: Strategy) -> tuple[float, float, float]:
+    """One pass from the steady state, which comes closest to the paper's baseline."""
+    result = bsm_env.evaluate(strategy, plant=SIX_TANKS, sensors="ideal", warmup="none")
+    return result.effluent_average["SNH"], result.effluent_average["SNO"], result.criteria_2002["AE"]
+
+
+def table() -> list[dict[str, Any]]:
+    """Each alternative is matched to the baseline's effluent ammonium."""
+    rows = []
+    for weather, run in ("steady", at_steady_state), ("dry", in_dry_weather):
+        baseline = run(Strategy())
+        cases: dict[str, float | None] = {"baseline": None}
+        figures = [baseline]
+        for make, bounds in (constant_KLa, (150, 220)), (constant_DO, (0.5, 2.0)):
+            setting = _matched(run, make, bounds, baseline[0])
+            cases[make(setting).name] = setting
+            figures.append(run(make(setting)))
+        for (case, value), (SNH, SNO, AE) in zip(cases.items(), figures, strict=True):
+            paper, paper_baseline = PUBLISHED[weather][case], PUBLISHED[weather]["baseline"]
+            rows.append(
+                {"influent": weather, "strategy": case, "KLa or DO": value, "SNH": SNH, "paper SNH": paper[0]}
+                | {"SNO": SNO, "paper SNO": paper[1], "AE": AE, "paper AE": paper[2]}
+                | {"saving %": round(100 - 100 * AE / baseline[2], 1)}
+                | {"paper %": round(100 - 100 * paper[2] / paper_baseline[2], 1)}
+            )
+    return rows
+
+
+def _matched(
+    run: Callable[[Strategy], tuple[float, ...]],
+    make: Callable[[float], Strategy],
+    bounds: tuple[float, float],
+    SNH: float,
+) -> float:
+    from scipy.optimize import brentq
+
+    return brentq(lambda setting: run(make(setting))[0] - SNH, *bounds, rtol=1e-4)
+
+
+def reactor(feed: float = 30, recycle: float = 3, **changes: float) -> PlugFlow:
+    """The paper's inlet: the feed, diluted by the recycles at the outlet's 0.5 g N/m3."""
+    return PlugFlow(Q=(2 + recycle) * 18_446, SNH=(feed + (1 + recycle) * 0.5) / (2 + recycle), **changes)  # type: ignore[arg-type]
+
+
+def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The table, and the figures by name."""
+    problem = AerationProblem()
+    solutions = {
+        "direct": problem.solve(),
+        "boundary-value": problem.solve_boundary_value_problem(),
+        "5 zones": problem.solve(5),
+    }
+    # With BSM1's 149 g/m3 of nitrifiers, no aeration copes with the two highest loads.
+    loads = {
+        f"feed {feed} g N/m3": AerationProblem(reactor(feed, XA=200)).solve(100) for feed in (30, 35, 40, 45)
+    }
+    recycles = {f"recycle {ratio}": AerationProblem(reactor(recycle=ratio)).solve(100) for ratio in (1, 3, 5)}
+    return table(), {
+        "profiles": _draw(
+            solutions, "The least-energy profile", ["KLa", "SO", "SNH", "SCOD", "XS", "co-state of SO"]
+        ),
+        "loads": _draw(loads, "By ammonium load, with 200 g/m3 of nitrifiers", ["KLa", "SO", "SNH"]),
+        "recycles": _draw(recycles, "By internal recycle ratio", ["KLa", "SO", "SNH"]),
+    }
+
+
+def _draw(profiles: dict[str, Any], title: str, names: list[str]) -> Any:
+    from bsm_env.charts import time_panels
+
+    units = {"KLa": "1/d", "co-state of SO": "kWh/d per g/m3"}
+    figure, panels = time_panels(
+        [f"{name} ({units.get(name, 'g/m3')})" for name in names], title, axis="position (m)"
+    )
+    for label, profile in profiles.items():
+        curves = profile.states | {"KLa": profile.KLa, "co-state of SO": profile.costates["SO"]}
+        for name, panel in zip(names, panels, strict=True):
+            style = "--" if label == "boundary-value" else "-"
+            panel.plot(profile.z, curves[name], style, label=f"{label}: {profile.energy:.0f} kWh/d")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=2 + (len(profiles) == 3),
+        frameon=False,
+        fontsize="small",
+    )
+    return figure
