@@ -1,8 +1,11 @@
 """A plant with its instruments and loops, recorded as one model."""
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+
+import casadi as ca
 
 from bsm_controllers import Strategy
 from bsm_controllers.loop import Loop
@@ -18,6 +21,7 @@ from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Composition, Stream
 
+FORECAST = r"forecast\.(\w+)\.(\d+)h"
 _IDEAL = Sensor("ideal")
 
 
@@ -87,6 +91,8 @@ class Assembly:
         influent = Stream(water.pop("Q"), Composition(water))
         quality.publish_influent(sheet, influent)
         plant.flowsheet.build(sheet, influent, setup.delayed)
+        for name, wave in ("sin", ca.sin), ("cos", ca.cos):
+            sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")
         self.readings: dict[str, Value] = {}
         self.controlled: dict[str, str] = {}  # each loop with a set-point, and its signal
         self.followed: dict[
@@ -96,6 +102,7 @@ class Assembly:
         self.loops = _without(setup.strategy.loops, {*manual, *setup.settings})
 
         for name in (*plant.sensors, *setup.instruments.sensors):
+            self._add_forecast(name)
             look_up("signal", name, sheet.signals)
         for name in (*plant.actuators, *setup.instruments.actuators):
             look_up("handle", name, sheet.handles)
@@ -105,6 +112,9 @@ class Assembly:
             high = handle.high if actuator.high is None else actuator.high
             high = number(f"The upper limit of {name}", high, low + POSITIVE)
             self.add_target(name, min(max(handle.default, low), high), low, high, handle.unit)
+        for name in (*manual, *(switchable or ())):
+            if name.endswith(".correction"):
+                self._add_correction(name)
         commands = self._run_loops(switchable)
         for name in (*manual, *(switchable or ())):
             look_up("handle or set-point", name, self.targets)
@@ -148,7 +158,23 @@ class Assembly:
         """Those of ``settings`` that this model has. A fuller model must have checked the names."""
         return {name: value for name, value in settings.items() if name in self.sheet.inputs}
 
+    def _add_correction(self, name: str) -> None:
+        """What an agent may add to a handle's command: up to a quarter of its range either way."""
+        handle = name.removesuffix(".correction")
+        target = look_up("handle", handle, self.targets)
+        reach = (target.high - target.low) / 4
+        self.followed[handle] = target.command - self.add_target(name, 0, -reach, reach, target.unit), 1
+
+    def _add_forecast(self, signal: str) -> None:
+        """``forecast.Q.2h`` is the influent's flow two hours from now, from a series of its own."""
+        if signal not in self.sheet.signals and (found := re.fullmatch(FORECAST, str(signal))):
+            look_up("influent column", found[1], dict.fromkeys(self.sheet.series["influent"].columns))
+            now = self.sheet.signals[f"influent.{found[1]}"]
+            ahead = self.sheet.interpolated(signal, [found[1]])[found[1]]
+            self.sheet.signal(signal, ahead, now.unit, now.high, low=now.low, sensor="A")
+
     def _real_sensor(self, signal: str) -> Sensor:
+        self._add_forecast(signal)
         standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
         standard = self.setup.plant.sensors.get(signal, standard)
         if self.setup.instruments.realism == "faulty" and standard.kind != "ideal":
@@ -195,6 +221,9 @@ class Assembly:
             command = where(sheet.inputs[f"{name}.manual"].symbol, command, from_loop)
         elif from_loop is not None:
             command = from_loop
+        if correction := self.targets.get(f"{name}.correction"):
+            command += correction.command
+            self.movable.add(name)
         command = clip(command, target.low, target.high)
         sheet.connect(target.command, command)
         if handle:

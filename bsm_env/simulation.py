@@ -4,12 +4,13 @@ import dataclasses
 import functools
 import hashlib
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.assembly import Assembly, Setup
+from bsm_env.assembly import FORECAST, Assembly, Setup
 from bsm_env.engine.batch import Batch, LaneState, program_of
 from bsm_env.engine.cache import cached
 from bsm_env.engine.jit import host
@@ -39,6 +40,15 @@ def constant_influent(system: System, setup: Setup) -> Array:
 
 def influent_table(system: System, influent: Influent, first_day: float) -> Array:
     return influent.table(system.model.series["influent"].columns, first_day)
+
+
+def weather_tables(system: System, influent: Influent, first_day: float) -> dict[str, Array]:
+    """The influent's table, and that of each forecast."""
+    tables = {"influent": influent_table(system, influent, first_day)}
+    for name, series in system.model.series.items():
+        if found := re.fullmatch(FORECAST, name):
+            tables[name] = influent.table(series.columns, first_day - int(found[2]) / 24)
+    return tables
 
 
 def check_settings(setup: Setup, measured: Sequence[str] = ()) -> None:

@@ -17,7 +17,7 @@ class Economy:
             starts at ``soft_limits`` times the limit, and grows with the square.
     """
 
-    quality: float = 1.0
+    quality: float = 1.4
     operation: float = 1.0
     penalty: float = 0.05
     soft_limits: Mapping[str, float] = field(default_factory=lambda: {"SNH": 0.7, "TN": 0.9, "TSS": 0.9})

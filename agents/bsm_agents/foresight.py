@@ -36,7 +36,7 @@ class Foresight:
     actions: Sequence[str] | None = None
     strategy: str | Strategy | None = None
     economy: Economy = field(default_factory=Economy)
-    iterations: int = 100
+    iterations: int = 250
 
     def __post_init__(self) -> None:
         whole_number("iterations", self.iterations, 1)

@@ -32,10 +32,10 @@ class LinearMPC:
     setpoints: Mapping[str, float] = field(default_factory=dict)
     actions: Sequence[str] = ()
     strategy: str | Strategy = "default"
-    interval_minutes: float = 2
+    interval_minutes: float = 1
     horizon_minutes: float = 120
     move_weight: float = 0.03
-    disturbance: float = 1.0
+    disturbance: float = 0.4
 
     def __post_init__(self) -> None:
         number("horizon_minutes", self.horizon_minutes, 2 * interval_seconds(self.interval_minutes) / 60)

@@ -18,6 +18,10 @@ class Copyable(ABC):
 
     _task: Task
 
+    @property
+    def options(self) -> Options:
+        return self._task.options
+
     @abstractmethod
     def _build(self, task: Task, *args: Any, **kwargs: Any) -> None: ...
 

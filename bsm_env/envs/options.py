@@ -30,6 +30,7 @@ class Options:
     actuators: Mapping[str, Actuator] | None = None
     strategy: str | Strategy = "default"
     settings: Mapping[str, float] | None = None
+    randomise: Mapping[str, tuple[float, float]] | None = None
     interval_minutes: float = 15
     episode_days: float | None = None
     start_day: float | None = None

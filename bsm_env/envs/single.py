@@ -55,6 +55,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         actuators: an `Actuator` for each handle that differs from the plant's.
         strategy: the loops and constant settings under the agent.
         settings: values for handles, set-points, gains and parameters.
+        randomise: bounds between which each episode draws a parameter, or a factor on `influent.SNH` and the like.
         interval_minutes: the length of a step, from 1.
         episode_days: by default 7 for BSM1 and 28 for the plants with seasons, or all of a fixed `influent`.
         start_day: start every episode near this day of the plant's calendar, and not on a random one.

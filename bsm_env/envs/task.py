@@ -17,10 +17,10 @@ from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import InputError, number
-from bsm_env.influent.series import Influent
+from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation import Rest, check_settings, influent_table, running_totals
+from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
 
 
 class Task:
@@ -63,6 +63,7 @@ class Task:
         self.info_scale[-1] = SECONDS_PER_DAY
         self.system = System(assembly.sheet, scaled | totals | states)
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
+        self._check_randomisation()
         self._starts = self._warm_up(assembly)
 
     def spaces(self) -> tuple[Any, Any]:
@@ -97,8 +98,25 @@ class Task:
             )
             if not isinstance(influent, Influent):
                 raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
-        table = influent_table(self.system, influent, state.clock / SECONDS_PER_DAY)
-        return dataclasses.replace(state, tables=(table,), seed=int(random.integers(2**53)))
+        p, factors = state.p.copy(), np.ones(len(influent.columns))
+        for name, bounds in (self.options.randomise or {}).items():
+            if name.startswith("influent."):
+                factors[influent.columns.index(name.removeprefix("influent."))] = random.uniform(*bounds)
+            else:
+                p[list(self.system.model.inputs).index(name)] = random.uniform(*bounds)
+        if (factors != 1).any():
+            influent = dataclasses.replace(influent, values=influent.values * factors)
+        tables = weather_tables(self.system, influent, state.clock / SECONDS_PER_DAY)
+        return dataclasses.replace(state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53)))
+
+    def _check_randomisation(self) -> None:
+        factors = {f"influent.{name}": None for name in COLUMNS}
+        for name, bounds in (self.options.randomise or {}).items():
+            look_up("setting", name, {**factors, **self.system.model.inputs})
+            if np.shape(bounds) != (2,):
+                raise InputError(f"randomise needs the lowest and the highest value of {name}, not {bounds!r}.")
+            for bound in bounds:
+                number(name, bound, low=0) if name in factors else self.system.parameter_vector({name: bound})
 
     def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any]:
         reward = self.options.reward
@@ -157,7 +175,7 @@ class Task:
         for day, reached, signals in Rest(self._setup).run_in(
             settings, self.plant.influent(defaults.lead_in), days
         ):
-            commands = {name: signals[assembly.targets[name].command.name()] for name in self.actions}
+            commands = {name: signals.get(assembly.targets[name].command.name(), 0.0) for name in self.actions}
             p = self.system.parameter_vector(assembly.known_settings(settings) | commands)
             w = self.system.series_vector(
                 {"influent": {name.removeprefix("influent."): v for name, v in signals.items()}}

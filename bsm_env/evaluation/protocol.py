@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.envs.single import PlantEnv
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.evaluation.agents import Brief, Controller, split
+from bsm_env.evaluation.policies import as_controller
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
@@ -25,7 +27,7 @@ _DAYS_RECORDED_WHOLE = 60
 def evaluate(
     controller: Controller = "default",
     *,
-    plant: PlantChoice = "bsm1",
+    plant: PlantChoice | None = None,
     influent: InfluentChoice | None = None,
     sensors: SensorChoice = "realistic",
     actuators: Mapping[str, Actuator] | None = None,
@@ -38,13 +40,14 @@ def evaluate(
     any_flow: bool = False,
     exact: bool = False,
     tolerance: float | None = None,
+    env: Any = None,
     progress: Progress | None = None,
 ) -> Result:
     """Score a controller: from the steady state, through the lead-in, over the influent.
 
     Args:
         controller: a strategy or its name, a `SampledController`, or a function from readings to commands.
-        plant: a plant, its name or its file.
+        plant: a plant, its name or its file. By default BSM1.
         influent: an `Influent`, or what `load_influent` takes. By default the plant's official one where it is
             available, and else the synthetic twin.
         sensors: ``"realistic"``, ``"ideal"``, ``"faulty"``, or a `Sensor` for each signal that differs from realistic.
@@ -60,9 +63,15 @@ def evaluate(
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
             the published digits. It takes up to 30 times as long.
         tolerance: the largest error of one step, as a share of each state's scale.
+        env: the environment in which the controller was trained, if it is a function from observation to
+            action, or a Stable-Baselines3 model. It gives the names, scaling, wrappers and default plant.
         progress: is called with the share of the run that is done.
     """
-    plant = get_plant(plant)
+    if env is None and hasattr(controller, "predict"):
+        env = PlantEnv(plant=plant or "bsm1")
+    if env is not None:
+        controller, plant = as_controller(controller, env), plant or env.unwrapped.options.plant
+    plant = get_plant(plant or "bsm1")
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE
     instruments = Instruments.choose(sensors, actuators)

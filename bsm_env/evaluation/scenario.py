@@ -19,7 +19,7 @@ from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.influent.sources import InfluentChoice, official_or_synthetic
 from bsm_env.instruments.noise import GRID_SECONDS, read_noise
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation import influent_table
+from bsm_env.simulation import weather_tables
 
 SAMPLE_SECONDS = SECONDS_PER_DAY // ROWS_PER_DAY
 
@@ -75,20 +75,20 @@ class Scenario:
 
     def tables(self, system: System, stage: Stage) -> tuple[Array, ...]:
         """The influent, and a column of the noise file for each sensor in turn. Each stage restarts both."""
-        tables = [influent_table(system, stage.influent, stage.start / SECONDS_PER_DAY)]
+        tables = weather_tables(system, stage.influent, stage.start / SECONDS_PER_DAY)
         if self.noise is not None:
-            sensors = len(system.model.series) - 1
-            if sensors > self.noise.shape[1]:
+            sensors = [name for name in system.model.series if name not in tables]
+            if len(sensors) > self.noise.shape[1]:
                 raise InputError(
-                    f"The noise file has {self.noise.shape[1]} columns, and this run has {sensors} noisy "
+                    f"The noise file has {self.noise.shape[1]} columns, and this run has {len(sensors)} noisy "
                     "sensors. Name fewer in SampledController(observations=...), or use seeded noise."
                 )
             clock = np.arange(stage.start, stage.end + GRID_SECONDS, GRID_SECONDS)
             rows = np.arange(len(clock))
             if len(rows) > len(self.noise):
                 rows %= len(self.noise) - 1
-            tables += [make_table(clock, self.noise[rows, column, None]) for column in range(sensors)]
-        return tuple(tables)
+            tables |= {name: make_table(clock, self.noise[rows, column, None]) for column, name in enumerate(sensors)}
+        return tuple(tables[name] for name in system.model.series)
 
     def describe(self) -> dict[str, Any]:
         digest = None if self.noise is None else hashlib.sha256(self.noise.tobytes()).hexdigest()

@@ -54,7 +54,7 @@ def _provenance(
     trial: Trial, variant: Variant, recording: Recording, controls: dict[str, str]
 ) -> dict[str, Any]:
     setup, controller = trial.setup, trial.controller
-    sees_future = bool(controller and controller.sees_future)
+    sees_future = bool(controller and controller.sees_future) or any(name.startswith("forecast.") for name in recording.read)
     exact_readings = [
         name
         for name in recording.read
@@ -73,7 +73,7 @@ def _provenance(
             "controls": controls,
             "reads": list(recording.read),
             "moves": list(recording.moved),
-            "sees_true_states": bool(exact_readings) or sees_future,
+            "sees_true_states": bool(exact_readings or (controller and controller.sees_future)),
             "sees_future": sees_future,
             "counts": _plain(getattr(controller.act, "counts", {})) if controller else {},
         },

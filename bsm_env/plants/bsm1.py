@@ -33,6 +33,7 @@ DEFAULT = Strategy(
 AIR = {f"tank{number}": f"KLa{number}" for number in (3, 4, 5)}
 OXYGEN_TUNING = Tuning(2, K=25, Ti=0.002)
 _LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=[_OXYGEN])
+_SWING = PI("tank5.SNH", "KLa2", setpoint=3, K=-200, Ti=1)  # aerates an anoxic tank at the peaks
 
 STRATEGIES = [
     *strategies.classical(
@@ -45,12 +46,12 @@ STRATEGIES = [
     *(
         strategies.ammonium_cascade(
             _LAYOUT,
-            ammonium=Tuning(1.2, K=-1, Ti=10),
+            ammonium=Tuning(1.4, K=-1, Ti=10),
             oxygen=OXYGEN_TUNING._replace(setpoint=1),
             oxygen_range=(0.2, 4),
             shares=(0.7, 0.7),
             feedforward=feedforward,
-            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025))], {"Qr": 36_892}),
+            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025)), _SWING], {"Qr": 36_892}),
         )
         for feedforward in (None, strategies.ammonium_load(5e-7, 582_000))
     ),

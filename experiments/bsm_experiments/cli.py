@@ -300,6 +300,38 @@ def reproduce(
     reproduce(paper, out, json, force)
 
 
+@app.command()
+def train(
+    out: Annotated[Path, Argument(help="The folder for the policy, logs and checkpoint. Give it again to resume.")] = Path("agent"),
+    plant: Plant = "bsm1",
+    algorithm: Annotated[str, Option(metavar="ppo|sac|td3")] = "ppo",
+    steps: Annotated[int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")] = None,
+    seed: Annotated[int, Option(help="Fixes the weather, the noise and the network.")] = 0,
+    actions: Annotated[str | None, Option(metavar="A,B,...", help="Handles or set-points.")] = None,
+    observations: Annotated[str | None, Option(metavar="A,B,...", help="Signals.")] = None,
+    strategy: Annotated[str | None, Option(metavar="NAME", help="The loops under the agent.")] = None,
+    sensors: Sensors = "realistic",
+    violation: Annotated[float, Option(help="The reward's weight on time above a limit.")] = 0.5,
+    history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
+) -> None:
+    """Train an agent on generated weather, and score it. Needs the extra [rl]."""
+    from bsm_experiments.commands.train import train
+
+    train(
+        out,
+        actions,
+        observations,
+        violation,
+        plant=plant,
+        algorithm=algorithm,
+        steps=steps,
+        seed=seed,
+        strategy=strategy,
+        sensors=sensors,
+        history=history,
+    )
+
+
 def main() -> None:
     os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files
     warnings.formatwarning = _format_warning

@@ -101,7 +101,7 @@ def _show(result: Result) -> None:
         ),
     )
     if run["controller"]["sees_future"]:
-        say("This controller knows the true states and the future influent.")
+        say("This controller sees the future influent.")
     if counts := run["controller"]["counts"]:
         say(", ".join(f"{count} {name}" for name, count in counts.items()))
     if reference and "controllers" in reference and run["sensors"] != "ideal" and not run["noise"]["sha256"]:

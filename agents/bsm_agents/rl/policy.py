@@ -1,0 +1,128 @@
+"""A trained policy as plain arrays, which runs without PyTorch and loads without pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bsm_controllers import SampledController, Strategy
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.maths import Array
+from bsm_env.errors import InputError, check_format, look_up
+from bsm_env.evaluation.agents import Brief
+from bsm_env.evaluation.policies import Interface
+from bsm_env.plants import get_plant
+from bsm_env.plants.plant import Plant
+from bsm_env.storage import write_atomically
+
+FORMAT = 1
+_ACTIVATIONS = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0), "": lambda x: x}
+
+Layer = tuple[Array, Array, str]
+"""Weights as ``[output, input]``, biases, and the activation's name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A network from observations in [-1, 1] to actions in [-1, 1], with all that gives them their meaning."""
+
+    layers: Sequence[Layer]
+    interface: Interface
+    plant: str
+    name: str = "policy"
+    training: dict[str, Any] = field(default_factory=dict)
+
+    def __call__(self, observations: Array) -> Array:
+        values = observations
+        for weights, biases, activation in self.layers:
+            values = _ACTIVATIONS[activation](values @ weights.T + biases)
+        return values.clip(-1, 1)
+
+    def strategy_for(self, plant: Plant) -> str | Strategy:
+        return self.interface.strategy
+
+    def attach(self, brief: Brief) -> SampledController:
+        plant = brief.plant
+        if plant.name != self.plant:
+            raise InputError(f"The policy {self.name} was trained on {self.plant}, not {plant.name}. Give --plant {self.plant}.")
+        setup = Setup(plant, plant.strategy(self.interface.strategy))
+        targets = Assembly(setup, manual=list(self.interface.actions)).targets
+        for name, (low, high) in self.interface.actions.items():
+            if high <= targets[name].low or low >= targets[name].high:
+                raise InputError(f"The policy {self.name} moves {name} from {low:g} to {high:g}, outside this plant's range.")
+        return self.interface.controller(self, self.name)
+
+    @classmethod
+    def from_sb3(cls, model: Any, env: Any, *, history: int = 1, normaliser: Any = None) -> "Policy":
+        """The deterministic actor of a PPO, A2C, SAC or TD3 ``MlpPolicy`` that was trained in ``env``.
+
+        The running means of a ``VecNormalize`` are folded into the first layer, so they cannot get lost.
+        """
+        policy = model.policy
+        if hasattr(policy, "mlp_extractor"):
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        else:
+            actor = policy.actor
+            modules = [*actor.latent_pi, actor.mu, "Tanh"] if hasattr(actor, "latent_pi") else list(actor.mu)
+        layers: list[Layer] = []
+        for module in modules:
+            if hasattr(module, "weight"):
+                layers.append((module.weight.detach().double().numpy(), module.bias.detach().double().numpy(), ""))
+            else:
+                activation = module if isinstance(module, str) else type(module).__name__
+                look_up("activation", activation, _ACTIVATIONS)
+                layers[-1] = (*layers[-1][:2], activation)
+        if normaliser is not None:
+            weights = layers[0][0] / np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
+            layers[0] = weights, layers[0][1] - weights @ normaliser.obs_rms.mean, layers[0][2]
+        return cls(layers, Interface.of(env, history), get_plant(env.unwrapped.options.plant).name)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a NumPy archive. ``bsm run --controller`` takes it if its name ends in ``.npz``."""
+        if not isinstance(self.interface.strategy, str):
+            raise InputError("A saved policy names its strategy. Use a built-in one, or one from save_strategy's file.")
+        described = {"format": FORMAT, "plant": self.plant, "interface": vars(self.interface), "training": self.training}
+        described["activations"] = [layer[2] for layer in self.layers]
+        arrays: dict[str, Any] = {f"{part}{i}": layer[j] for i, layer in enumerate(self.layers) for j, part in enumerate("wb")}
+        content = io.BytesIO()
+        np.savez_compressed(content, described=json.dumps(described), **arrays)
+        write_atomically(Path(path), content.getvalue())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Policy":
+        if not Path(path).is_file():
+            raise InputError(f"The policy {path} does not exist.")
+        try:
+            with Path(path).open("rb") as file, np.load(file) as archive:
+                described = json.loads(str(archive["described"]))
+                check_format(str(path), described["format"], FORMAT)
+                layers = [(archive[f"w{i}"], archive[f"b{i}"], each) for i, each in enumerate(described["activations"])]
+            return cls(layers, Interface(**described["interface"]), described["plant"], Path(path).stem, described["training"])
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote.") from error
+
+
+class Shipped:
+    """The PPO policy that comes with the package, for bsm1 and bsm2."""
+
+    def strategy_for(self, plant: Plant) -> str | Strategy:
+        return self._for(plant).interface.strategy
+
+    def attach(self, brief: Brief) -> SampledController:
+        return self._for(brief.plant).interface.controller(self._for(brief.plant), "rl")
+
+    def _for(self, plant: Plant) -> Policy:
+        path = Path(str(resources.files("bsm_agents.rl") / "policies")) / f"{plant.name}.npz"
+        if plant.name not in ("bsm1", "bsm2"):
+            raise InputError(f"No policy is shipped for {plant.name}. Train one with: bsm train --plant {plant.name}")
+        return Policy.load(path)

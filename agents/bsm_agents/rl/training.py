@@ -1,0 +1,193 @@
+"""Training a policy on generated weather, with checkpoints, learning curves and the best policy kept."""
+
+import dataclasses
+import io
+import json
+import pickle
+import time
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bsm_agents.planner import usual_actions
+from bsm_agents.rl.extras import require
+from bsm_agents.rl.policy import Policy
+from bsm_env import PlantVectorEnv
+from bsm_env.errors import InputError, check_format, look_up, whole_number
+from bsm_env.plants import get_plant
+from bsm_env.plants.plant import Plant, PlantChoice
+from bsm_env.storage import write_atomically
+
+FORMAT = 1
+_STEPS = {"ppo": 4_000_000, "sac": 400_000, "td3": 400_000}
+_EVALUATIONS = 20
+_HELD_OUT_SEED, _HELD_OUT_LANES = 2**40, 16
+_SCORES = ("EQI", "OCI", "violation_SNH", "violation_TN")
+
+
+def sb3_vec_env(num_envs: int = 64, *, history: int = 1, **options: Any) -> Any:
+    """A Stable-Baselines3 ``VecEnv`` with `PlantEnv`'s options. It shows ``history`` observations side by side."""
+    require("Stable-Baselines3's VecEnv", "stable_baselines3")
+    from bsm_agents.rl.adapter import PlantVecEnv
+
+    return PlantVecEnv(num_envs, history, **options)
+
+
+def train(
+    out: str | PathLike[str],
+    *,
+    algorithm: str = "ppo",
+    plant: PlantChoice = "bsm1",
+    steps: int | None = None,
+    seed: int = 0,
+    num_envs: int = 64,
+    history: int = 4,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Policy:
+    """Train in the folder ``out``, or go on from its checkpoint. Returns the best policy, also ``out/policy.npz``.
+
+    Args:
+        algorithm: ``ppo``, ``sac`` or ``td3``.
+        steps: in all environments together. By default 4 million for PPO and 400 000 for the others.
+        history: how many observations the policy sees at once.
+        options: for the environment. docs/rl.md lists the defaults.
+    """
+    usual_steps = look_up("algorithm", algorithm, _STEPS)
+    steps = usual_steps if steps is None else whole_number("steps", steps, 1)
+    require("Training", "stable_baselines3", "tensorboard")
+    import torch
+
+    options = {"plant": plant, **_usual_options(get_plant(plant))} | {k: v for k, v in options.items() if v is not None}
+    described = {"algorithm": algorithm, "seed": whole_number("seed", seed, 0, 2**20), "num_envs": num_envs}
+    described |= {"history": history, **options, "plant": get_plant(plant).source or get_plant(plant).name}
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # more only slow networks this small
+    try:
+        _Run(Path(out), json.loads(json.dumps(described, default=_stable_name)), options).learn(steps, progress)
+    finally:
+        torch.set_num_threads(threads)
+    return Policy.load(Path(out, "policy.npz"))
+
+
+def _usual_options(plant: Plant) -> dict[str, Any]:
+    """The sludge return stays with the strategy: its gain comes weeks later than an agent looks ahead."""
+    air = [name for name in usual_actions(plant) if name not in ("Qa", "Qr")]
+    oxygen = [f"tank{number}.SO" for number in range(2, len(air) + 1)]
+    middle = f"tank{(len(air) + 1) // 2}.SNH"
+    has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
+    return {
+        "actions": list(dict.fromkeys([*air, *plant.task.actions])),
+        "observations": list(dict.fromkeys([*plant.task.observations, *oxygen, middle, "time.sin", "time.cos"])),
+        "strategy": "abac" if has_abac else "default",
+        "episode_days": 14,
+        "randomise": {"muA": (0.9 * plant.kinetics.muA, 1.05 * plant.kinetics.muA)},
+    }
+
+
+def _stable_name(value: Any) -> str:
+    return getattr(value, "__qualname__", None) or repr(value)
+
+
+class _Run:
+    def __init__(self, folder: Path, described: dict[str, Any], options: Mapping[str, Any]) -> None:
+        from stable_baselines3.common.logger import configure
+        from stable_baselines3.common.vec_env import VecNormalize
+
+        from bsm_agents.rl import algorithms
+
+        self._folder, self._described = folder, described
+        stored = self._read_checkpoint()
+        plain = sb3_vec_env(described["num_envs"], history=described["history"], threads=1, **options)
+        self._held_out = PlantVectorEnv(_HELD_OUT_LANES, **{**options, "randomise": None})
+        self._env = VecNormalize(plain, gamma=algorithms.DISCOUNT, clip_obs=np.inf, epsilon=1e-4)
+        kind = described["algorithm"]
+        self._curve: list[dict[str, float]] = stored["curve"] if stored else []
+        if stored:
+            self._model = algorithms.KINDS[kind].load(io.BytesIO(stored["model"]), self._env, device="cpu")
+            for statistics, values in zip((self._env.obs_rms, self._env.ret_rms), stored["statistics"], strict=True):
+                vars(statistics).update(values)
+        else:
+            self._model = algorithms.new_model(kind, self._env, self._strategys_actions(), described["seed"])
+        # Each seed, and each restart, has weather of its own.
+        self._env.seed(described["seed"] * 2**20 + len(self._curve) * 2**12)
+        self._model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+
+    def learn(self, steps: int, progress: Callable[[float], None] | None) -> None:
+        model, started = self._model, time.perf_counter() - (self._curve[-1]["seconds"] if self._curve else 0)
+        if model.num_timesteps >= steps:
+            return
+
+        def after_step(*scopes: Any) -> bool:
+            if model.num_timesteps >= (self._curve[-1]["steps"] + steps / _EVALUATIONS if self._curve else 0):
+                self._checkpoint(time.perf_counter() - started)
+            if progress:
+                progress(model.num_timesteps / steps)
+            return True
+
+        model.learn(steps - model.num_timesteps, after_step, reset_num_timesteps=False, log_interval=4)
+        self._checkpoint(time.perf_counter() - started)
+        self._draw()
+
+    def _strategys_actions(self) -> Any:
+        self._held_out.reset(seed=_HELD_OUT_SEED)
+        ranges, lanes = self._held_out.action_ranges, self._held_out.snapshot()["lanes"]
+        commands = np.mean([[lane["parameters"][name] for name in ranges] for lane in lanes], axis=0)
+        low, high = np.array(list(ranges.values())).T
+        return 2 * (commands - low) / (high - low) - 1
+
+    def _checkpoint(self, seconds: float) -> None:
+        model, history = self._model, self._described["history"]
+        policy = Policy.from_sb3(model, self._held_out, history=history, normaliser=self._env)
+        scores = {"steps": model.num_timesteps, "seconds": round(seconds, 1), **held_out_scores(policy, self._held_out)}
+        if all(scores["reward"] > earlier["reward"] for earlier in self._curve):
+            dataclasses.replace(policy, training=self._described | {"held_out": scores}).save(self._folder / "policy.npz")
+        self._curve.append(scores)
+        for name in ("reward", *_SCORES):
+            model.logger.record(f"held_out/{name}", scores[name])
+        model.logger.dump(model.num_timesteps)
+
+        weights = io.BytesIO()
+        model.save(weights)
+        stored = {"format": FORMAT, "described": self._described, "curve": self._curve, "model": weights.getvalue()}
+        stored["statistics"] = [vars(self._env.obs_rms), vars(self._env.ret_rms)]
+        write_atomically(self._folder / "checkpoint.pickle", pickle.dumps(stored))
+        rows = [",".join(scores), *(",".join(f"{value:.8g}" for value in row.values()) for row in self._curve)]
+        write_atomically(self._folder / "curve.csv", "\n".join([*rows, ""]).encode())
+
+    def _read_checkpoint(self) -> dict[str, Any] | None:
+        path = self._folder / "checkpoint.pickle"
+        if not path.exists():
+            return None
+        try:
+            stored = pickle.loads(path.read_bytes())
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise InputError(f"{path} is damaged. Train in another folder.") from error
+        check_format(str(path), stored["format"], FORMAT)
+        old = stored["described"]
+        if changed := sorted(key for key in old | self._described if old.get(key) != self._described.get(key)):
+            raise InputError(f"{self._folder} holds a run with another {' and '.join(changed)}. Train in another folder.")
+        return stored
+
+    def _draw(self) -> None:
+        from bsm_env.charts import LINE, time_panels
+
+        names: Sequence[str] = ("reward", *_SCORES)
+        figure, panels = time_panels(names, "On held-out generated weather", on_screen=False, axis="steps")
+        for name, panel in zip(names, panels, strict=True):
+            panel.plot(*np.array([(row["steps"], row[name]) for row in self._curve]).T, ".-", color=LINE)
+        figure.savefig(self._folder / "curve.png", dpi=120)
+
+
+def held_out_scores(policy: Policy, envs: PlantVectorEnv) -> dict[str, float]:
+    """The means of one episode in each lane, on weather that training never meets."""
+    observations = envs.reset(seed=_HELD_OUT_SEED)[0]
+    stack, rows, ended = np.tile(observations, policy.interface.history), [], False
+    while not ended:
+        observations, rewards, _, truncated, info = envs.step(policy(stack))
+        stack, ended = np.hstack([stack[:, observations.shape[1] :], observations]), truncated[0]
+        rows.append([rewards, *(info[name] for name in _SCORES)])
+    return dict(zip(("reward", *_SCORES), np.mean(rows, axis=(0, 2)).tolist(), strict=True))

@@ -1,0 +1,34 @@
+"""The two wrappers that Gymnasium does not have."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from bsm_env.errors import look_up
+
+
+class ConstraintCost(gym.Wrapper[Any, Any, Any, Any]):
+    """For safe RL: ``info["cost"]`` adds up the share of the step spent above each effluent limit.
+
+    Make the environment with ``reward=Reward(violation=0)``, so that the reward does not count it again.
+    """
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated, truncated, info | {"cost": info["violations"] + info["outside_validity"]}
+
+
+class VectorReward(gym.Wrapper[Any, Any, Any, Any]):
+    """For multi-objective RL, as MO-Gymnasium expects it: the reward is minus each of ``terms`` of ``info``."""
+
+    def __init__(self, env: gym.Env[Any, Any], terms: Sequence[str] = ("EQI", "OCI", "violations")) -> None:
+        super().__init__(env)
+        self.terms, self.reward_dim = tuple(terms), len(terms)
+        self.reward_space = gym.spaces.Box(-np.inf, np.inf, (len(terms),), np.float32)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        reward = -np.array([look_up("term", name, info) for name in self.terms], np.float32)
+        return observation, reward, terminated, truncated, info

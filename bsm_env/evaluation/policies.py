@@ -1,0 +1,100 @@
+"""Scoring what was trained in an environment: a function from observation to action, or a model with ``predict``."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from bsm_controllers import SampledController, Strategy
+from bsm_controllers.sampled import Readings
+from bsm_env.errors import InputError
+
+Ranges = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Interface:
+    """What a policy's numbers mean. It sees the last ``history`` observations side by side, oldest first."""
+
+    observations: Ranges
+    actions: Ranges
+    interval_minutes: float
+    strategy: str | Strategy
+    history: int = 1
+
+    @classmethod
+    def of(cls, env: Any, history: int = 1) -> "Interface":
+        if not hasattr(getattr(env, "unwrapped", None), "observation_ranges"):
+            raise InputError(f"env must be one of bsm_env's environments, not {env!r}.")
+        plain, options = env.unwrapped, env.unwrapped.options
+        return cls(plain.observation_ranges, plain.action_ranges, options.interval_minutes, options.strategy, history)
+
+    def controller(self, act: Callable[[Any], Any], name: str) -> SampledController:
+        return SampledController(
+            _Scaled(self, act),
+            interval_minutes=self.interval_minutes,
+            strategy=self.strategy,
+            observations=list(self.observations),
+            actions=list(self.actions),
+            name=name,
+        )
+
+
+class _Scaled:
+    def __init__(self, interface: Interface, act: Callable[[Any], Any]) -> None:
+        self._interface, self._act = interface, act
+        self._seen_low, self._seen_high = np.array(list(interface.observations.values())).T
+        self._low, self._high = np.array(list(interface.actions.values())).T
+        self.reset()
+
+    def reset(self) -> None:
+        self._recent: deque[Any] = deque(maxlen=self._interface.history)
+
+    def __call__(self, readings: Readings) -> dict[str, float]:
+        values = np.array([readings[name] for name in self._interface.observations])
+        scaled = (2 * (values - self._seen_low) / (self._seen_high - self._seen_low) - 1).clip(-1, 1)
+        self._recent.extend([scaled] * (1 if self._recent else self._interface.history))
+        action = np.asarray(self._act(np.concatenate(self._recent).astype(np.float32)), float)
+        if action.shape != self._low.shape:
+            raise InputError(f"The policy gave an action of shape {action.shape} for {', '.join(self._interface.actions)}.")
+        commands = self._low + (action.clip(-1, 1) + 1) / 2 * (self._high - self._low)
+        return dict(zip(self._interface.actions, commands.tolist(), strict=True))
+
+
+def as_controller(policy: Any, env: Any) -> SampledController:
+    """``policy`` sees and acts as in ``env``, through its observation, action and frame-stack wrappers."""
+    if not (hasattr(policy, "predict") or callable(policy)):
+        raise InputError(f"With env, the controller must be a function or a model with predict, not {policy!r}.")
+    wrappers, history = [], 1
+    while isinstance(env, gym.Wrapper):
+        wrappers.append(env)
+        env = env.env
+    stacks = [each for each in wrappers if isinstance(each, gym.wrappers.FrameStackObservation)]
+    seeing = [each for each in reversed(wrappers) if isinstance(each, gym.ObservationWrapper)]
+    if stacks:
+        history = stacks[0].stack_size
+        if len(stacks) > 1 or any(wrappers.index(each) > wrappers.index(stacks[0]) for each in seeing):
+            raise InputError("Put one FrameStackObservation before any other observation wrapper.")
+    interface = Interface.of(env, history)
+
+    def act(observation: Any) -> Any:
+        observation = observation.reshape(history, -1) if stacks else observation
+        for wrapper in seeing:
+            observation = wrapper.observation(observation)
+        if hasattr(policy, "predict"):
+            if policy.observation_space.shape != np.shape(observation):
+                raise InputError(
+                    f"The model takes observations of shape {policy.observation_space.shape}, and the environment "
+                    f"gives {np.shape(observation)}. Give evaluate the one that it was trained in, as env=."
+                )
+            action = policy.predict(observation, deterministic=True)[0]
+        else:
+            action = policy(observation)
+        for wrapper in wrappers:
+            action = wrapper.action(action) if isinstance(wrapper, gym.ActionWrapper) else action
+        return action
+
+    return interface.controller(act, getattr(policy, "__name__", type(policy).__name__))
