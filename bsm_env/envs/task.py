@@ -16,7 +16,7 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward
-from bsm_env.errors import InputError, number
+from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
@@ -107,14 +107,18 @@ class Task:
         if (factors != 1).any():
             influent = dataclasses.replace(influent, values=influent.values * factors)
         tables = weather_tables(self.system, influent, state.clock / SECONDS_PER_DAY)
-        return dataclasses.replace(state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53)))
+        return dataclasses.replace(
+            state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53))
+        )
 
     def _check_randomisation(self) -> None:
         factors = {f"influent.{name}": None for name in COLUMNS}
         for name, bounds in (self.options.randomise or {}).items():
             look_up("setting", name, {**factors, **self.system.model.inputs})
             if np.shape(bounds) != (2,):
-                raise InputError(f"randomise needs the lowest and the highest value of {name}, not {bounds!r}.")
+                raise InputError(
+                    f"randomise needs the lowest and the highest value of {name}, not {bounds!r}."
+                )
             for bound in bounds:
                 number(name, bound, low=0) if name in factors else self.system.parameter_vector({name: bound})
 
@@ -175,7 +179,9 @@ class Task:
         for day, reached, signals in Rest(self._setup).run_in(
             settings, self.plant.influent(defaults.lead_in), days
         ):
-            commands = {name: signals.get(assembly.targets[name].command.name(), 0.0) for name in self.actions}
+            commands = {
+                name: signals.get(assembly.targets[name].command.name(), 0.0) for name in self.actions
+            }
             p = self.system.parameter_vector(assembly.known_settings(settings) | commands)
             w = self.system.series_vector(
                 {"influent": {name.removeprefix("influent."): v for name, v in signals.items()}}

@@ -30,7 +30,9 @@ class Interface:
         if not hasattr(getattr(env, "unwrapped", None), "observation_ranges"):
             raise InputError(f"env must be one of bsm_env's environments, not {env!r}.")
         plain, options = env.unwrapped, env.unwrapped.options
-        return cls(plain.observation_ranges, plain.action_ranges, options.interval_minutes, options.strategy, history)
+        return cls(
+            plain.observation_ranges, plain.action_ranges, options.interval_minutes, options.strategy, history
+        )
 
     def controller(self, act: Callable[[Any], Any], name: str) -> SampledController:
         return SampledController(
@@ -59,7 +61,9 @@ class _Scaled:
         self._recent.extend([scaled] * (1 if self._recent else self._interface.history))
         action = np.asarray(self._act(np.concatenate(self._recent).astype(np.float32)), float)
         if action.shape != self._low.shape:
-            raise InputError(f"The policy gave an action of shape {action.shape} for {', '.join(self._interface.actions)}.")
+            raise InputError(
+                f"The policy gave an action of shape {action.shape} for {', '.join(self._interface.actions)}."
+            )
         commands = self._low + (action.clip(-1, 1) + 1) / 2 * (self._high - self._low)
         return dict(zip(self._interface.actions, commands.tolist(), strict=True))
 
@@ -67,7 +71,9 @@ class _Scaled:
 def as_controller(policy: Any, env: Any) -> SampledController:
     """``policy`` sees and acts as in ``env``, through its observation, action and frame-stack wrappers."""
     if not (hasattr(policy, "predict") or callable(policy)):
-        raise InputError(f"With env, the controller must be a function or a model with predict, not {policy!r}.")
+        raise InputError(
+            f"With env, the controller must be a function or a model with predict, not {policy!r}."
+        )
     wrappers, history = [], 1
     while isinstance(env, gym.Wrapper):
         wrappers.append(env)
@@ -93,8 +99,8 @@ def as_controller(policy: Any, env: Any) -> SampledController:
             action = policy.predict(observation, deterministic=True)[0]
         else:
             action = policy(observation)
-        for wrapper in wrappers:
-            action = wrapper.action(action) if isinstance(wrapper, gym.ActionWrapper) else action
+        for outer in wrappers:
+            action = outer.action(action) if isinstance(outer, gym.ActionWrapper) else action
         return action
 
     return interface.controller(act, getattr(policy, "__name__", type(policy).__name__))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Setup

@@ -87,7 +87,9 @@ class Scenario:
             rows = np.arange(len(clock))
             if len(rows) > len(self.noise):
                 rows %= len(self.noise) - 1
-            tables |= {name: make_table(clock, self.noise[rows, column, None]) for column, name in enumerate(sensors)}
+            tables |= {
+                name: make_table(clock, self.noise[rows, column, None]) for column, name in enumerate(sensors)
+            }
         return tuple(tables[name] for name in system.model.series)
 
     def describe(self) -> dict[str, Any]:

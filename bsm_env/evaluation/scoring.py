@@ -54,7 +54,9 @@ def _provenance(
     trial: Trial, variant: Variant, recording: Recording, controls: dict[str, str]
 ) -> dict[str, Any]:
     setup, controller = trial.setup, trial.controller
-    sees_future = bool(controller and controller.sees_future) or any(name.startswith("forecast.") for name in recording.read)
+    sees_future = bool(controller and controller.sees_future) or any(
+        name.startswith("forecast.") for name in recording.read
+    )
     exact_readings = [
         name
         for name in recording.read

@@ -51,7 +51,9 @@ STRATEGIES = [
             oxygen_range=(0.2, 4),
             shares=(0.7, 0.7),
             feedforward=feedforward,
-            others=Strategy([_LAYOUT.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025)), _SWING], {"Qr": 36_892}),
+            others=Strategy(
+                [_LAYOUT.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025)), _SWING], {"Qr": 36_892}
+            ),
         )
         for feedforward in (None, strategies.ammonium_load(5e-7, 582_000))
     ),

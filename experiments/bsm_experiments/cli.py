@@ -302,10 +302,14 @@ def reproduce(
 
 @app.command()
 def train(
-    out: Annotated[Path, Argument(help="The folder for the policy, logs and checkpoint. Give it again to resume.")] = Path("agent"),
+    out: Annotated[
+        Path, Argument(help="The folder for the policy, logs and checkpoint. Give it again to resume.")
+    ] = Path("agent"),
     plant: Plant = "bsm1",
     algorithm: Annotated[str, Option(metavar="ppo|sac|td3")] = "ppo",
-    steps: Annotated[int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")] = None,
+    steps: Annotated[
+        int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")
+    ] = None,
     seed: Annotated[int, Option(help="Fixes the weather, the noise and the network.")] = 0,
     actions: Annotated[str | None, Option(metavar="A,B,...", help="Handles or set-points.")] = None,
     observations: Annotated[str | None, Option(metavar="A,B,...", help="Signals.")] = None,

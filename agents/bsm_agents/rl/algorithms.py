@@ -32,7 +32,9 @@ def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
         last = model.policy.action_net
     else:
         noise = NormalActionNoise(np.zeros(len(start)), np.full(len(start), 0.15))
-        own = {"ent_coef": 0.002} if algorithm == "sac" else {"action_noise": noise, "target_policy_noise": 0.1}
+        own = (
+            {"ent_coef": 0.002} if algorithm == "sac" else {"action_noise": noise, "target_policy_noise": 0.1}
+        )
         model = KINDS[algorithm](
             "MlpPolicy",
             env,
@@ -49,7 +51,7 @@ def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
         last = model.policy.actor.mu if algorithm == "sac" else model.policy.actor.mu[-2]
         start = np.arctanh(start.clip(-0.9, 0.9))
     with torch.no_grad():
-        last.bias.copy_(torch.as_tensor(start))
+        last.get_parameter("bias").copy_(torch.as_tensor(start))
     return model
 
 

@@ -42,7 +42,9 @@ def record_dataset(
     from minari.data_collector import EpisodeBuffer
 
     if dataset_id in minari.list_local_datasets():
-        raise InputError(f"The dataset {dataset_id} exists. Give it another version, or delete it with Minari.")
+        raise InputError(
+            f"The dataset {dataset_id} exists. Give it another version, or delete it with Minari."
+        )
     chosen = get_plant(plant)
     env = bsm_env.PlantEnv(plant=chosen, actions=actions, observations=observations, sensors=sensors)
     seen, buffers = [f"{name}.reading" for name in env.observation_ranges], []
@@ -73,7 +75,7 @@ def record_dataset(
             observation_space=env.observation_space,
             action_space=env.action_space,
             algorithm_name=name,
-            description=f"{name} on {chosen.name}. Observations: {env.observation_ranges}. Actions: {env.action_ranges}.",
+            description=f"{name} on {chosen.name}, from {env.observation_ranges} to {env.action_ranges}",
         )
 
 
@@ -87,7 +89,9 @@ def _scaled(columns: Sequence[Array], ranges: Ranges) -> Any:
 
 
 def _rewards(plant: Plant, series: dict[str, Array]) -> Array:
-    totals = {name.removeprefix("total."): values for name, values in series.items() if name.startswith("total.")}
+    totals = {
+        name.removeprefix("total."): values for name, values in series.items() if name.startswith("total.")
+    }
     totals["SP"] = totals["sludge_disposed"] + series["sludge_stock"] + series.get("sludge_stock_omitted", 0)
     totals["OCI"] = np.ravel(plant.cost_index(totals))
     terms = {name: 96 * np.diff(values) for name, values in totals.items()}

@@ -24,7 +24,7 @@ from bsm_env.plants.plant import Plant
 from bsm_env.storage import write_atomically
 
 FORMAT = 1
-_ACTIVATIONS = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0), "": lambda x: x}
+_ACTIVATIONS: dict[str, Any] = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0), "": lambda x: x}
 
 Layer = tuple[Array, Array, str]
 """Weights as ``[output, input]``, biases, and the activation's name."""
@@ -40,7 +40,7 @@ class Policy:
     name: str = "policy"
     training: dict[str, Any] = field(default_factory=dict)
 
-    def __call__(self, observations: Array) -> Array:
+    def __call__(self, observations: Any) -> Array:
         values = observations
         for weights, biases, activation in self.layers:
             values = _ACTIVATIONS[activation](values @ weights.T + biases)
@@ -52,12 +52,16 @@ class Policy:
     def attach(self, brief: Brief) -> SampledController:
         plant = brief.plant
         if plant.name != self.plant:
-            raise InputError(f"The policy {self.name} was trained on {self.plant}, not {plant.name}. Give --plant {self.plant}.")
+            raise InputError(
+                f"The policy {self.name} was trained on {self.plant}, not {plant.name}. Give --plant {self.plant}."
+            )
         setup = Setup(plant, plant.strategy(self.interface.strategy))
         targets = Assembly(setup, manual=list(self.interface.actions)).targets
         for name, (low, high) in self.interface.actions.items():
             if high <= targets[name].low or low >= targets[name].high:
-                raise InputError(f"The policy {self.name} moves {name} from {low:g} to {high:g}, outside this plant's range.")
+                raise InputError(
+                    f"The policy {self.name} moves {name} from {low:g} to {high:g}, outside this plant's range."
+                )
         return self.interface.controller(self, self.name)
 
     @classmethod
@@ -75,7 +79,9 @@ class Policy:
         layers: list[Layer] = []
         for module in modules:
             if hasattr(module, "weight"):
-                layers.append((module.weight.detach().double().numpy(), module.bias.detach().double().numpy(), ""))
+                layers.append(
+                    (module.weight.detach().double().numpy(), module.bias.detach().double().numpy(), "")
+                )
             else:
                 activation = module if isinstance(module, str) else type(module).__name__
                 look_up("activation", activation, _ACTIVATIONS)
@@ -88,10 +94,19 @@ class Policy:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NumPy archive. ``bsm run --controller`` takes it if its name ends in ``.npz``."""
         if not isinstance(self.interface.strategy, str):
-            raise InputError("A saved policy names its strategy. Use a built-in one, or one from save_strategy's file.")
-        described = {"format": FORMAT, "plant": self.plant, "interface": vars(self.interface), "training": self.training}
+            raise InputError(
+                "A saved policy names its strategy. Use a built-in one, or one from save_strategy's file."
+            )
+        described = {
+            "format": FORMAT,
+            "plant": self.plant,
+            "interface": vars(self.interface),
+            "training": self.training,
+        }
         described["activations"] = [layer[2] for layer in self.layers]
-        arrays: dict[str, Any] = {f"{part}{i}": layer[j] for i, layer in enumerate(self.layers) for j, part in enumerate("wb")}
+        arrays: dict[str, Any] = {
+            f"{part}{i}": layer[j] for i, layer in enumerate(self.layers) for j, part in enumerate("wb")
+        }
         content = io.BytesIO()
         np.savez_compressed(content, described=json.dumps(described), **arrays)
         write_atomically(Path(path), content.getvalue())
@@ -104,12 +119,23 @@ class Policy:
             with Path(path).open("rb") as file, np.load(file) as archive:
                 described = json.loads(str(archive["described"]))
                 check_format(str(path), described["format"], FORMAT)
-                layers = [(archive[f"w{i}"], archive[f"b{i}"], each) for i, each in enumerate(described["activations"])]
-            return cls(layers, Interface(**described["interface"]), described["plant"], Path(path).stem, described["training"])
+                layers = [
+                    (archive[f"w{i}"], archive[f"b{i}"], each)
+                    for i, each in enumerate(described["activations"])
+                ]
+            return cls(
+                layers,
+                Interface(**described["interface"]),
+                described["plant"],
+                Path(path).stem,
+                described["training"],
+            )
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote.") from error
+            raise InputError(
+                f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote."
+            ) from error
 
 
 class Shipped:
@@ -124,5 +150,7 @@ class Shipped:
     def _for(self, plant: Plant) -> Policy:
         path = Path(str(resources.files("bsm_agents.rl") / "policies")) / f"{plant.name}.npz"
         if plant.name not in ("bsm1", "bsm2"):
-            raise InputError(f"No policy is shipped for {plant.name}. Train one with: bsm train --plant {plant.name}")
+            raise InputError(
+                f"No policy is shipped for {plant.name}. Train one with: bsm train --plant {plant.name}"
+            )
         return Policy.load(path)

@@ -61,13 +61,17 @@ def train(
     require("Training", "stable_baselines3", "tensorboard")
     import torch
 
-    options = {"plant": plant, **_usual_options(get_plant(plant))} | {k: v for k, v in options.items() if v is not None}
+    options = {"plant": plant, **_usual_options(get_plant(plant))} | {
+        k: v for k, v in options.items() if v is not None
+    }
     described = {"algorithm": algorithm, "seed": whole_number("seed", seed, 0, 2**20), "num_envs": num_envs}
     described |= {"history": history, **options, "plant": get_plant(plant).source or get_plant(plant).name}
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # more only slow networks this small
     try:
-        _Run(Path(out), json.loads(json.dumps(described, default=_stable_name)), options).learn(steps, progress)
+        _Run(Path(out), json.loads(json.dumps(described, default=_stable_name)), options).learn(
+            steps, progress
+        )
     finally:
         torch.set_num_threads(threads)
     return Policy.load(Path(out, "policy.npz"))
@@ -81,7 +85,9 @@ def _usual_options(plant: Plant) -> dict[str, Any]:
     has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
     return {
         "actions": list(dict.fromkeys([*air, *plant.task.actions])),
-        "observations": list(dict.fromkeys([*plant.task.observations, *oxygen, middle, "time.sin", "time.cos"])),
+        "observations": list(
+            dict.fromkeys([*plant.task.observations, *oxygen, middle, "time.sin", "time.cos"])
+        ),
         "strategy": "abac" if has_abac else "default",
         "episode_days": 14,
         "randomise": {"muA": (0.9 * plant.kinetics.muA, 1.05 * plant.kinetics.muA)},
@@ -102,13 +108,17 @@ class _Run:
         self._folder, self._described = folder, described
         stored = self._read_checkpoint()
         plain = sb3_vec_env(described["num_envs"], history=described["history"], threads=1, **options)
-        self._held_out = PlantVectorEnv(_HELD_OUT_LANES, **{**options, "randomise": None})
+        self._held_out = PlantVectorEnv(
+            _HELD_OUT_LANES, **{k: v for k, v in options.items() if k != "randomise"}
+        )
         self._env = VecNormalize(plain, gamma=algorithms.DISCOUNT, clip_obs=np.inf, epsilon=1e-4)
         kind = described["algorithm"]
         self._curve: list[dict[str, float]] = stored["curve"] if stored else []
         if stored:
             self._model = algorithms.KINDS[kind].load(io.BytesIO(stored["model"]), self._env, device="cpu")
-            for statistics, values in zip((self._env.obs_rms, self._env.ret_rms), stored["statistics"], strict=True):
+            for statistics, values in zip(
+                (self._env.obs_rms, self._env.ret_rms), stored["statistics"], strict=True
+            ):
                 vars(statistics).update(values)
         else:
             self._model = algorithms.new_model(kind, self._env, self._strategys_actions(), described["seed"])
@@ -142,9 +152,15 @@ class _Run:
     def _checkpoint(self, seconds: float) -> None:
         model, history = self._model, self._described["history"]
         policy = Policy.from_sb3(model, self._held_out, history=history, normaliser=self._env)
-        scores = {"steps": model.num_timesteps, "seconds": round(seconds, 1), **held_out_scores(policy, self._held_out)}
+        scores = {
+            "steps": model.num_timesteps,
+            "seconds": round(seconds, 1),
+            **held_out_scores(policy, self._held_out),
+        }
         if all(scores["reward"] > earlier["reward"] for earlier in self._curve):
-            dataclasses.replace(policy, training=self._described | {"held_out": scores}).save(self._folder / "policy.npz")
+            dataclasses.replace(policy, training=self._described | {"held_out": scores}).save(
+                self._folder / "policy.npz"
+            )
         self._curve.append(scores)
         for name in ("reward", *_SCORES):
             model.logger.record(f"held_out/{name}", scores[name])
@@ -152,10 +168,18 @@ class _Run:
 
         weights = io.BytesIO()
         model.save(weights)
-        stored = {"format": FORMAT, "described": self._described, "curve": self._curve, "model": weights.getvalue()}
+        stored = {
+            "format": FORMAT,
+            "described": self._described,
+            "curve": self._curve,
+            "model": weights.getvalue(),
+        }
         stored["statistics"] = [vars(self._env.obs_rms), vars(self._env.ret_rms)]
         write_atomically(self._folder / "checkpoint.pickle", pickle.dumps(stored))
-        rows = [",".join(scores), *(",".join(f"{value:.8g}" for value in row.values()) for row in self._curve)]
+        rows = [
+            ",".join(scores),
+            *(",".join(f"{value:.8g}" for value in row.values()) for row in self._curve),
+        ]
         write_atomically(self._folder / "curve.csv", "\n".join([*rows, ""]).encode())
 
     def _read_checkpoint(self) -> dict[str, Any] | None:
@@ -168,8 +192,12 @@ class _Run:
             raise InputError(f"{path} is damaged. Train in another folder.") from error
         check_format(str(path), stored["format"], FORMAT)
         old = stored["described"]
-        if changed := sorted(key for key in old | self._described if old.get(key) != self._described.get(key)):
-            raise InputError(f"{self._folder} holds a run with another {' and '.join(changed)}. Train in another folder.")
+        if changed := sorted(
+            key for key in old | self._described if old.get(key) != self._described.get(key)
+        ):
+            raise InputError(
+                f"{self._folder} holds a run with another {' and '.join(changed)}. Train in another folder."
+            )
         return stored
 
     def _draw(self) -> None:

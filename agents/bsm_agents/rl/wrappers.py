@@ -17,7 +17,13 @@ class ConstraintCost(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, info | {"cost": info["violations"] + info["outside_validity"]}
+        return (
+            observation,
+            reward,
+            terminated,
+            truncated,
+            info | {"cost": info["violations"] + info["outside_validity"]},
+        )
 
 
 class VectorReward(gym.Wrapper[Any, Any, Any, Any]):

@@ -15,5 +15,7 @@ def train(out: Path, actions: str | None, observations: str | None, violation: f
     with progress_bar("Training") as progress:
         policy = train_policy(out, reward=Reward(violation=violation), progress=progress, **options)
     scores = policy.training["held_out"]
-    say(f"The best policy, from step {scores['steps']}, is {out / 'policy.npz'}. curve.png shows the learning.\n")
+    say(
+        f"The best policy, from step {scores['steps']}, is {out / 'policy.npz'}. curve.png shows the learning.\n"
+    )
     run.run(str(out / "policy.npz"), False, None, False, [], plant=options["plant"], influent=None)
