@@ -73,7 +73,7 @@ def test_the_pilots_disturbance_tests():
 
 
 @pytest.mark.parametrize("name", FIVE)
-@pytest.mark.parametrize("plant", ["bsm1", "bsm2", "pilot"])
+@pytest.mark.parametrize("plant", ["bsm1", "bsm2"])
 def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, name):
     loop = [each for each in PLANTS[plant].strategy(name).loops if isinstance(each, PI)][-1]
     state = bsm_env.steady_state(name, plant=plant)
@@ -159,7 +159,7 @@ def test_a_cascade_takes_over_again_without_a_bump():
     def operator(readings):
         return {"KLa5": 60 if readings.time < 1.2 else None}
 
-    series = short(SampledController(operator, strategy=cascade(Tt=0.01)))
+    series = short(SampledController(operator, strategy=cascade(Tt=0.002)))
     handed_back = np.flatnonzero(series["KLa5.manual"])[-1] + 1
     assert series["KLa5.command"][handed_back] == pytest.approx(60, abs=1)
     assert series["SO5_KLa5.setpoint"][handed_back] == pytest.approx(

@@ -33,7 +33,7 @@ DEFAULT = Strategy(
 AIR = {f"tank{number}": f"KLa{number}" for number in (3, 4, 5)}
 OXYGEN_TUNING = Tuning(2, K=25, Ti=0.002)
 _LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=[_OXYGEN])
-_SWING = PI("tank5.SNH", "KLa2", setpoint=3, K=-200, Ti=1)  # aerates an anoxic tank at the peaks
+_SWING = PI("tank5.SNH", "KLa2", setpoint=3.5, K=-100, Ti=1)  # aerates an anoxic tank at the peaks
 
 STRATEGIES = [
     *strategies.classical(
@@ -58,7 +58,7 @@ STRATEGIES = [
         for feedforward in (None, strategies.ammonium_load(5e-7, 582_000))
     ),
     strategies.flow_paced(_LAYOUT, recycle=2, sludge_return=1.5),
-    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING, on_minutes=100, off_minutes=20),
+    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=90, off_minutes=30),
 ]
 
 BSM1 = small_plant(

@@ -75,7 +75,7 @@ STRATEGIES = (
         others=Strategy([_WASTAGE]),
     ),
     strategies.flow_paced(_LAYOUT, recycle=3, sludge_return=1),
-    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING, on_minutes=80, off_minutes=40),
+    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=80, off_minutes=40),
 )
 
 SEASONS = tuple(range(91, 91 + 364, 13))  # every weekday in every season, and the new year on day 364

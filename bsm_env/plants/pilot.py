@@ -53,12 +53,12 @@ class PilotSettler(Settler):
 
     def carry_soluble(
         self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value
-    ) -> tuple[Value, Value]:
+    ) -> tuple[Value, Value, Value]:
         S = sheet.state(
             f"settler.{component.name}", component.typical, component.scale, nonnegative=component.nonnegative
         )
         sheet.set_rate(S, (Qe + Qu) / (self.area * self.height) * (fed - S))
-        return S, 0.0 if component.name == "SO" else S
+        return S, 0.0 if component.name == "SO" else S, S
 
 
 _CARBON = 8 * HOURS / 1000

@@ -10,7 +10,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from bsm_env.engine.maths import Array
 
 KINDS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
-DISCOUNT = 0.97  # per step: about eight hours at 15 min
+DISCOUNT = 0.98  # per step: about half a day at 15 min
 
 
 def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:

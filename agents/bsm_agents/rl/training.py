@@ -15,7 +15,7 @@ import numpy as np
 from bsm_agents.planner import usual_actions
 from bsm_agents.rl.extras import require
 from bsm_agents.rl.policy import Policy
-from bsm_env import PlantVectorEnv
+from bsm_env import PlantVectorEnv, Reward
 from bsm_env.errors import InputError, check_format, look_up, whole_number
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
@@ -107,7 +107,9 @@ class _Run:
 
         self._folder, self._described = folder, described
         stored = self._read_checkpoint()
-        plain = sb3_vec_env(described["num_envs"], history=described["history"], threads=1, **options)
+        reward = options.get("reward", Reward())
+        shaped = {**options, "reward": dataclasses.replace(reward, ahead=1) if isinstance(reward, Reward) else reward}
+        plain = sb3_vec_env(described["num_envs"], history=described["history"], threads=1, **shaped)
         self._held_out = PlantVectorEnv(
             _HELD_OUT_LANES, **{k: v for k, v in options.items() if k != "randomise"}
         )
