@@ -32,13 +32,13 @@ DEFAULT = Strategy(
 
 AIR = {f"tank{number}": f"KLa{number}" for number in (3, 4, 5)}
 OXYGEN_TUNING = Tuning(2, K=25, Ti=0.002)
-_LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=[_OXYGEN])
+_LAYOUT = Layout(AIR, anoxic="tank2", respiring=("tank4", "tank3"), oxygen=[_OXYGEN])
 _SWING = PI("tank5.SNH", "KLa2", setpoint=3.5, K=-100, Ti=1)  # aerates an anoxic tank at the peaks
 
 STRATEGIES = [
     *strategies.classical(
         _LAYOUT,
-        our_by_return=Tuning(1350, K=1.1, Ti=4),
+        our_by_return=Tuning(1200, K=120, Ti=10),
         our_by_air=Tuning(1300, K=0.047, Ti=0.0072),
         nitrate_by_carbon=Tuning(1, K=-2.4, Ti=0.02),
         nitrate_by_recycle=Tuning(1, K=10_000, Ti=0.025),

@@ -39,7 +39,7 @@ OXYGEN = (
     Ratio("KLa4.command", "KLa5", 0.5),
 )
 
-_LAYOUT = Layout(AIR, anoxic="tank2", respiring="tank3", oxygen=OXYGEN)
+_LAYOUT = Layout(AIR, anoxic="tank2", respiring=("tank4", "tank3"), oxygen=OXYGEN)
 _WASTAGE = Schedule("Qw", {0: 300, 182: 450}, period=364)
 
 # The default is published. The settings of the others are our own.
@@ -62,7 +62,7 @@ STRATEGIES = (
     ),
     *strategies.classical(
         _LAYOUT,
-        our_by_return=Tuning(920, K=19, Ti=0.9),
+        our_by_return=Tuning(720, K=150, Ti=2),
         our_by_air=Tuning(850, K=0.038, Ti=0.1),
         nitrate_by_carbon=Tuning(1, K=-2, Ti=0.02),
         nitrate_by_recycle=Tuning(1, K=9000, Ti=0.015),

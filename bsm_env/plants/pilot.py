@@ -89,7 +89,7 @@ INFLUENT = {
 _OXYGEN = Tuning(2, K=0.01 * HOURS, Ti=0.25 / HOURS)
 _NITRATE = Tuning(1, K=2 * HOURS, Ti=0.75 / HOURS)
 _LAYOUT = Layout(
-    {"tank2": "Qair2", "tank3": "Qair3"}, "tank1", "tank3", [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())]
+    {"tank2": "Qair2", "tank3": "Qair3"}, "tank1", ("tank3", "tank3"), [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())]
 )
 _CLASSICAL = strategies.classical(
     _LAYOUT,

@@ -19,16 +19,18 @@ class Tuning(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Args:
-    air: the handle that aerates each aerated tank, in the order of the flow.
-    anoxic: the tank whose nitrate is controlled.
-    respiring: the tank whose oxygen uptake rate is controlled.
-    oxygen: the plant's basic oxygen control.
+    """Where a plant's loops measure and act.
+
+    Args:
+        air: the handle that aerates each aerated tank, in the order of the flow.
+        anoxic: the tank whose nitrate is controlled.
+        respiring: the tanks whose oxygen uptake rate is controlled, by the sludge return and by the air.
+        oxygen: the plant's basic oxygen control.
     """
 
     air: Mapping[str, str]
     anoxic: str
-    respiring: str
+    respiring: tuple[str, str]
     oxygen: Sequence[Loop]
 
     def nitrate_by_recycle(self, tuning: Tuning) -> PI:
@@ -47,16 +49,16 @@ def classical(
     nitrate_by_recycle: Tuning,
 ) -> list[Strategy]:
     """The five strategies of Sotomayor, Park and Garcia."""
-    oxygen, OUR = list(layout.oxygen), f"{layout.respiring}.OUR"
+    oxygen, (by_return, by_air) = list(layout.oxygen), layout.respiring
     return [
         Strategy(oxygen, name="do", description="Dissolved oxygen by the air"),
         Strategy(
-            [*oxygen, _loop(OUR, "Qr", our_by_return)],
+            [*oxygen, _loop(f"{by_return}.OUR", "Qr", our_by_return)],
             name="our-return",
             description="do, and the oxygen uptake rate by the sludge return",
         ),
         Strategy(
-            [_loop(OUR, layout.air[layout.respiring], our_by_air)],
+            [_loop(f"{by_air}.OUR", layout.air[by_air], our_by_air)],
             name="our-air",
             description="The oxygen uptake rate by the air",
         ),
