@@ -18,6 +18,7 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
 from bsm_env.engine.steady import SteadySolver
 from bsm_env.engine.system import System
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet
 
 
@@ -30,6 +31,12 @@ def running_totals(sheet: Sheet) -> dict[str, Value]:
     """The integral of each term of EQI and OCI, and the days spent outside the model's validity."""
     terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity", "unmet_demand")
     return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
+
+
+def running_cost(sheet: Sheet, plant: Plant, quality: float, operation: float) -> Value:
+    """A weighted EQI + OCI at this instant. Sludge counts when it leaves, and methane always covers the heating."""
+    OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
+    return quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + operation * OCI
 
 
 def constant_influent(system: System, setup: Setup) -> Array:
@@ -91,6 +98,18 @@ class Rest:
         x = system.start_vector(steady, p, constant_influent(system, self.assembly.setup))
         clock = round(first_day * SECONDS_PER_DAY)
         return LaneState(x, p, (), clock, clock, seed)
+
+    def frozen(
+        self, assembly: Assembly, system: System, targets: Sequence[str]
+    ) -> tuple[Array, Array, Array]:
+        """The steady ``x``, ``p`` and commands of another model of the plant, in which ``targets`` are set by hand."""
+        settings = self.assembly.setup.all_settings
+        steady, p = self.solve(settings)
+        signals = self.system.observe(steady, p, self.w)
+        commands = {name: signals.get(assembly.targets[name].command.name(), 0.0) for name in targets}
+        p = system.parameter_vector(assembly.known_settings(settings) | commands)
+        x = system.start_vector(dict(zip(self.system.state_names, steady, strict=True)), p, self.w)
+        return x, p, np.array(list(commands.values()))
 
     def run_in(
         self, settings: Mapping[str, float], influent: Influent, days: Sequence[int]

@@ -10,10 +10,11 @@ from bsm_agents.economy import Economy
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
 from bsm_env.engine.scan import Scan
+from bsm_env.engine.steady import steady_adjoint
 from bsm_env.engine.stepper import take_step
 from bsm_env.engine.system import System
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation import Rest, every_signal
+from bsm_env.simulation import Rest, every_signal, running_cost
 from bsm_env.units.tank import MIXED_BY_AIR_FROM
 
 _STEP_SECONDS = 75  # stable for the settler and for substrate uptake at full sludge return
@@ -49,8 +50,7 @@ class Planner:
         assembly = self.assembly = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
         sheet, plant = assembly.sheet, setup.plant
         signals = every_signal(sheet)
-        OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
-        cost = economy.quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + economy.operation * OCI
+        cost = running_cost(sheet, plant, economy.quality, economy.operation)
         cost = cost / plant.task.typical_cost + economy.near_limits(signals, plant.limits)
         system = self.system = System(sheet, {"cost": cost} | signals)
         self.low, self.high = np.array(
@@ -59,18 +59,9 @@ class Planner:
         self.positions = [list(sheet.inputs).index(name) for name in actions]
 
         rest = Rest(setup)
-        steady, p = rest.solve(setup.all_settings)
-        at_rest = rest.system.observe(steady, p, rest.w)
-        self.steady_commands = np.array([at_rest[assembly.targets[name].command.name()] for name in actions])
-        commands = dict(zip(actions, self.steady_commands, strict=True))
-        self.p, self.w = (
-            system.parameter_vector(assembly.known_settings(setup.all_settings) | commands),
-            rest.w,
-        )
-        self.steady_x = system.start_vector(
-            dict(zip(rest.system.state_names, steady, strict=True)), self.p, self.w
-        )
-        self._worth = self._steady_adjoint()
+        self.steady_x, self.p, self.steady_commands = rest.frozen(assembly, system, actions)
+        self.w = rest.w
+        self._worth = steady_adjoint(system, self.steady_x, self.p, self.w)
         self._forward, self._backward = self._compile()
 
     def optimise(
@@ -114,15 +105,6 @@ class Planner:
             if name.startswith("KLa") and value < MIXED_BY_AIR_FROM + 0.1:
                 named[name] = MIXED_BY_AIR_FROM + 0.1 if value > MIXED_BY_AIR_FROM / 2 else 0.0
         return named
-
-    def _steady_adjoint(self) -> Array:
-        x = self.system.x
-        rates, outputs, _ = self.system.continuous(x, self.p, self.w)
-        A, slope = ca.Function("slopes", [x], [ca.jacobian(rates, x), ca.gradient(outputs[0], x)])(
-            self.steady_x
-        )
-        # The slight discount keeps a state that never decays, such as a closed tank's, from making A singular.
-        return np.linalg.solve(1e-3 * np.eye(x.numel()) - A.full().T, slope.full().ravel())
 
     def _compile(self) -> tuple[Scan, Scan]:
         system, model = self.system, self.system.model

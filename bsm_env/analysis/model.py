@@ -75,11 +75,7 @@ class PlantModel:
         self._limits = {name: (assembly.targets[name].low, assembly.targets[name].high) for name in targets}
 
         rest = Rest(setup)
-        steady, p = rest.solve(setup.all_settings)
-        signals = rest.system.observe(steady, p, rest.w)
-        commands = {name: signals[assembly.targets[name].command.name()] for name in targets}
-        p = system.parameter_vector(assembly.known_settings(setup.all_settings) | commands)
-        self.x0 = system.start_vector(dict(zip(rest.system.state_names, steady, strict=True)), p, rest.w)
+        self.x0, p, _ = rest.frozen(assembly, system, targets)
         names = [
             *system.model.inputs,
             *(f"influent.{name}" for name in system.model.series["influent"].columns),

@@ -75,3 +75,13 @@ class SteadySolver:
         matrix[self._entries] -= slopes
         move = np.linalg.solve(matrix, f)
         return move, np.abs(move) / (np.abs(x) + 0.1 * self._scale)
+
+
+def steady_adjoint(system: System, x: Array, p: Array, w: Array) -> Array:
+    """What a unit more of each state adds to the integral of the first output, at the steady state ``x``."""
+    rates, outputs, _ = system.continuous(system.x, p, w)
+    A, slope = ca.Function(
+        "slopes", [system.x], [ca.jacobian(rates, system.x), ca.gradient(outputs[0], system.x)]
+    )(x)
+    # The slight discount keeps a state that never decays, such as a closed tank's, from making A singular.
+    return np.linalg.solve(1e-3 * np.eye(len(x)) - A.full().T, slope.full().ravel())

@@ -19,21 +19,26 @@ class Reward:
     ``violations`` adds up, over the effluent limits, the share of the step that was spent above each.
     The weights are our own choice.
 
-    Nitrogen reaches the effluent hours after the action that left it there, and an agent that discounts learns
-    to delay it. ``ahead=1`` adds ``EQI_ahead`` to EQI: the gain in the plant's ammonium and nitrate, less what
-    the influent brought. Over an episode that is a constant, give or take the last few hours.
+    Much of what an action costs shows hours or weeks later, and an agent that discounts learns to put costs off.
+    ``look_ahead`` charges them at once, as ``cost_ahead`` in ``info``. That changes the return by little more than
+    a constant, but speeds up learning.
     """
 
     quality: float = 1.0
     operation: float = 1.0
     violation: float = 0.5
-    ahead: float = 0.0
+    look_ahead: bool = False
 
     def __post_init__(self) -> None:
-        for weight in ("quality", "operation", "violation", "ahead"):
+        for weight in ("quality", "operation", "violation"):
             number(f"The reward's weight {weight}", getattr(self, weight))
 
     def __call__(self, terms: Mapping[str, Value], typical_cost: float, quarter_hours: float) -> Value:
-        pollution = terms["EQI"] + self.ahead * terms["EQI_ahead"] if self.ahead else terms["EQI"]
-        indices = (self.quality * pollution + self.operation * terms["OCI"]) / typical_cost
-        return -quarter_hours * (indices + self.violation * (terms["violations"] + terms["outside_validity"]))
+        cost = (
+            self.quality * terms["EQI"]
+            + self.operation * terms["OCI"]
+            + (terms["cost_ahead"] if self.look_ahead else 0)
+        )
+        return -quarter_hours * (
+            cost / typical_cost + self.violation * (terms["violations"] + terms["outside_validity"])
+        )

@@ -16,10 +16,11 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward
+from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.instruments.kit import Instruments
-from bsm_env.plants import get_plant, quality
+from bsm_env.plants import get_plant
 from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
 
 
@@ -153,9 +154,10 @@ class Task:
         totals["OCI"] = self.plant.cost_index(
             totals
         )  # of the totals, so that the steps add up to the episode
-        arrived = quality.nitrogen_pollution(*(sheet.signals[f"influent.{n}"].value for n in ("SNH", "SNO")))
-        arrived = sheet.total("total.arrived", arrived * sheet.signals["influent.Q"].value)
-        totals["EQI_ahead"] = sheet.terms["pollution_stock"] - arrived
+        if isinstance(reward := self.options.reward, Reward) and reward.look_ahead:
+            totals["cost_ahead"] = cost_ahead(
+                sheet, self._setup, self.actions, reward.quality, reward.operation
+            )
         over = {
             f"violation_{name}": sheet.total(
                 f"total.over.{name}", sheet.signals[f"effluent.{name}"].value > limit

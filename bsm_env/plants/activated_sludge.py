@@ -120,9 +120,6 @@ def _publish_sludge(sheet: Sheet, line: Line) -> None:
     sheet.signal("tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal")
     sheet.signal("settler.volume", settled.volume, "m3", 1e5, sensor="ideal")
 
-    held = (settled.dissolved[name] + sum(r.V * r.c[name] for r in line.reactors) for name in ("SNH", "SNO"))
-    sheet.charge("pollution_stock", quality.nitrogen_pollution(*held))
-
     lowest = 0.0
     for reactor in line.reactors:
         lowest = minimum(lowest, minimum(reactor.c.SNH, reactor.c.SALK))

@@ -53,12 +53,12 @@ class PilotSettler(Settler):
 
     def carry_soluble(
         self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value
-    ) -> tuple[Value, Value, Value]:
+    ) -> tuple[Value, Value]:
         S = sheet.state(
             f"settler.{component.name}", component.typical, component.scale, nonnegative=component.nonnegative
         )
         sheet.set_rate(S, (Qe + Qu) / (self.area * self.height) * (fed - S))
-        return S, 0.0 if component.name == "SO" else S, S
+        return S, 0.0 if component.name == "SO" else S
 
 
 _CARBON = 8 * HOURS / 1000
@@ -89,7 +89,10 @@ INFLUENT = {
 _OXYGEN = Tuning(2, K=0.01 * HOURS, Ti=0.25 / HOURS)
 _NITRATE = Tuning(1, K=2 * HOURS, Ti=0.75 / HOURS)
 _LAYOUT = Layout(
-    {"tank2": "Qair2", "tank3": "Qair3"}, "tank1", ("tank3", "tank3"), [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())]
+    {"tank2": "Qair2", "tank3": "Qair3"},
+    "tank1",
+    ("tank3", "tank3"),
+    [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())],
 )
 _CLASSICAL = strategies.classical(
     _LAYOUT,

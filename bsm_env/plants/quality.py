@@ -31,11 +31,6 @@ def publish_effluent(sheet: Sheet, effluent: Stream, BOD5: Value = None) -> None
     sheet.charge("EQI_unearned", _TKN_WEIGHT * maximum(-effluent.c.SNH, 0) * effluent.Q / 1000)
 
 
-def nitrogen_pollution(SNH: Value, SNO: Value) -> Value:
-    """What this much ammonium and nitrate, in g, would add to EQI."""
-    return (_TKN_WEIGHT * SNH + 10 * SNO) / 1000
-
-
 def _charge_pollution(sheet: Sheet, index: str, stream: Stream, BOD5: Value) -> None:
     k, c = sheet.kinetics, stream.c
     for term, per_TKN, per_SNO in (index, _TKN_WEIGHT, 10), (f"{index}_2002", 20, 20):

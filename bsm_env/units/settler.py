@@ -16,7 +16,6 @@ class Settled:
     underflow: Stream
     layers: list[Value]  # TSS from top to bottom
     volume: Value
-    dissolved: dict[str, Value]  # each soluble's mass
 
     @property
     def solids(self) -> Value:
@@ -59,16 +58,15 @@ class Settler:
             sheet.signal(f"settler.TSS{j + 1}", X[j], "g SS/m3", 20_000)
         sheet.signal("settler.blanket", p.blanket_height(X), "m", 1.25 * self.height)
 
-        top, bottom, dissolved = Composition(), Composition(), {}
+        top, bottom = Composition(), Composition()
         thinning, thickening = ratio(X[0], Xf), ratio(X[-1], Xf)
         for component in sheet.kinetics.components:
             name, fed = component.name, feed.c[component.name]
             if component.particulate:
                 top[name], bottom[name] = fed * thinning, fed * thickening
             else:
-                top[name], bottom[name], mean = p.carry_soluble(sheet, component, fed, Qe, Qu)
-                dissolved[name] = p.area * p.height * mean
-        return Settled(Stream(Qe, top), Stream(Qu, bottom), X, p.area * p.height, dissolved)
+                top[name], bottom[name] = p.carry_soluble(sheet, component, fed, Qe, Qu)
+        return Settled(Stream(Qe, top), Stream(Qu, bottom), X, p.area * p.height)
 
     @property
     def dz(self) -> Value:
@@ -100,8 +98,8 @@ class Settler:
 
     def carry_soluble(
         self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value
-    ) -> tuple[Value, Value, Value]:
-        """Its concentration in the overflow, in the underflow and on average."""
+    ) -> tuple[Value, Value]:
+        """Its concentration in the overflow and in the underflow."""
         Z = [
             sheet.state(
                 f"settler.{component.name}{layer}",
@@ -113,7 +111,7 @@ class Settler:
         ]
         for state, rate in zip(Z, self.transport(Z, fed, Qe, Qu), strict=True):
             sheet.set_rate(state, rate)
-        return Z[0], Z[-1], sum(Z) / self.layers
+        return Z[0], Z[-1]
 
     def blanket_height(self, X: list[Value]) -> Value:
         """BSM2's estimate: the thick layers at the bottom, and a share of the next one."""

@@ -10,7 +10,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from bsm_env.engine.maths import Array
 
 KINDS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
-DISCOUNT = 0.98  # per step: about half a day at 15 min
+DISCOUNT = 0.97  # per step: about eight hours at 15 min
 
 
 def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
@@ -25,7 +25,7 @@ def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
             gamma=DISCOUNT,
             gae_lambda=0.9,
             learning_rate=_falling,
-            policy_kwargs={"log_std_init": -1.6, "net_arch": {"pi": [64, 64], "vf": [96, 96]}},
+            policy_kwargs={"log_std_init": -2.0, "net_arch": {"pi": [64, 64], "vf": [96, 96]}},
             seed=seed,
             device="cpu",
         )

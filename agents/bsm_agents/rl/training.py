@@ -108,7 +108,10 @@ class _Run:
         self._folder, self._described = folder, described
         stored = self._read_checkpoint()
         reward = options.get("reward", Reward())
-        shaped = {**options, "reward": dataclasses.replace(reward, ahead=1) if isinstance(reward, Reward) else reward}
+        shaped = {
+            **options,
+            "reward": dataclasses.replace(reward, look_ahead=True) if isinstance(reward, Reward) else reward,
+        }
         plain = sb3_vec_env(described["num_envs"], history=described["history"], threads=1, **shaped)
         self._held_out = PlantVectorEnv(
             _HELD_OUT_LANES, **{k: v for k, v in options.items() if k != "randomise"}

@@ -1,0 +1,36 @@
+"""What the plant's present contents will add to later costs, for a reward that looks ahead."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from bsm_env.assembly import Assembly, Setup
+from bsm_env.engine.maths import Value, column
+from bsm_env.engine.steady import steady_adjoint
+from bsm_env.engine.system import System
+from bsm_env.simulation import Rest, running_cost
+from bsm_env.units.sheet import Sheet
+
+
+def cost_ahead(sheet: Sheet, setup: Setup, actions: Sequence[str], quality: float, operation: float) -> Value:
+    """A total on ``sheet``: the states, valued by the steady state's adjoint, less what the influent adds to that.
+
+    The first part is a potential and the second does not depend on the actions, so neither changes which policy
+    is best. OCI has already charged for the sludge in stock.
+    """
+    calm = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
+    system = System(calm.sheet, {"cost": running_cost(calm.sheet, setup.plant, quality, operation)})
+    rest = Rest(setup)
+    x, p, _ = rest.frozen(calm, system, actions)
+    worth = steady_adjoint(system, x, p, rest.w)
+    influent = column(sheet.signals[f"influent.{name}"].value for name in sheet.series["influent"].columns)
+    rates, cost, _ = system.continuous(ca.SX(x), ca.SX(p), influent)
+    at_rest = float(system.continuous(x, p, rest.w)[1])
+    states = sum(
+        w * sheet.states[name].symbol
+        for name, w in zip(system.state_names, worth.tolist(), strict=True)
+        if name in sheet.states
+    )
+    stock = sheet.terms["sludge_stock"] + sheet.terms.get("sludge_stock_omitted", 0)
+    from_influent = sheet.total("total.from_influent", ca.dot(ca.SX(worth), rates) + cost - at_rest)
+    return states - operation * setup.plant.cost_index.sludge * stock - from_influent
