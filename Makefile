@@ -28,5 +28,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev,iwa,rl]'
+	$(INSTALL) '.[cluster,dev,iwa,rl]'
 	touch $@

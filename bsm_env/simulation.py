@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -58,12 +58,15 @@ def weather_tables(system: System, influent: Influent, first_day: float) -> dict
     return tables
 
 
-def check_settings(setup: Setup, measured: Sequence[str] = ()) -> None:
+def check_settings(
+    setup: Setup, measured: Sequence[str] = (), also: Iterable[Mapping[str, float]] = ()
+) -> None:
     """Refuse a setting that the setup does not have with all its loops and sensors, or that is out of range."""
     assembly = Assembly(setup)
     for name in measured:
         assembly.reading(name)
-    assembly.sheet.parameter_vector(setup.all_settings)
+    for settings in (setup.all_settings, *also):
+        assembly.sheet.parameter_vector(settings)
 
 
 class Rest:

@@ -46,9 +46,9 @@ class SteadySolver:
             return self._search(self._system.start_vector({}, p, w), p, w, days=1e-4)
         if self._step(near, p, w, _SETTLED_DAYS, SMALLEST_TIE_MARGIN)[1].max() < 1e-7:
             return near
-        return self._search(near, p, w, days=0.05)
+        return self._search(near, p, w, days=1.0, haste=8)
 
-    def _search(self, x: Array, p: Array, w: Array, days: float) -> Array:
+    def _search(self, x: Array, p: Array, w: Array, days: float, haste: float = 2) -> Array:
         margin = _FIRST_TIE_MARGIN
         for _ in range(_ITERATIONS):
             move, relative = self._step(x, p, w, days, margin)
@@ -61,8 +61,8 @@ class SteadySolver:
             if days >= _SETTLED_DAYS and change < margin:
                 if margin == SMALLEST_TIE_MARGIN:
                     return x
-                margin = max(margin / 10, SMALLEST_TIE_MARGIN)
-            days = min(days * min(2.0, _LARGEST_CHANGE / max(change, 1e-9)), _SETTLED_DAYS)
+                margin = max(margin / haste**3, SMALLEST_TIE_MARGIN)
+            days = min(days * min(haste, _LARGEST_CHANGE / max(change, 1e-9)), _SETTLED_DAYS)
         raise SimulationError(
             f"No steady state was found: {self._system.state_names[int(relative.argmax())]} keeps changing. "
             "Check that sludge can leave the plant and that each loop's gain has the right sign."

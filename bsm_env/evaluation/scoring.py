@@ -79,7 +79,7 @@ def _provenance(
             "sees_future": sees_future,
             "counts": _plain(getattr(controller.act, "counts", {})) if controller else {},
         },
-        **trial.scenario.describe(),
+        **(variant.scenario or trial.scenario).describe(),
         **_plain(setup.instruments.describe()),
         "settings": {**setup.settings, **variant.settings},
         "seed": variant.seed,

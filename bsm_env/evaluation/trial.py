@@ -31,6 +31,7 @@ class Variant:
 
     seed: int = 0
     settings: Mapping[str, float] = field(default_factory=dict)
+    scenario: Scenario | None = None  # with the same stages as the trial's
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0, 2**53))
@@ -114,10 +115,17 @@ class Trial:
             if progress:
                 progress((clock - first) / (end - first))
 
-        for stage in stages:
+        for index, stage in enumerate(stages):
             tables = self.scenario.tables(self.system, stage)
-            for lane, state in enumerate(states):
-                batch.load(lane, dataclasses.replace(state, tables=tables))
+            for lane, (state, variant) in enumerate(zip(states, variants, strict=True)):
+                own = list((variant.scenario or self.scenario).stages())[index]
+                is_shared = own.influent is stage.influent
+                batch.load(
+                    lane,
+                    dataclasses.replace(
+                        state, tables=tables if is_shared else self.scenario.tables(self.system, own)
+                    ),
+                )
             if operator:
                 operator.run(stage, records[0], report)
             else:

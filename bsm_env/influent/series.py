@@ -1,5 +1,6 @@
 """An influent: flow, concentrations and temperature over time."""
 
+import functools
 import hashlib
 import io
 from collections.abc import Mapping, Sequence
@@ -144,8 +145,11 @@ class Influent:
 
     def describe(self) -> dict[str, Any]:
         """Enough to tell whether a later run met the same influent."""
-        digest = hashlib.sha256(self.time.tobytes() + self.values.tobytes()).hexdigest()
-        return {"name": self.name, "official": self.official, "days": self.days, "sha256": digest}
+        return {"name": self.name, "official": self.official, "days": self.days, "sha256": self._digest}
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.time.tobytes() + self.values.tobytes()).hexdigest()
 
 
 def quarter_hours(days: float) -> Array:

@@ -1,3 +1,19 @@
 """The ``bsm`` command, and the experiments behind it."""
 
-__all__: list[str] = []
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bsm_experiments.study.definition import Entrant, Study
+    from bsm_experiments.study.runner import compare
+
+__all__ = ["Entrant", "Study", "compare"]
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that ``bsm --help`` stays instant."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(
+        importlib.import_module(f"{__name__}.study.{'runner' if name == 'compare' else 'definition'}"), name
+    )

@@ -93,7 +93,9 @@ def run(
     any_flow: Annotated[bool, Option("--any-flow", help="Accept a flow far off the plant's size.")] = False,
     exact: Exact = False,
     json: Json = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Save the result, its series and a plot.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the result, its series and a report.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Score a controller with the benchmark's protocol."""
@@ -308,14 +310,16 @@ def train(
     plant: Plant = "bsm1",
     algorithm: Annotated[str, Option(metavar="ppo|sac|td3")] = "ppo",
     steps: Annotated[
-        int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")
+        int | None, Option(help="By default 6 million for PPO, and 400 000 for the others.")
     ] = None,
     seed: Annotated[int, Option(help="Fixes the weather, the noise and the network.")] = 0,
     actions: Annotated[str | None, Option(metavar="A,B,...", help="Handles or set-points.")] = None,
     observations: Annotated[str | None, Option(metavar="A,B,...", help="Signals.")] = None,
     strategy: Annotated[str | None, Option(metavar="NAME", help="The loops under the agent.")] = None,
     sensors: Sensors = "realistic",
-    violation: Annotated[float, Option(help="The reward's weight on time above a limit.")] = 0.5,
+    reward: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="The weight quality, operation or violation. May be repeated.")
+    ] = None,
     history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
 ) -> None:
     """Train an agent on generated weather, and score it. Needs the extra [rl]."""
@@ -325,7 +329,7 @@ def train(
         out,
         actions,
         observations,
-        violation,
+        reward,
         plant=plant,
         algorithm=algorithm,
         steps=steps,
@@ -334,6 +338,44 @@ def train(
         sensors=sensors,
         history=history,
     )
+
+
+@app.command()
+def compare(
+    controllers: Annotated[
+        list[str], Argument(help="Controllers, with the baseline first, or one study file.")
+    ],
+    plant: Annotated[list[str] | None, Option(metavar="NAME|FILE", help="May be repeated.")] = None,
+    influent: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE|generated", help="May be repeated.")
+    ] = None,
+    sensors: Annotated[
+        list[str] | None, Option(metavar="ideal|realistic|faulty", help="May be repeated.")
+    ] = None,
+    seeds: Annotated[int | None, Option(help="How many. By default 5.")] = None,
+    timeout: Annotated[
+        float | None, Option(help="Seconds after which a run counts as hung. By default 1800.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="By default results/NAME. Give it again to resume.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    workers: Annotated[int | None, Option(help="Local processes. By default one per core.")] = None,
+    json: Json = False,
+    force: Annotated[bool, Option("--force", help="Use a folder that holds something else.")] = False,
+) -> None:
+    """Compare controllers, with tables, figures and a report. Exits with 1 if a run fails."""
+    from bsm_experiments.commands.compare import compare
+
+    choices = {
+        "plants": plant,
+        "influents": influent,
+        "sensors": sensors,
+        "seeds": seeds,
+        "timeout_seconds": timeout,
+    }
+    if not compare(controllers, choices, out, json, scheduler=scheduler, workers=workers, force=force):
+        raise typer.Exit(1)
 
 
 def main() -> None:

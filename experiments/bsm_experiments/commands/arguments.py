@@ -1,15 +1,13 @@
 """From the text of an option to its value."""
 
-import importlib
 import os
 import re
-import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from bsm_controllers.files import build
-from bsm_env.errors import InputError, look_up, unknown_name
+from bsm_env.errors import InputError, look_up
 from bsm_env.influent import ColdSpell, LoadShock, Pulse, Ramp, Step
 
 _DISTURBANCES = {"step": Step, "pulse": Pulse, "ramp": Ramp, "shock": LoadShock, "cold": ColdSpell}
@@ -47,38 +45,6 @@ def window(text: str | None) -> tuple[float, float] | None:
     except ValueError:
         raise InputError(f"--window takes the first and the last day, such as 7:14, not {text!r}.") from None
     return first, last
-
-
-def controller(text: str) -> Any:
-    """A built-in name as it is, or the object that ``module:object`` or ``file.py:object`` names."""
-    if text.endswith(".py"):
-        raise InputError(f"Name the controller in the file too, as in {text}:my_controller.")
-    if text.lower().endswith(".toml"):
-        return text
-    source, colon, name = text.rpartition(":")
-    if not colon:
-        return text
-    if source.endswith(".py"):
-        if not Path(source).is_file():
-            raise InputError(f"The controller's file {source} does not exist.")
-        folder, source = str(Path(source).resolve().parent), Path(source).stem
-    else:
-        folder = os.getcwd()
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
-    try:
-        module = importlib.import_module(source)
-    except (ImportError, SyntaxError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot import {source!r} for the controller {text}: {error}") from error
-    if not hasattr(module, name):
-        raise unknown_name(f"object in {source}", name, [each for each in dir(module) if each[0] != "_"])
-    found = getattr(module, name)
-    if not isinstance(found, type):
-        return found
-    try:
-        return found()
-    except TypeError as error:
-        raise InputError(f"Cannot make a {name}() ({error}). Name an instance of it instead.") from error
 
 
 def check_outputs(paths: Iterable[Path], force: bool) -> None:

@@ -8,15 +8,15 @@ from bsm_env.errors import look_up
 from bsm_env.evaluation.agents import named_agents, strategy_of
 from bsm_env.influent import sources
 from bsm_env.plants import PLANTS, get_plant
-from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, say
+from bsm_experiments.controllers import load_controller
 
 Rows = list[dict[str, Any]]
 
 
 def show(what: str | None, plant_name: str, controller: str, as_json: bool) -> None:
     plant = get_plant(plant_name)
-    strategy = strategy_of(plant, arguments.controller(controller))
+    strategy = strategy_of(plant, load_controller(controller))
     assembly = Assembly(Setup(plant, strategy), switchable=None)
     topics = {what: look_up("list", what, _TOPICS)} if what else _TOPICS
     tables = {topic: rows(assembly) for topic, rows in topics.items()}

@@ -13,8 +13,9 @@ from bsm_env.plants import get_plant
 from bsm_experiments import published
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
+from bsm_experiments.controllers import load_controller
 
-_FILES = ("result.npz", "result.json", "series.csv", "plot.png")
+_FILES = ("result.npz", "result.json", "series.csv", "plot.png", "report.html")
 _CRITERIA = {
     "EQI": "effluent quality (kg PU/d)",
     "OCI": "operating cost index",
@@ -42,7 +43,7 @@ def run(
         base = official_or_synthetic(plant.procedure.influent) if is_default else options["influent"]
         options["influent"] = sum(disturbances, plant.influent(base))
     with progress_bar("Simulating") as progress:
-        result = evaluate(arguments.controller(controller), progress=progress, **options)
+        result = evaluate(load_controller(controller), progress=progress, **options)
     result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
     if out:
         _save(result, out)
@@ -61,11 +62,15 @@ def run(
 
 
 def _save(result: Result, folder: Path) -> None:
-    archive, summary, series, plot = (folder / name for name in _FILES)
+    from bsm_experiments.report import page
+    from bsm_experiments.report.content import Comparison
+
+    archive, summary, series, plot, report = (folder / name for name in _FILES)
     result.save(archive)
     summary.write_text(json.dumps(result.to_dict(), indent=2))
     result.to_dataframe().to_csv(series, float_format="%.8g")
     result.plot().savefig(plot, dpi=120)
+    page.write(Comparison.of_one(result), report)
 
 
 def _show(result: Result) -> None:

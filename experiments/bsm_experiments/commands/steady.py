@@ -5,15 +5,15 @@ import sys
 from collections.abc import Mapping
 
 from bsm_env import steady_state
-from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, say
+from bsm_experiments.controllers import load_controller
 
 _STREAMS_PER_TABLE = 5
 
 
 def steady(plant: str, controller: str, settings: Mapping[str, float], as_json: bool) -> None:
     with contextlib.redirect_stdout(sys.stderr):
-        state = steady_state(arguments.controller(controller), plant=plant, settings=settings)
+        state = steady_state(load_controller(controller), plant=plant, settings=settings)
     if as_json:
         print_json(state)
         return

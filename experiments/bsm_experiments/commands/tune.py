@@ -11,6 +11,7 @@ from bsm_env.analysis.tuning import Performance
 from bsm_env.errors import InputError
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
+from bsm_experiments.controllers import load_controller
 
 
 def tune(
@@ -29,7 +30,7 @@ def tune(
     with progress_bar("Tuning") as progress:
         tuned = bsm_env.tune(
             loop,
-            controller=arguments.controller(controller),
+            controller=load_controller(controller),
             parameters=_bounds(vary),
             progress=progress,
             **options,

@@ -1,0 +1,115 @@
+"""The static figures of one scenario. Importing this loads Matplotlib."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#6b4c9a",
+    "#7f7f7f",
+    "#8c564b",
+    "#bcbd22",
+)
+_TERMS = {"SP": "sludge", "AE": "aeration", "PE": "pumping", "ME": "mixing", "EC": "carbon"}
+
+
+def plain(name: str) -> str:
+    """Matplotlib takes dollar signs for mathematics, and hides a label that begins with an underscore."""
+    return "\u200b" * name.startswith("_") + name.replace("$", r"\$")
+
+
+def trade_off(rows: Any, colours: Mapping[str, str]) -> Figure:
+    """EQI against OCI. The front joins the controllers that no other causal one beats on both."""
+    figure, panel = _panel(4.2)
+    for name, own in rows.groupby("controller", sort=False):
+        is_privileged = bool(own["sees"].iloc[0])
+        panel.errorbar(
+            *(own[column].fillna(0) for column in ("OCI", "EQI", "EQI ±", "OCI ±")),
+            fmt="D" if is_privileged else "o",
+            color=colours[name],
+            mfc="white" if is_privileged else colours[name],
+            ms=8 if len(own) == 1 else 4,
+            label=plain(name + (f" (sees {own['sees'].iloc[0]})" if is_privileged else "")),
+        )
+    causal = rows[rows["sees"] == ""] if (rows["sees"] == "").any() else rows
+    ordered = causal.sort_values(["OCI", "EQI"])
+    front = ordered[ordered["EQI"] <= ordered["EQI"].cummin()]
+    if len(front) > 1:
+        panel.plot(front["OCI"], front["EQI"], "--", color="0.5", lw=1, zorder=0, label="front")
+    panel.set(xlabel="operating cost index, OCI", ylabel="effluent quality index, EQI (kg PU/d)")
+    panel.margins(0.1)
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def costs(means: Any, sludge_weight: float) -> Figure:
+    """``means`` has a row for each controller."""
+    figure, panel = _panel(1.3 + 0.36 * len(means))
+    names, left = [plain(name) for name in means.index], np.zeros(len(means))
+    for (term, label), colour in zip(
+        _TERMS.items(), ("#8c6d46", "#0072b2", "#56b4e9", "#009e73", "#e69f00"), strict=True
+    ):
+        widths = means[term].to_numpy() * {"SP": sludge_weight, "EC": 3}.get(term, 1)
+        panel.barh(names, widths, 0.65, left, color=colour, label=label)
+        left += widths
+    if "MP" in means:
+        panel.barh(names, means["OCI"] - left, 0.65, color="#cc79a7", label="methane less heating")
+    panel.plot(means["OCI"], names, "k|", ms=14, label="OCI")
+    panel.invert_yaxis()
+    panel.set_xlabel("contribution to OCI")
+    figure.legend(loc="outside upper center", ncols=7, frameon=False, fontsize="small", columnspacing=1)
+    return figure
+
+
+def violations(means: Any) -> Figure:
+    columns = [
+        name
+        for name in means
+        if name.endswith("over %") and (name[:3] in ("SNH", "TN ") or means[name].any())
+    ]
+    figure, panel = _panel(1.3 + 0.16 * len(means) * (1 + len(columns)))
+    height, places = 0.8 / len(columns), np.arange(len(means))
+    for index, column in enumerate(columns):
+        bars = panel.barh(
+            places + index * height, means[column], height, color=COLOURS[index], label=column.split()[0]
+        )
+        panel.bar_label(bars, fmt="%.1f", padding=3, fontsize="x-small")
+    panel.set_yticks(places + 0.4 - height / 2, [plain(name) for name in means.index])
+    panel.invert_yaxis()
+    panel.set(xlabel="time above the limit (%)", xlim=(0, max(1.1 * means[columns].max().max(), 1)))
+    figure.legend(loc="outside upper center", ncols=len(columns), frameon=False, fontsize="small")
+    return figure
+
+
+def sweep(rows: Any, swept: Sequence[str], metric: str, colours: Mapping[str, str]) -> Figure:
+    """A map over two settings for a single controller, and else a curve over the first setting."""
+    figure, panel = _panel(4.2)
+    if len(swept) > 1 and rows["controller"].nunique() == 1:
+        grid = rows.pivot_table(metric, swept[1], swept[0])
+        figure.colorbar(panel.imshow(grid, "Blues", origin="lower", aspect="auto"), label=plain(metric))
+        panel.set_xticks(range(grid.shape[1]), [f"{value:g}" for value in grid.columns])
+        panel.set_yticks(range(grid.shape[0]), [f"{value:g}" for value in grid.index])
+        panel.set(xlabel=plain(swept[0]), ylabel=plain(swept[1]))
+        panel.grid(False)
+        return figure
+    for name, own in rows.groupby("controller", sort=False):
+        panel.plot(own.groupby(swept[0])[metric].mean(), "o-", color=colours[name], label=plain(name))
+    panel.set(xlabel=plain(swept[0]), ylabel=plain(metric))
+    panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def _panel(height: float) -> tuple[Figure, Any]:
+    figure = Figure((8.5, height), layout="constrained")
+    panel = figure.add_subplot(axisbelow=True)
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(alpha=0.25)
+    return figure, panel

@@ -1,0 +1,155 @@
+"""One HTML file that holds the whole report, and works offline."""
+
+import base64
+import html
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from bsm_env.storage import write_atomically
+from bsm_experiments.report import figures
+from bsm_experiments.report.content import SCENARIO, Comparison, Record
+from bsm_experiments.report.tables import leaderboard
+
+_MOST_POINTS = 600_000  # in all time series together, which keeps the file under 10 MB
+_MOST_ROWS = 60
+_SERIES = {
+    "influent.Q": "inflow (m³/d)",
+    "effluent.SNH": "ammonium (g N/m³)",
+    "effluent.TN": "total N (g N/m³)",
+    "effluent.TSS": "solids (g/m³)",
+    "AE": "aeration (kWh/d)",
+}
+
+
+def write(comparison: Comparison, path: Path, figures_in: Path | None = None) -> None:
+    from plotly.offline import get_plotlyjs
+
+    names = dict.fromkeys(record.row["controller"] for record in comparison.records)
+    colours = {name: figures.COLOURS[index % len(figures.COLOURS)] for index, name in enumerate(names)}
+    shown = [record for record in comparison.records if record.details]
+    points = sum(len(values) for record in shown for values in (record.details or {})["series"].values())
+    sections = []
+    groups = comparison.summary.groupby(SCENARIO, sort=False) if comparison.records else ()
+    for index, (scenario, rows) in enumerate(groups, start=1):
+        own = [record for record in shown if tuple(record.row[key] for key in SCENARIO) == scenario]
+        drawn = _figures(comparison, rows, colours)
+        # A file's name is made of safe signs only, so that no name can lead out of the folder.
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", f"{index}-{'-'.join(scenario)}")[:80]
+        for kind, figure in drawn.items() if figures_in else ():
+            for suffix in ("svg", "png"):
+                write_atomically(Path(figures_in or "", f"{stem}-{kind}.{suffix}"), _rendered(figure, suffix))
+        sections.append(
+            {
+                "title": f"{scenario[0]}, {scenario[1]} influent, {scenario[2]} sensors",
+                "provenance": own and (own[0].details or {})["provenance"],
+                "leaderboard": leaderboard(comparison, rows, with_scenario=False)[:_MOST_ROWS],
+                "is_cut": len(rows) > _MOST_ROWS,
+                "figures": {
+                    kind: base64.b64encode(_rendered(each, "svg")).decode() for kind, each in drawn.items()
+                },
+                "series": own and _time_series(own, colours, math.ceil(points / _MOST_POINTS)),
+                **_details(rows),
+            }
+        )
+    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template)
+    write_atomically(
+        path, page.render(comparison=comparison, sections=sections, plotly=get_plotlyjs()).encode()
+    )
+
+
+def _figures(comparison: Comparison, rows: Any, colours: Mapping[str, str]) -> dict[str, Any]:
+    means = rows.groupby("controller", sort=False).mean(numeric_only=True).dropna(axis=1, how="all")
+    drawn = {"trade-off": figures.trade_off(rows, colours)} if len(rows) > 1 else {}
+    if comparison.swept:
+        metric = comparison.metric if comparison.metric in means else "EQI"
+        drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
+    return drawn | {
+        "costs": figures.costs(means, 3 if "MP" in means else 5),
+        "violations": figures.violations(means),
+    }
+
+
+def _details(rows: Any) -> dict[str, Any]:
+    loops, controllers = [], []
+    for name, own in rows.groupby("controller", sort=False):
+        for loop in (column.removesuffix(".IAE") for column in own.dropna(axis=1) if column.endswith(".IAE")):
+            labels = {"IAE": "IAE", "e_max": "largest error", "du_std": "spread of moves"}
+            loops.append(
+                {"controller": name, "loop": loop}
+                | {v: f"{own[f'{loop}.{k}'].mean():.4g}" for k, v in labels.items()}
+            )
+        worst = {f"worst {index}": f"{own[f'{index} worst'].max():.0f}" for index in ("EQI", "OCI")}
+        worst |= {
+            f"worst {limit} over (%)": f"{own[f'{limit} over % worst'].max():.1f}" for limit in ("SNH", "TN")
+        }
+        used = {"handles": own["handles"].iloc[0], "sensors": own["reads"].iloc[0]}
+        doubts = {
+            "warnings": str(own["runs with warnings"].sum()),
+            "fallbacks": f"{own['fallbacks'].mean():g}",
+        }
+        controllers.append({"controller": name} | used | worst | doubts)
+    return {"loops": loops, "controllers": controllers}
+
+
+def _time_series(records: Sequence[Record], colours: Mapping[str, str], stride: int) -> dict[str, Any]:
+    """Plotly's description of the chart. Where it must be thinned, each point is the largest of ``stride``."""
+    details = [record.details or {} for record in records]
+    traces, layout = (
+        [],
+        {"xaxis": {"title": {"text": "time (d)"}, "anchor": f"y{len(_SERIES)}"}, "shapes": []},
+    )
+    chart: dict[str, Any] = {"data": traces, "layout": layout}
+    for row, (signal, label) in enumerate(_SERIES.items(), start=1):
+        axis, top = f"y{row if row > 1 else ''}", 1 - (row - 1) / len(_SERIES)
+        chart["layout"][f"yaxis{axis[1:]}"] = {
+            "title": {"text": label},
+            "domain": [max(top - 0.175, 0), top],
+            "rangemode": "tozero",
+        }
+        if limit := details[0]["limits"].get(signal.removeprefix("effluent.")):
+            line = {"color": "#c0392b", "dash": "dash", "width": 1}
+            chart["layout"]["shapes"].append(
+                {
+                    "type": "line",
+                    "xref": "paper",
+                    "x0": 0,
+                    "x1": 1,
+                    "yref": axis,
+                    "y0": limit,
+                    "y1": limit,
+                    "line": line,
+                }
+            )
+        for record, run in list(zip(records, details, strict=True))[: 1 if row == 1 else None]:
+            values, name = run["series"][signal], record.row["controller"]
+            values = np.maximum.reduceat(values, np.arange(0, len(values), stride))
+            traces.append(
+                {
+                    "y": {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()},
+                    "x0": run["provenance"]["window"][0],
+                    "dx": stride / 96,
+                    "yaxis": axis,
+                    "mode": "lines",
+                    "name": "inflow" if row == 1 else html.escape(name, quote=False),
+                    "legendgroup": "" if row == 1 else colours[name],
+                    "showlegend": row == 2,
+                    "line": {"width": 1.2, "color": "#555" if row == 1 else colours[name]},
+                }
+            )
+    return chart
+
+
+def _rendered(figure: Any, suffix: str) -> bytes:
+    figure.savefig(
+        content := io.BytesIO(), format=suffix, dpi=160, metadata={"Date": None} if suffix == "svg" else None
+    )
+    return content.getvalue()

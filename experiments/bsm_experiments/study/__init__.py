@@ -1,0 +1,3 @@
+"""Comparisons of controllers: what to run, running it, and what the runs show."""
+
+__all__: list[str] = []

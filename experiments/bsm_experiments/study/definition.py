@@ -1,0 +1,183 @@
+"""A study: the controllers, and everything that they are crossed with."""
+
+import itertools
+import math
+import os
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
+from bsm_controllers.sampled import distinct_names
+from bsm_env.errors import POSITIVE, InputError, look_up, number, whole_number
+from bsm_env.instruments.kit import REALISM
+
+FORMAT = 1
+GENERATED = "generated"
+_MOST_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A controller in a study. ``use`` is what ``--controller`` or `evaluate` takes.
+
+    Args:
+        settings: that hold for this controller alone.
+        seeds: fewer than the study's, for a controller that is slow.
+    """
+
+    use: Any
+    name: str = ""
+    settings: Mapping[str, float] = field(default_factory=dict)
+    seeds: int | None = None
+
+    def __post_init__(self) -> None:
+        own = (
+            self.use
+            if isinstance(self.use, str)
+            else getattr(self.use, "name", getattr(self.use, "__name__", ""))
+        )
+        object.__setattr__(self, "name", self.name or own or type(self.use).__name__)
+        object.__setattr__(
+            self, "settings", {key: number(key, value) for key, value in dotted(self.settings).items()}
+        )
+        if self.seeds is not None:
+            whole_number("seeds", self.seeds, 1)
+
+
+@dataclass(frozen=True)
+class Run:
+    plant: str
+    entrant: Entrant
+    influent: str | None
+    sensors: str
+    seed: int
+    swept: Mapping[str, float]
+    drawn: Mapping[str, float]
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {**self.entrant.settings, **self.swept, **self.drawn}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Every controller meets every combination of the rest. The first controller is the baseline.
+
+    Args:
+        controllers: names, files, ``module:object``, objects, or `Entrant`.
+        influents: names or files. ``generated`` is new weather for each seed. By default each plant's own.
+        seeds: how many. A seed fixes the noise, generated weather and the draws from ``distributions``.
+        sweep: the values to try for each setting.
+        distributions: for each setting ``{"uniform": [low, high]}``, ``{"loguniform": [low, high]}`` or
+            ``{"normal": [mean, deviation]}``.
+        metric: what the figure of a sweep shows, such as ``SNO2_Qa.IAE``.
+        timeout_seconds: after which a run counts as hung.
+        folder: in which files and modules are looked for.
+    """
+
+    controllers: Sequence[Any]
+    name: str = "comparison"
+    plants: Sequence[str] = ("bsm1",)
+    influents: Sequence[str] = ()
+    sensors: Sequence[str] = ("realistic",)
+    seeds: int = 5
+    sweep: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    distributions: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
+    warmup: str | None = None
+    window: Sequence[float] | None = None
+    metric: str = "EQI"
+    timeout_seconds: float = 1800.0
+    folder: str = field(default_factory=os.getcwd)
+
+    def __post_init__(self) -> None:
+        entrants = [_entrant(each) for each in _listed("controllers", self.controllers)]
+        distinct_names("controllers", (each.name for each in entrants))
+        object.__setattr__(self, "controllers", entrants)
+        for key in ("plants", "sensors", *["influents"] * bool(self.influents)):
+            distinct_names(key, map(str, _listed(key, getattr(self, key))))
+        for realism in self.sensors:
+            look_up("choice of sensors", realism, REALISM)
+        object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1))
+        number("timeout_seconds", self.timeout_seconds, POSITIVE)
+        with under("sweep"):
+            sweep = {
+                key: [number(key, v) for v in _listed(key, values)]
+                for key, values in dotted(self.sweep).items()
+            }
+        object.__setattr__(self, "sweep", sweep)
+        with under("distributions"):
+            self._draws(0)
+        sizes = (
+            entrants,
+            self.plants,
+            self.influents or [""], self.sensors, range(self.seeds),
+            *sweep.values(),
+        )
+        if (count := math.prod(map(len, sizes))) > _MOST_RUNS:
+            raise InputError(
+                f"The study has {count:,} runs, and {_MOST_RUNS:,} is the most. Use fewer seeds or values."
+            )
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Study":
+        """From a TOML file with the same keys. Its files and modules are looked for beside it."""
+        with under(str(path)):
+            table = parse(read_text(path), set(cls.__dataclass_fields__) - {"folder"}, FORMAT)
+            study = build(cls, {"name": Path(path).stem} | table)
+        return replace(study, folder=str(Path(path).resolve().parent))
+
+    def runs(self) -> Iterator[Run]:
+        points = [
+            dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())
+        ]
+        draws = [self._draws(seed) for seed in range(self.seeds)]
+        influents: Sequence[str | None] = [str(each) for each in self.influents] or [None]
+        for plant, influent, sensors, entrant in itertools.product(
+            self.plants, influents, self.sensors, self.controllers
+        ):
+            for point, seed in itertools.product(points, range(self.seeds)[: entrant.seeds]):
+                yield Run(str(plant), entrant, influent, sensors, seed, point, draws[seed])
+
+    def _draws(self, seed: int) -> dict[str, float]:
+        """Each setting has a stream of its own, so adding one leaves the others' draws as they are."""
+        drawn = {}
+        for key, pair in dotted(self.distributions).items():
+            name, _, kind = key.rpartition(".")
+            random = np.random.default_rng([seed, zlib.crc32(name.encode())])
+            draw: Any = look_up(
+                "distribution",
+                kind,
+                {"uniform": random.uniform, "loguniform": random.uniform, "normal": random.normal},
+            )
+            if not name or np.shape(pair) != (2,):
+                raise InputError(f"{key} must be like muA = {{ uniform = [0.4, 0.6] }}.")
+            if kind == "loguniform":
+                drawn[name] = math.exp(draw(*(math.log(number(key, value, POSITIVE)) for value in pair)))
+            else:
+                drawn[name] = float(
+                    draw(number(key, pair[0]), number(key, pair[1], 0 if kind == "normal" else pair[0]))
+                )
+        return drawn
+
+
+def _listed(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not np.iterable(values) or not len(values := list(values)):
+        raise InputError(f"{key} must be a list with at least one entry, not {values!r}.")
+    return list(values)
+
+
+def _entrant(choice: Any) -> Entrant:
+    with under("controllers"):
+        if isinstance(choice, Mapping):
+            return build(Entrant, as_table(choice))
+        return (
+            choice
+            if isinstance(choice, Entrant)
+            else Entrant(os.fspath(choice) if isinstance(choice, PathLike) else choice)
+        )

@@ -1,0 +1,117 @@
+"""Running what is missing of a study, on the local cores or on a Dask cluster."""
+
+import contextlib
+import importlib.util
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bsm_env.engine.batch import available_cores
+from bsm_env.errors import InputError, whole_number
+from bsm_experiments.report.content import Comparison, Failure, Record
+from bsm_experiments.study import worker
+from bsm_experiments.study.definition import Study
+from bsm_experiments.study.jobs import Job, plan
+from bsm_experiments.study.store import Store
+from bsm_experiments.study.worker import Outcome
+
+
+def compare(
+    study: Study | str | PathLike[str] | Sequence[Any],
+    out: str | PathLike[str],
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    command: str = "",
+    progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """Run a study, keeping each finished run in the folder ``out``, and write its tables, figures and report there.
+
+    Args:
+        study: a `Study`, its TOML file, or a list of controllers.
+        scheduler: the address of a Dask scheduler. By default ``workers`` local processes run it, one per core.
+        force: use a folder that holds other files or another study. Stored runs are never deleted.
+        command: how to reproduce the study, for the report.
+    """
+    if isinstance(study, str | PathLike):
+        study = Study.load(study)
+    elif not isinstance(study, Study):
+        study = Study(controllers=study)
+    workers = available_cores() if workers is None else whole_number("workers", workers, 1)
+    groups = list(plan(study))
+    with contextlib.closing(Store(Path(out), study.name, force)) as store:
+        done, jobs = store.keys(), list[Job]()
+        for job, _ in groups:
+            missing = {lane.key: lane for lane in job.lanes if lane.key not in done}
+            jobs += job.split(list(missing.values()))
+            done |= missing.keys()
+        errors, finished, total = dict[str, str](), 0, sum(len(job.lanes) for job in jobs)
+        with contextlib.closing(
+            _on_cluster(jobs, scheduler) if scheduler and jobs else _locally(jobs, workers)
+        ) as ran:
+            for outcomes in ran:
+                store.add(each for each in outcomes if not each.error)
+                errors |= {each.key: each.error for each in outcomes if each.error}
+                finished += len(outcomes)
+                if progress:
+                    progress(finished / total)
+
+        records, failures = [], []
+        for job, runs in groups:
+            for lane, run in zip(job.lanes, runs, strict=True):
+                influent = run.influent or job.scenario.influent.name
+                place = {
+                    "plant": run.plant,
+                    "influent": influent,
+                    "sensors": run.sensors,
+                    "controller": run.entrant.name,
+                }
+                if lane.key in errors:
+                    failures.append(Failure(place, run.seed, errors[lane.key]))
+                else:
+                    records.append(Record.of(place, run.seed, run.swept, run.drawn, *store.read(lane.key)))
+    comparison = Comparison(
+        study.name, study.controllers[0].name, records, failures, total, study.metric, command
+    )
+    comparison.write(Path(out))
+    return comparison
+
+
+def _locally(jobs: Sequence[Job], workers: int) -> Any:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for future in as_completed(pool.submit(worker.run_job, job) for job in jobs):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        worker.stop_children()
+
+
+def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Any:
+    if importlib.util.find_spec("distributed") is None:
+        raise InputError("A cluster needs Dask. Install with: pip install 'bsm-env[cluster]'")
+    import distributed
+
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}. Start one with: dask scheduler"
+        ) from error
+    with client:
+        yield from _collect(client, jobs)
+
+
+def _collect(client: Any, jobs: Sequence[Job]) -> Iterator[list[Outcome]]:
+    import distributed
+
+    waiting = {client.submit(worker.run_job, job, pure=False): job for job in jobs}
+    for future in distributed.as_completed(list(waiting), loop=client.loop):
+        job = waiting.pop(future)
+        try:
+            yield future.result()
+        except Exception as error:  # such as a worker without this package, or workers that keep dying
+            yield [Outcome(lane.key, error=f"{type(error).__name__}: {error}") for lane in job.lanes]
