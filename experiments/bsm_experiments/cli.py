@@ -310,7 +310,7 @@ def train(
     plant: Plant = "bsm1",
     algorithm: Annotated[str, Option(metavar="ppo|sac|td3")] = "ppo",
     steps: Annotated[
-        int | None, Option(help="By default 6 million for PPO, and 400 000 for the others.")
+        int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")
     ] = None,
     seed: Annotated[int, Option(help="Fixes the weather, the noise and the network.")] = 0,
     actions: Annotated[str | None, Option(metavar="A,B,...", help="Handles or set-points.")] = None,

@@ -56,4 +56,4 @@ def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
 
 
 def _falling(remaining: float) -> float:
-    return 6e-4 * max(remaining, 0.02)
+    return 1e-3 * max(remaining, 0.02)

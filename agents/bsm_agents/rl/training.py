@@ -22,7 +22,7 @@ from bsm_env.plants.plant import Plant, PlantChoice
 from bsm_env.storage import write_atomically
 
 FORMAT = 1
-_STEPS = {"ppo": 6_000_000, "sac": 400_000, "td3": 400_000}
+_STEPS = {"ppo": 4_000_000, "sac": 400_000, "td3": 400_000}
 TRAINING_REWARD = Reward(quality=1.6, violation=0.25)
 _EVALUATIONS = 20
 _HELD_OUT_SEED, _HELD_OUT_LANES = 2**40, 16
@@ -53,7 +53,7 @@ def train(
 
     Args:
         algorithm: ``ppo``, ``sac`` or ``td3``.
-        steps: in all environments together. By default 6 million for PPO and 400 000 for the others.
+        steps: in all environments together. By default 4 million for PPO and 400 000 for the others.
         history: how many observations the policy sees at once.
         options: for the environment. docs/rl.md lists the defaults.
     """

@@ -1,0 +1,221 @@
+import copy
+import signal
+import subprocess
+import sys
+import time
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from rigs import rollout
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.env_checker import check_env
+
+import bsm_env
+from bsm_agents.rl import ConstraintCost, Policy, VectorReward, record_dataset, sb3_vec_env, train
+from bsm_agents.rl.policy import Shipped
+from bsm_env import InputError, Reward
+from bsm_env.envs import ENVIRONMENTS
+from bsm_env.influent.weather import weather
+from bsm_env.plants import get_plant
+from bsm_experiments import published
+
+BSM1 = "bsm_env/BSM1-v0"
+ONE_DAY = {"influent": weather(1), "warmup": "none"}
+
+
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_stable_baselines_checker_has_nothing_to_say(name):
+    env = gym.make(name)
+    with warnings.catch_warnings(action="error"):
+        check_env(env)
+
+
+def test_a_time_out_bootstraps_from_the_last_observation():
+    options = {"episode_days": 3 / 96}
+    model = PPO("MlpPolicy", sb3_vec_env(2, history=2, **options), n_steps=4, batch_size=8, learning_rate=0, seed=3)
+    kept = []
+
+    class Keep(ConvertCallback):
+        def _on_rollout_end(self):
+            kept.append(copy.deepcopy(model.rollout_buffer))
+
+    model.learn(8, Keep(None))
+    twin = gym.make(BSM1, **options)
+    twin.reset(seed=3 + 1)
+    steps = rollout(twin, kept[0].actions[:3, 1].clip(-1, 1))
+    last_value = model.policy.predict_values(torch.as_tensor(steps[1:, :-1].reshape(1, -1), dtype=torch.float32)).item()
+    assert abs(last_value) > 0.01
+    np.testing.assert_allclose(kept[0].rewards[:3, 1], steps[:, -1] + [0, 0, model.gamma * last_value], rtol=1e-4)
+    np.testing.assert_allclose(kept[0].observations[3, 1], np.tile(twin.reset()[0], 2), atol=1e-5)
+
+
+def curve(folder):
+    return np.genfromtxt(folder / "curve.csv", delimiter=",", names=True, ndmin=1)
+
+
+def test_a_short_run_clearly_improves_on_its_start(tmp_path):
+    policy = train(tmp_path, steps=500_000, episode_days=4)
+    rewards = curve(tmp_path)["reward"]
+    assert policy.training["held_out"]["reward"] == pytest.approx(rewards.max())
+    assert rewards[-1] > rewards[0] + 0.03
+    assert list((tmp_path / "tensorboard").glob("events.*"))
+    with pytest.raises(InputError, match="another seed"):
+        train(tmp_path, seed=1, episode_days=4)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
+def test_the_exported_arrays_act_as_the_model_does(algorithm):
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from bsm_agents.rl.algorithms import new_model
+
+    envs = VecNormalize(sb3_vec_env(16, history=2), clip_obs=np.inf)
+    model = new_model(algorithm, envs, np.full(4, 0.3), seed=0).learn(1600)
+    policy = Policy.from_sb3(model, envs.venv.batch, history=2, normaliser=envs)
+    expected = model.predict(envs.normalize_obs(envs.get_original_obs()), deterministic=True)[0]
+    np.testing.assert_allclose(policy(envs.get_original_obs()), expected, atol=1e-4)
+
+
+def test_a_killed_run_resumes_and_ends_with_a_score(bsm, tmp_path):
+    arguments = ["train", "agent", "--steps", "60000", "--actions", "SO5_KLa5.setpoint", "--strategy", "default"]
+    process = subprocess.Popen([sys.executable, "-m", "bsm_experiments", *arguments], cwd=tmp_path)
+    while not (tmp_path / "agent/curve.csv").exists() or len(curve(tmp_path / "agent")) < 4:
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    before = curve(tmp_path / "agent")
+    assert "effluent quality" in bsm(*arguments).stdout
+    after = curve(tmp_path / "agent")
+    np.testing.assert_array_equal(after[: len(before)], before)
+    assert (np.diff(after["steps"]) > 0).all()
+    assert after["steps"][-1] >= 60_000
+
+
+@pytest.mark.parametrize("influent", ["dry", "rain", "storm"])
+def test_the_shipped_policy_beats_the_default_strategy(influent, official_file):
+    official_file(influent)
+    result = bsm_env.evaluate("rl", influent=influent)
+    default = published.figures("bsm1")["dynamic"][f"closed_loop_noisy/{influent}"]["criteria"]
+    assert result.criteria["EQI"] <= 0.89 * default["EQI"]
+    assert result.criteria["OCI"] <= 0.93 * default["OCI"]
+    assert result.violations["SNH"]["percent"] <= 3
+    assert result.violations["TN"]["percent"] <= 2
+
+
+def test_the_shipped_bsm2_policy_beats_the_default_over_the_official_year(official_file):
+    official_file("bsm2")
+    ours, default = bsm_env.evaluate("rl", plant="bsm2").to_dict(), published.figures("bsm2")["dynamic"]["closed_loop_noisy/bsm2"]
+    costs, days = zip(*((run["criteria"]["EQI"] + run["criteria"]["OCI"], sum(each["days"] for each in run["violations"].values())) for run in (ours, default)), strict=True)
+    assert costs[0] < costs[1]
+    assert days[0] <= days[1]
+
+
+def test_a_saved_policy_runs_without_pytorch_and_only_on_its_plant(bsm, tmp_path):
+    Shipped()._for(get_plant("bsm1")).save(tmp_path / "mine.npz")
+    (tmp_path / "blocked").mkdir()
+    (tmp_path / "blocked/sitecustomize.py").write_text("import sys\nsys.modules.update(torch=None, stable_baselines3=None)")
+    without = {"PYTHONPATH": str(tmp_path / "blocked")}
+    assert "mine on bsm1" in bsm("run", "--controller", "mine.npz", **without).stdout
+    assert "pip install 'bsm-env[rl]'" in bsm("train", status=2, **without).stderr
+    with pytest.raises(InputError, match="trained on bsm1, not pilot"):
+        bsm_env.evaluate(tmp_path / "mine.npz", plant="pilot")
+    (tmp_path / "mine.npz").write_bytes(b"PK\x03\x04")
+    with pytest.raises(InputError, match="damaged"):
+        Policy.load(tmp_path / "mine.npz")
+
+
+def test_a_model_or_a_function_is_scored_through_its_wrappers():
+    model = PPO("MlpPolicy", gym.make(BSM1), seed=0)
+    assert bsm_env.evaluate(model, **ONE_DAY).handles["KLa3"]["u_mean"] == pytest.approx(180, abs=5)
+
+    env = gym.make(BSM1, actions=["KLa5"], observations=["tank5.SO", "time.sin"])
+    env = gym.wrappers.DiscretizeAction(gym.wrappers.FrameStackObservation(env, 3), bins=4)
+    seen = []
+    result = bsm_env.evaluate(lambda observation: seen.append(observation) or 1, env=env, **ONE_DAY)
+    assert (result.series["KLa5.command"] == 135).all()
+    np.testing.assert_allclose(seen[10][:, 1], np.sin(2 * np.pi * np.arange(8, 11) / 96), atol=1e-6)
+    with pytest.raises(InputError, match="the one that it was trained in"):
+        bsm_env.evaluate(model, env=env, **ONE_DAY)
+
+
+def total_return(env, act, seed=0):
+    env.reset(seed=seed)
+    return sum(env.step(act(step))[1] for step in range(7 * 96))
+
+
+@pytest.mark.parametrize("look_ahead", [False, True])
+def test_losing_the_sludge_earns_less_than_the_default_strategy(look_ahead):
+    env = gym.make(BSM1, actions=["Qr", "Qw", "Qc1"], reward=Reward(look_ahead=look_ahead))
+    usual = np.array([0, 2 * 385 / 1844.6 - 1, -1])
+    for seed in range(3):
+        default = total_return(env, lambda step: usual, seed)
+        for cheat in [-1, usual[1], -1], [-1, -1, -1], [0, 1, -1], [-1, 1, -1], [0, 1, 1]:
+            for hours in 168, 48, 12, 3:
+                cheated = total_return(env, lambda step: cheat if step >= 672 - 4 * hours else usual, seed)  # noqa: B023
+                assert cheated < default, (seed, cheat, hours)
+
+
+def test_the_return_ranks_the_strategies_as_the_criteria_do():
+    returns, mixes = [], []
+    for name in "open-loop", "default", "do", "abac", "flow-paced", "intermittent", "nitrate-carbon", "our-return":
+        env = gym.make(BSM1, actions=["Qc5"], strategy=name, influent="synthetic-dry")
+        env.reset(seed=0)
+        returns.append(rollout(env, -np.ones((14 * 96, 1)))[7 * 96 :, -1].mean())
+        result = bsm_env.evaluate(name, influent="synthetic-dry")
+        over = sum(each["percent"] for each in result.violations.values()) / 100
+        mixes.append(-(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over)
+    np.testing.assert_allclose(returns, mixes, atol=0.01)
+    assert np.argsort(returns).tolist() == np.argsort(mixes).tolist()
+
+
+def test_a_forecast_leads_the_influent_and_is_labelled():
+    env = gym.make(BSM1, observations=["influent.Q", "forecast.Q.2h"], sensors="ideal")
+    env.reset(seed=0)
+    now, ahead, _ = rollout(env, np.zeros((40, 4))).T
+    np.testing.assert_allclose(ahead[:-8], now[8:], atol=1e-6)
+    assert bsm_env.evaluate(lambda observation: np.zeros(4), env=env, **ONE_DAY).provenance["controller"]["sees_future"]
+
+
+def test_each_episode_draws_its_kinetics_and_loads():
+    env = gym.make(BSM1, influent="synthetic-dry", randomise={"muA": (0.4, 0.6), "influent.Q": (1, 2)}).unwrapped
+    draws = []
+    for seed in range(30):
+        env.reset(seed=seed)
+        snapshot = env.snapshot()
+        draws.append((snapshot["parameters"]["muA"], snapshot["series"]["influent"][:-1, -1].mean() / 18_446))
+    np.testing.assert_allclose([np.min(draws, axis=0), np.max(draws, axis=0)], [(0.4, 1), (0.6, 2)], rtol=0.1)
+
+
+def test_a_correction_adds_to_the_loop_which_then_works_against_it():
+    env = gym.make(BSM1, actions=["KLa5.correction"], observations=["KLa5.command", "tank5.SO"], sensors="ideal", interval_minutes=1)
+    before = env.reset(seed=0)[0][0]
+    steps = rollout(env, np.ones((90, 1)))
+    assert 180 * (steps[0, 0] - before) == pytest.approx(90, abs=3)
+    assert 5 * (steps[-1, 1] + 1) == pytest.approx(2, abs=0.1)
+
+
+def test_constraint_cost_and_vector_reward():
+    env = VectorReward(ConstraintCost(gym.make(BSM1)), ["EQI", "cost"])
+    env.reset(seed=0)
+    *_, (_, reward, _, _, info) = (env.step(-np.ones(4)) for _ in range(40))
+    assert info["cost"] >= 1
+    assert reward == pytest.approx([-info["EQI"], -info["violations"]])
+
+
+def test_a_dataset_holds_the_runs_actions_and_rewards(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = record_dataset("bsm1/default-v0", episodes=2, days=2)
+    assert (dataset.total_episodes, dataset.total_steps) == (2, 384)
+    episode = dataset[0]
+    assert episode.observations.shape == (193, 8)
+    assert episode.actions[:, 0] == pytest.approx(240 / 180 - 1)
+    result = bsm_env.evaluate(influent=get_plant("bsm1").task.weather(np.random.default_rng([0, 0]), 0, 2), warmup="none")
+    over = sum(each["percent"] for each in result.violations.values()) / 100
+    assert episode.rewards.mean() == pytest.approx(-(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over, abs=0.01)
+    with pytest.raises(InputError, match="exists"):
+        record_dataset("bsm1/default-v0")

@@ -1,0 +1,216 @@
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bsm_env
+from bsm_controllers import Strategy
+from bsm_env import InputError
+from bsm_experiments import Entrant, Study, compare
+from bsm_experiments.study.jobs import plan
+
+CONTROLLERS = """
+import os, time
+
+def saver(readings):
+    if readings.time == 0:
+        with open(os.path.join(os.path.dirname(__file__), "calls.log"), "a") as log:
+            log.write(f"{readings['tank5.SO']}\\n")
+    return {"KLa3": 150}
+
+def raises(readings):
+    return 1 / 0
+
+def hangs(readings):
+    time.sleep(1000)
+
+def dies(readings):
+    os._exit(3)
+"""
+STUDY = """
+controllers = ["default", "mine.py:saver"]
+influents = ["week.csv"]
+warmup = "none"
+seeds = 12
+distributions = { muA = { uniform = [0.45, 0.55] } }
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    sys.modules.pop("mine", None)
+    (tmp_path / "mine.py").write_text(CONTROLLERS)
+    (tmp_path / "study.toml").write_text(STUDY)
+    bsm_env.generate_influent(3).save(tmp_path / "week.csv")
+    return tmp_path
+
+
+def stored(out):
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(f"file:{out}/runs.sqlite?mode=ro", uri=True)) as database:
+        return database.execute("SELECT count(*) FROM runs").fetchone()[0]
+    return 0
+
+
+def wait_for(condition, process):
+    while not condition():
+        assert process.poll() is None
+        time.sleep(0.02)
+
+
+def start(folder, *arguments):
+    return subprocess.Popen([sys.executable, "-m", "bsm_experiments", "compare", "study.toml", *arguments], cwd=folder)
+
+
+def test_the_statistics_are_those_of_single_runs(folder):
+    study = Study(controllers=["default", Entrant("default", "more return", {"Qr": 3e4})], seeds=4, influents=["generated"])
+    summary = compare(study, folder / "out").summary.set_index("controller")
+    EQI = [
+        [bsm_env.evaluate(influent=bsm_env.generate_influent(14, seed=seed), warmup="synthetic-dry", seed=seed, settings=s).criteria["EQI"] for seed in range(4)]
+        for s in ({}, {"Qr": 3e4})
+    ]
+    changes = [100 * (ours / baseline - 1) for baseline, ours in zip(*EQI, strict=True)]
+    low, high = stats.ttest_1samp(changes, 0).confidence_interval()
+    row = summary.loc["more return"]
+    assert (row["EQI worst"], row["EQI change %"], row["EQI change ±"]) == pytest.approx((max(EQI[1]), (low + high) / 2, (high - low) / 2), rel=1e-4)
+    assert (row["handles"], row["sees"]) == ("Qa KLa5", "")
+    assert pd.read_parquet(folder / "out/summary.parquet")["EQI"].tolist() == summary["EQI"].tolist()
+
+
+def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(folder, bsm):
+    bsm("compare", "study.toml", "--out", "whole")
+    (folder / "calls.log").unlink()
+    process = start(folder, "--out", "killed", "--workers", "1")
+    wait_for(lambda: stored(folder / "killed") >= 15, process)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    finished = stored(folder / "killed")
+    assert json.loads(bsm("compare", "study.toml", "--out", "killed", "--json").stdout)["new_runs"] == 24 - finished > 0
+    calls = (folder / "calls.log").read_text().split()
+    assert [calls.count(call) for call in calls[: finished - 12]] == [1] * (finished - 12)
+    for table in "runs.csv", "summary.csv", "leaderboard.tex":
+        assert (folder / "killed" / table).read_bytes() == (folder / "whole" / table).read_bytes()
+
+
+def test_a_changed_controller_or_influent_is_noticed(folder):
+    def keys():
+        return [job.lanes[0].key for job, _ in plan(Study.load(folder / "study.toml"))]
+
+    first = keys()
+    assert keys() == first
+    (folder / "mine.py").write_text(CONTROLLERS.replace("150", "160"))
+    second = keys()
+    assert (second[0], second[1] != first[1]) == (first[0], True)
+    bsm_env.generate_influent(3, seed=1).save(folder / "week.csv")
+    assert not set(keys()) & set(second)
+
+
+def test_a_controller_that_raises_hangs_or_dies_fails_only_its_own_runs(folder):
+    names = ["default", "mine:raises", "mine:hangs", "mine:dies"]
+    study = Study(controllers=names, seeds=1, influents=["week.csv"], warmup="none", timeout_seconds=20, folder=str(folder))
+    comparison = compare(study, folder / "out")
+    assert comparison.runs["controller"].tolist() == ["default"]
+    errors = [failure.error for failure in comparison.failures]
+    assert errors == ["ZeroDivisionError: division by zero", "no result within 20 s", "its process ended without a result"]
+    assert "3 runs failed" in (folder / "out/report.html").read_text()
+
+
+def test_a_dask_cluster_gives_the_same_numbers_when_a_worker_is_killed(folder, bsm):
+    import distributed
+
+    dask, address = [sys.executable, "-m", "dask"], folder / "scheduler.json"
+    on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(address)]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *on_loopback])]
+    try:
+        wait_for(lambda: address.exists() and address.read_text().endswith("}"), processes[0])
+        processes += [subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *on_loopback]) for _ in range(2)]
+        with distributed.Client(scheduler_file=address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=100)
+            processes.append(study := start(folder, "--out", "cluster", "--scheduler", client.scheduler.address))
+            wait_for(lambda: stored(folder / "cluster") >= 2, study)
+            processes[1].kill()
+            assert stored(folder / "cluster") < 24
+            assert study.wait() == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    bsm("compare", "study.toml", "--out", "local")
+    assert (folder / "cluster/runs.csv").read_bytes() == (folder / "local/runs.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    names = ["<script>alert(1)</script>", "=1+1", "a_b & c%", "../../$x^$"]
+    entrants = [Entrant(Strategy(settings={"KLa5": 100 + 20 * index}), name) for index, name in enumerate(names)]
+    out = tmp_path_factory.mktemp("awkward") / "a" / "out"
+    compare(Study(controllers=entrants, name="../<b>", seeds=2, sweep={"Qr": [15_000, 25_000]}), out)
+    return out
+
+
+def test_names_stay_plain_text(awkward):
+    assert "<script>alert" not in (awkward / "report.html").read_text()
+    assert "&lt;script&gt;alert(1)" in (awkward / "report.html").read_text()
+    assert ",'=1+1," in (awkward / "runs.csv").read_text()
+    latex = (awkward / "leaderboard.tex").read_text()
+    assert r"a\_b \& c\%" in latex
+    assert r"\textless{}script\textgreater{}" in latex
+    assert all(path.is_relative_to(awkward) for path in awkward.parent.parent.rglob("*") if path.is_file())
+
+
+def test_the_report_draws_offline_without_errors(awkward, tmp_path):
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs Chromium on PATH")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags += f" user-data-dir={tmp_path} enable-logging=stderr virtual-time-budget=10000 dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    command = [chromium, *(f"--{flag}" for flag in flags.split()), "--host-resolver-rules=MAP * ~NOTFOUND"]
+    done = subprocess.run([*command, (awkward / "report.html").as_uri()], capture_output=True, text=True, check=True)
+    assert "CONSOLE" not in done.stderr
+    body = done.stdout.split("</head>")[-1]
+    assert body.count('class="js-line"') == 1 + 4 * 4
+    assert body.count('src="data:image/svg+xml') == 4
+    assert not re.search(r'(src|href)="(?!data:|#)', body)
+
+
+def test_a_folder_with_other_content_is_left_alone(awkward, folder):
+    for out, message in (folder, "holds other files"), (awkward, "holds the study"):
+        with pytest.raises(InputError, match=message):
+            compare(["default"], out)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('controllers = ["defualt"]', "Did you mean 'default'"),
+        ('controllers = ["do", "do"]', "twice"),
+        ('controllers = ["do"]\nseed = 3', "Did you mean 'seeds'"),
+        ('controllers = ["do"]\nsweep = { muB = [1] }', "Unknown setting 'muB'"),
+        ('controllers = ["do"]\nsweep = { Qr = 3 }', "sweep: Qr must be a list"),
+        ('controllers = ["do"]\ndistributions = { muA = { gauss = [1, 2] } }', "Unknown distribution"),
+        ('controllers = ["do"]\nseeds = 100000000', "runs"),
+        ("seeds = 1", "needs controllers"),
+    ],
+)
+def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        compare(tmp_path / "study.toml", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("path", sorted(Path(__file__).parent.parent.glob("experiments/studies/*.toml")), ids=lambda path: path.name)
+def test_the_studies_behind_the_docs_can_be_planned(path, official_file):
+    for name in "rain", "storm", "bsm2":
+        official_file(name)
+    study = Study.load(path)
+    assert sum(len(job.lanes) for job, _ in plan(study)) == len(list(study.runs())) > 1
