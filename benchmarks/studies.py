@@ -18,7 +18,9 @@ def main(sizes: list[int]) -> None:
         for runs in sizes:
             command = [*BSM, "compare", str(study), "--seeds", str(runs), "--out", f"{folder}/{runs}"]
             seconds, megabytes = measure(command, folder)
-            print(f"{runs:>6} runs: {seconds:.0f} s, {1000 * seconds / runs:.0f} ms each, largest process {megabytes:.0f} MB")
+            print(
+                f"{runs:>6} runs: {seconds:.0f} s, {1000 * seconds / runs:.0f} ms each, largest process {megabytes:.0f} MB"
+            )
 
 
 if __name__ == "__main__":

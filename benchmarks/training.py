@@ -31,7 +31,9 @@ def main() -> None:
     start = time.perf_counter()
     model.learn(250_000)
     seconds = time.perf_counter() - start
-    print(f"PPO makes {model.num_timesteps / seconds:.0f} steps/s. The simulator takes {envs.seconds / seconds:.0%}.")
+    print(
+        f"PPO makes {model.num_timesteps / seconds:.0f} steps/s. The simulator takes {envs.seconds / seconds:.0%}."
+    )
 
 
 if __name__ == "__main__":

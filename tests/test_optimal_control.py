@@ -19,7 +19,9 @@ from bsm_experiments.papers import liu
 # The plug-flow figures come from an independent model of the same problem.
 
 
-@pytest.mark.parametrize(("KLa", "outlet"), [(300, (0.6790, 2.9264, 25.391)), (500, (0.2351, 5.5494, 25.391))])
+@pytest.mark.parametrize(
+    ("KLa", "outlet"), [(300, (0.6790, 2.9264, 25.391)), (500, (0.2351, 5.5494, 25.391))]
+)
 def test_the_plug_flow_reactor_at_steady_state(KLa, outlet):
     profile = PlugFlow().steady_profile(KLa)
     assert [profile[name][-1] for name in ("SNH", "SO", "XS")] == pytest.approx(outlet, rel=3e-4)
@@ -39,13 +41,21 @@ def test_the_two_methods_find_the_optimum_and_it_meets_the_maximum_principle():
     assert (direct.energy, indirect.energy) == pytest.approx((11_089.5, 11_089.5), rel=1e-3)
     assert np.abs(direct.KLa - indirect.KLa).max() < 2
     assert direct.mismatch < 2
-    assert [direct.costates[name][0] for name in ("SNH", "SCOD", "SO")] == pytest.approx([2099, 22.1, -254.9], rel=3e-3)
+    assert [direct.costates[name][0] for name in ("SNH", "SCOD", "SO")] == pytest.approx(
+        [2099, 22.1, -254.9], rel=3e-3
+    )
     assert PlugFlow().steady_profile(direct.KLa)["SNH"][-1] == pytest.approx(0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize(
     ("reactor", "zones", "energy"),
-    [(PlugFlow(), 1, 12_955), (PlugFlow(), 5, 11_447), (PlugFlow(iNBS=0), 100, 8057), (liu.reactor(recycle=1), 100, 9929), (liu.reactor(45, XA=200), 100, 13_342)],
+    [
+        (PlugFlow(), 1, 12_955),
+        (PlugFlow(), 5, 11_447),
+        (PlugFlow(iNBS=0), 100, 8057),
+        (liu.reactor(recycle=1), 100, 9929),
+        (liu.reactor(45, XA=200), 100, 13_342),
+    ],
 )
 def test_zones_and_variations(reactor, zones, energy):
     assert AerationProblem(reactor).solve(zones).energy == pytest.approx(energy, rel=1e-3)
@@ -79,8 +89,12 @@ def test_linear_mpc_tracks_nitrate_better_than_the_default_pi_with_the_same_inst
 
 
 def test_linear_mpc_leaves_no_offset_after_a_lasting_disturbance():
-    influent = bsm_env.Influent.from_columns([0, 2], get_plant("bsm1").constant_influent) + Step("SNH", start=0.2, factor=1.2)
-    series = bsm_env.evaluate(LinearMPC(interval_minutes=3), influent=influent, warmup="none", sensors="ideal").series
+    influent = bsm_env.Influent.from_columns([0, 2], get_plant("bsm1").constant_influent) + Step(
+        "SNH", start=0.2, factor=1.2
+    )
+    series = bsm_env.evaluate(
+        LinearMPC(interval_minutes=3), influent=influent, warmup="none", sensors="ideal"
+    ).series
     assert (series["tank5.SO"][-1], series["tank2.SNO"][-1]) == pytest.approx((2, 1), abs=0.005)
 
 
@@ -106,11 +120,16 @@ def cost(result):
 
 
 def test_foresight_beats_mpc_which_beats_the_strategies():
-    runs = [bsm_env.evaluate(each, **FEW_DAYS) for each in (Foresight(iterations=150), "mpc", "abac", "default")]
+    runs = [
+        bsm_env.evaluate(each, **FEW_DAYS) for each in (Foresight(iterations=150), "mpc", "abac", "default")
+    ]
     objectives = [Economy().of(run, 22_500) for run in runs]
     assert objectives == sorted(objectives)
     labels = [run.provenance["controller"] for run in runs]
-    assert [(each["sees_future"], each["sees_true_states"]) for each in labels[:2]] == [(True, True), (False, False)]
+    assert [(each["sees_future"], each["sees_true_states"]) for each in labels[:2]] == [
+        (True, True),
+        (False, False),
+    ]
     assert labels[1]["counts"] == {"solves": 144, "fallbacks": 0}
 
 
@@ -123,12 +142,17 @@ def test_foresight_beats_mpc_which_beats_the_strategies():
     ],
 )
 def test_mpc_copes_with_a_wrong_model_and_a_dead_sensor(trouble):
-    assert cost(bsm_env.evaluate("mpc", **FEW_DAYS, **trouble)) < cost(bsm_env.evaluate(**FEW_DAYS, **trouble))
+    assert cost(bsm_env.evaluate("mpc", **FEW_DAYS, **trouble)) < cost(
+        bsm_env.evaluate(**FEW_DAYS, **trouble)
+    )
 
 
 def test_mpc_cannot_see_the_future():
     calm = weather(1)
-    same, other = (bsm_env.evaluate("mpc", influent=each, warmup="none").series for each in (calm + Step("Q", start=0.9, factor=1.5), calm + Step("SNH", start=0.5, factor=2)))
+    same, other = (
+        bsm_env.evaluate("mpc", influent=each, warmup="none").series
+        for each in (calm + Step("Q", start=0.9, factor=1.5), calm + Step("SNH", start=0.5, factor=2))
+    )
     for handle in "KLa2", "KLa4", "Qa":
         np.testing.assert_array_equal(same[f"{handle}.command"][:47], other[f"{handle}.command"][:47])
     assert not np.array_equal(same["KLa4.command"][:80], other["KLa4.command"][:80])
@@ -139,11 +163,17 @@ def test_a_failed_solve_hands_the_plant_to_the_strategy_and_is_counted():
     hopeless = MPC(model_settings={"V1": 1})
     result = bsm_env.evaluate(hopeless, influent=weather(0.25), warmup="none")
     assert result.provenance["controller"]["counts"]["fallbacks"] >= 12
-    assert result.criteria == pytest.approx(bsm_env.evaluate("abac", influent=weather(0.25), warmup="none").criteria, rel=1e-3)
+    assert result.criteria == pytest.approx(
+        bsm_env.evaluate("abac", influent=weather(0.25), warmup="none").criteria, rel=1e-3
+    )
 
 
 def test_mpc_moves_set_points_on_another_plant():
-    controller = dataclasses.replace(MPC(), actions=["SO3_Qair3.setpoint"], strategy="default", horizon_days=0.25)
-    result = bsm_env.evaluate(controller, plant="pilot", influent=get_plant("pilot").task.weather.adapt(weather(0.5)), warmup="none")
+    controller = dataclasses.replace(
+        MPC(), actions=["SO3_Qair3.setpoint"], strategy="default", horizon_days=0.25
+    )
+    result = bsm_env.evaluate(
+        controller, plant="pilot", influent=get_plant("pilot").task.weather.adapt(weather(0.5)), warmup="none"
+    )
     assert np.ptp(result.series["SO3_Qair3.setpoint"]) > 0.05
     assert result.provenance["controller"]["counts"]["fallbacks"] == 0

@@ -9,7 +9,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from rigs import rollout
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.env_checker import check_env
@@ -22,6 +21,7 @@ from bsm_env.envs import ENVIRONMENTS
 from bsm_env.influent.weather import weather
 from bsm_env.plants import get_plant
 from bsm_experiments import published
+from rigs import rollout
 
 BSM1 = "bsm_env/BSM1-v0"
 ONE_DAY = {"influent": weather(1), "warmup": "none"}
@@ -36,7 +36,9 @@ def test_stable_baselines_checker_has_nothing_to_say(name):
 
 def test_a_time_out_bootstraps_from_the_last_observation():
     options = {"episode_days": 3 / 96}
-    model = PPO("MlpPolicy", sb3_vec_env(2, history=2, **options), n_steps=4, batch_size=8, learning_rate=0, seed=3)
+    model = PPO(
+        "MlpPolicy", sb3_vec_env(2, history=2, **options), n_steps=4, batch_size=8, learning_rate=0, seed=3
+    )
     kept = []
 
     class Keep(ConvertCallback):
@@ -47,9 +49,13 @@ def test_a_time_out_bootstraps_from_the_last_observation():
     twin = gym.make(BSM1, **options)
     twin.reset(seed=3 + 1)
     steps = rollout(twin, kept[0].actions[:3, 1].clip(-1, 1))
-    last_value = model.policy.predict_values(torch.as_tensor(steps[1:, :-1].reshape(1, -1), dtype=torch.float32)).item()
+    last_value = model.policy.predict_values(
+        torch.as_tensor(steps[1:, :-1].reshape(1, -1), dtype=torch.float32)
+    ).item()
     assert abs(last_value) > 0.01
-    np.testing.assert_allclose(kept[0].rewards[:3, 1], steps[:, -1] + [0, 0, model.gamma * last_value], rtol=1e-4)
+    np.testing.assert_allclose(
+        kept[0].rewards[:3, 1], steps[:, -1] + [0, 0, model.gamma * last_value], rtol=1e-4
+    )
     np.testing.assert_allclose(kept[0].observations[3, 1], np.tile(twin.reset()[0], 2), atol=1e-5)
 
 
@@ -81,7 +87,16 @@ def test_the_exported_arrays_act_as_the_model_does(algorithm):
 
 
 def test_a_killed_run_resumes_and_ends_with_a_score(bsm, tmp_path):
-    arguments = ["train", "agent", "--steps", "60000", "--actions", "SO5_KLa5.setpoint", "--strategy", "default"]
+    arguments = [
+        "train",
+        "agent",
+        "--steps",
+        "60000",
+        "--actions",
+        "SO5_KLa5.setpoint",
+        "--strategy",
+        "default",
+    ]
     process = subprocess.Popen([sys.executable, "-m", "bsm_experiments", *arguments], cwd=tmp_path)
     while not (tmp_path / "agent/curve.csv").exists() or len(curve(tmp_path / "agent")) < 4:
         assert process.poll() is None
@@ -109,8 +124,20 @@ def test_the_shipped_policy_beats_the_default_strategy(influent, official_file):
 
 def test_the_shipped_bsm2_policy_beats_the_default_over_the_official_year(official_file):
     official_file("bsm2")
-    ours, default = bsm_env.evaluate("rl", plant="bsm2").to_dict(), published.figures("bsm2")["dynamic"]["closed_loop_noisy/bsm2"]
-    costs, days = zip(*((run["criteria"]["EQI"] + run["criteria"]["OCI"], sum(each["days"] for each in run["violations"].values())) for run in (ours, default)), strict=True)
+    ours, default = (
+        bsm_env.evaluate("rl", plant="bsm2").to_dict(),
+        published.figures("bsm2")["dynamic"]["closed_loop_noisy/bsm2"],
+    )
+    costs, days = zip(
+        *(
+            (
+                run["criteria"]["EQI"] + run["criteria"]["OCI"],
+                sum(each["days"] for each in run["violations"].values()),
+            )
+            for run in (ours, default)
+        ),
+        strict=True,
+    )
     assert costs[0] < costs[1]
     assert days[0] <= days[1]
 
@@ -118,7 +145,9 @@ def test_the_shipped_bsm2_policy_beats_the_default_over_the_official_year(offici
 def test_a_saved_policy_runs_without_pytorch_and_only_on_its_plant(bsm, tmp_path):
     Shipped()._for(get_plant("bsm1")).save(tmp_path / "mine.npz")
     (tmp_path / "blocked").mkdir()
-    (tmp_path / "blocked/sitecustomize.py").write_text("import sys\nsys.modules.update(torch=None, stable_baselines3=None)")
+    (tmp_path / "blocked/sitecustomize.py").write_text(
+        "import sys\nsys.modules.update(torch=None, stable_baselines3=None)"
+    )
     without = {"PYTHONPATH": str(tmp_path / "blocked")}
     assert "mine on bsm1" in bsm("run", "--controller", "mine.npz", **without).stdout
     assert "pip install 'bsm-env[rl]'" in bsm("train", status=2, **without).stderr
@@ -162,7 +191,16 @@ def test_losing_the_sludge_earns_less_than_the_default_strategy(look_ahead):
 
 def test_the_return_ranks_the_strategies_as_the_criteria_do():
     returns, mixes = [], []
-    for name in "open-loop", "default", "do", "abac", "flow-paced", "intermittent", "nitrate-carbon", "our-return":
+    for name in (
+        "open-loop",
+        "default",
+        "do",
+        "abac",
+        "flow-paced",
+        "intermittent",
+        "nitrate-carbon",
+        "our-return",
+    ):
         env = gym.make(BSM1, actions=["Qc5"], strategy=name, influent="synthetic-dry")
         env.reset(seed=0)
         returns.append(rollout(env, -np.ones((14 * 96, 1)))[7 * 96 :, -1].mean())
@@ -178,11 +216,15 @@ def test_a_forecast_leads_the_influent_and_is_labelled():
     env.reset(seed=0)
     now, ahead, _ = rollout(env, np.zeros((40, 4))).T
     np.testing.assert_allclose(ahead[:-8], now[8:], atol=1e-6)
-    assert bsm_env.evaluate(lambda observation: np.zeros(4), env=env, **ONE_DAY).provenance["controller"]["sees_future"]
+    assert bsm_env.evaluate(lambda observation: np.zeros(4), env=env, **ONE_DAY).provenance["controller"][
+        "sees_future"
+    ]
 
 
 def test_each_episode_draws_its_kinetics_and_loads():
-    env = gym.make(BSM1, influent="synthetic-dry", randomise={"muA": (0.4, 0.6), "influent.Q": (1, 2)}).unwrapped
+    env = gym.make(
+        BSM1, influent="synthetic-dry", randomise={"muA": (0.4, 0.6), "influent.Q": (1, 2)}
+    ).unwrapped
     draws = []
     for seed in range(30):
         env.reset(seed=seed)
@@ -192,7 +234,13 @@ def test_each_episode_draws_its_kinetics_and_loads():
 
 
 def test_a_correction_adds_to_the_loop_which_then_works_against_it():
-    env = gym.make(BSM1, actions=["KLa5.correction"], observations=["KLa5.command", "tank5.SO"], sensors="ideal", interval_minutes=1)
+    env = gym.make(
+        BSM1,
+        actions=["KLa5.correction"],
+        observations=["KLa5.command", "tank5.SO"],
+        sensors="ideal",
+        interval_minutes=1,
+    )
     before = env.reset(seed=0)[0][0]
     steps = rollout(env, np.ones((90, 1)))
     assert 180 * (steps[0, 0] - before) == pytest.approx(90, abs=3)
@@ -214,8 +262,12 @@ def test_a_dataset_holds_the_runs_actions_and_rewards(tmp_path, monkeypatch):
     episode = dataset[0]
     assert episode.observations.shape == (193, 8)
     assert episode.actions[:, 0] == pytest.approx(240 / 180 - 1)
-    result = bsm_env.evaluate(influent=get_plant("bsm1").task.weather(np.random.default_rng([0, 0]), 0, 2), warmup="none")
+    result = bsm_env.evaluate(
+        influent=get_plant("bsm1").task.weather(np.random.default_rng([0, 0]), 0, 2), warmup="none"
+    )
     over = sum(each["percent"] for each in result.violations.values()) / 100
-    assert episode.rewards.mean() == pytest.approx(-(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over, abs=0.01)
+    assert episode.rewards.mean() == pytest.approx(
+        -(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over, abs=0.01
+    )
     with pytest.raises(InputError, match="exists"):
         record_dataset("bsm1/default-v0")

@@ -57,7 +57,10 @@ def folder(tmp_path):
 
 
 def stored(out):
-    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(f"file:{out}/runs.sqlite?mode=ro", uri=True)) as database:
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(f"file:{out}/runs.sqlite?mode=ro", uri=True)) as database,
+    ):
         return database.execute("SELECT count(*) FROM runs").fetchone()[0]
     return 0
 
@@ -69,20 +72,36 @@ def wait_for(condition, process):
 
 
 def start(folder, *arguments):
-    return subprocess.Popen([sys.executable, "-m", "bsm_experiments", "compare", "study.toml", *arguments], cwd=folder)
+    return subprocess.Popen(
+        [sys.executable, "-m", "bsm_experiments", "compare", "study.toml", *arguments], cwd=folder
+    )
 
 
 def test_the_statistics_are_those_of_single_runs(folder):
-    study = Study(controllers=["default", Entrant("default", "more return", {"Qr": 3e4})], seeds=4, influents=["generated"])
+    study = Study(
+        controllers=["default", Entrant("default", "more return", {"Qr": 3e4})],
+        seeds=4,
+        influents=["generated"],
+    )
     summary = compare(study, folder / "out").summary.set_index("controller")
     EQI = [
-        [bsm_env.evaluate(influent=bsm_env.generate_influent(14, seed=seed), warmup="synthetic-dry", seed=seed, settings=s).criteria["EQI"] for seed in range(4)]
+        [
+            bsm_env.evaluate(
+                influent=bsm_env.generate_influent(14, seed=seed),
+                warmup="synthetic-dry",
+                seed=seed,
+                settings=s,
+            ).criteria["EQI"]
+            for seed in range(4)
+        ]
         for s in ({}, {"Qr": 3e4})
     ]
     changes = [100 * (ours / baseline - 1) for baseline, ours in zip(*EQI, strict=True)]
     low, high = stats.ttest_1samp(changes, 0).confidence_interval()
     row = summary.loc["more return"]
-    assert (row["EQI worst"], row["EQI change %"], row["EQI change ±"]) == pytest.approx((max(EQI[1]), (low + high) / 2, (high - low) / 2), rel=1e-4)
+    assert (row["EQI worst"], row["EQI change %"], row["EQI change ±"]) == pytest.approx(
+        (max(EQI[1]), (low + high) / 2, (high - low) / 2), rel=1e-4
+    )
     assert (row["handles"], row["sees"]) == ("Qa KLa5", "")
     assert pd.read_parquet(folder / "out/summary.parquet")["EQI"].tolist() == summary["EQI"].tolist()
 
@@ -95,7 +114,11 @@ def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(folder, b
     process.send_signal(signal.SIGKILL)
     process.wait()
     finished = stored(folder / "killed")
-    assert json.loads(bsm("compare", "study.toml", "--out", "killed", "--json").stdout)["new_runs"] == 24 - finished > 0
+    assert (
+        json.loads(bsm("compare", "study.toml", "--out", "killed", "--json").stdout)["new_runs"]
+        == 24 - finished
+        > 0
+    )
     calls = (folder / "calls.log").read_text().split()
     assert [calls.count(call) for call in calls[: finished - 12]] == [1] * (finished - 12)
     for table in "runs.csv", "summary.csv", "leaderboard.tex":
@@ -117,11 +140,22 @@ def test_a_changed_controller_or_influent_is_noticed(folder):
 
 def test_a_controller_that_raises_hangs_or_dies_fails_only_its_own_runs(folder):
     names = ["default", "mine:raises", "mine:hangs", "mine:dies"]
-    study = Study(controllers=names, seeds=1, influents=["week.csv"], warmup="none", timeout_seconds=20, folder=str(folder))
+    study = Study(
+        controllers=names,
+        seeds=1,
+        influents=["week.csv"],
+        warmup="none",
+        timeout_seconds=20,
+        folder=str(folder),
+    )
     comparison = compare(study, folder / "out")
     assert comparison.runs["controller"].tolist() == ["default"]
     errors = [failure.error for failure in comparison.failures]
-    assert errors == ["ZeroDivisionError: division by zero", "no result within 20 s", "its process ended without a result"]
+    assert errors == [
+        "ZeroDivisionError: division by zero",
+        "no result within 20 s",
+        "its process ended without a result",
+    ]
     assert "3 runs failed" in (folder / "out/report.html").read_text()
 
 
@@ -129,14 +163,27 @@ def test_a_dask_cluster_gives_the_same_numbers_when_a_worker_is_killed(folder, b
     import distributed
 
     dask, address = [sys.executable, "-m", "dask"], folder / "scheduler.json"
-    on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(address)]
+    on_loopback = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        str(address),
+    ]
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *on_loopback])]
     try:
         wait_for(lambda: address.exists() and address.read_text().endswith("}"), processes[0])
-        processes += [subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *on_loopback]) for _ in range(2)]
+        processes += [
+            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *on_loopback])
+            for _ in range(2)
+        ]
         with distributed.Client(scheduler_file=address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=100)
-            processes.append(study := start(folder, "--out", "cluster", "--scheduler", client.scheduler.address))
+            processes.append(
+                study := start(folder, "--out", "cluster", "--scheduler", client.scheduler.address)
+            )
             wait_for(lambda: stored(folder / "cluster") >= 2, study)
             processes[1].kill()
             assert stored(folder / "cluster") < 24
@@ -152,7 +199,9 @@ def test_a_dask_cluster_gives_the_same_numbers_when_a_worker_is_killed(folder, b
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     names = ["<script>alert(1)</script>", "=1+1", "a_b & c%", "../../$x^$"]
-    entrants = [Entrant(Strategy(settings={"KLa5": 100 + 20 * index}), name) for index, name in enumerate(names)]
+    entrants = [
+        Entrant(Strategy(settings={"KLa5": 100 + 20 * index}), name) for index, name in enumerate(names)
+    ]
     out = tmp_path_factory.mktemp("awkward") / "a" / "out"
     compare(Study(controllers=entrants, name="../<b>", seeds=2, sweep={"Qr": [15_000, 25_000]}), out)
     return out
@@ -172,9 +221,14 @@ def test_the_report_draws_offline_without_errors(awkward, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("needs Chromium on PATH")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-    flags += f" user-data-dir={tmp_path} enable-logging=stderr virtual-time-budget=10000 dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    flags += (
+        f" user-data-dir={tmp_path} enable-logging=stderr virtual-time-budget=10000 dump-dom"
+        + " no-sandbox" * (os.geteuid() == 0)
+    )
     command = [chromium, *(f"--{flag}" for flag in flags.split()), "--host-resolver-rules=MAP * ~NOTFOUND"]
-    done = subprocess.run([*command, (awkward / "report.html").as_uri()], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [*command, (awkward / "report.html").as_uri()], capture_output=True, text=True, check=True
+    )
     assert "CONSOLE" not in done.stderr
     body = done.stdout.split("</head>")[-1]
     assert body.count('class="js-line"') == 1 + 4 * 4
@@ -208,7 +262,11 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, messa
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).parent.parent.glob("experiments/studies/*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    sorted(Path(__file__).parent.parent.glob("experiments/studies/*.toml")),
+    ids=lambda path: path.name,
+)
 def test_the_studies_behind_the_docs_can_be_planned(path, official_file):
     for name in "rain", "storm", "bsm2":
         official_file(name)

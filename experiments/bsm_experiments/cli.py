@@ -318,7 +318,8 @@ def train(
     strategy: Annotated[str | None, Option(metavar="NAME", help="The loops under the agent.")] = None,
     sensors: Sensors = "realistic",
     reward: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="The weight quality, operation or violation. May be repeated.")
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="The weight quality, operation or violation. May be repeated."),
     ] = None,
     history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
 ) -> None:

@@ -11,11 +11,15 @@ from bsm_experiments.commands import arguments, run
 from bsm_experiments.commands.terminal import progress_bar, say
 
 
-def train(out: Path, actions: str | None, observations: str | None, reward: Sequence[str] | None, **options: Any) -> None:
+def train(
+    out: Path, actions: str | None, observations: str | None, reward: Sequence[str] | None, **options: Any
+) -> None:
     names = {"actions": actions, "observations": observations}
     options |= {key: text and [name.strip() for name in text.split(",")] for key, text in names.items()}
     with progress_bar("Training") as progress:
-        policy = train_policy(out, reward=build(TRAINING_REWARD, arguments.settings(reward)), progress=progress, **options)
+        policy = train_policy(
+            out, reward=build(TRAINING_REWARD, arguments.settings(reward)), progress=progress, **options
+        )
     scores = policy.training["held_out"]
     say(
         f"The best policy, from step {scores['steps']}, is {out / 'policy.npz'}. curve.png shows the learning.\n"

@@ -103,10 +103,8 @@ def _details(rows: Any) -> dict[str, Any]:
 def _time_series(records: Sequence[Record], colours: Mapping[str, str], stride: int) -> dict[str, Any]:
     """Plotly's description of the chart. Where it must be thinned, each point is the largest of ``stride``."""
     details = [record.details or {} for record in records]
-    traces, layout = (
-        [],
-        {"xaxis": {"title": {"text": "time (d)"}, "anchor": f"y{len(_SERIES)}"}, "shapes": []},
-    )
+    traces: list[dict[str, Any]] = []
+    layout = {"xaxis": {"title": {"text": "time (d)"}, "anchor": f"y{len(_SERIES)}"}, "shapes": []}
     chart: dict[str, Any] = {"data": traces, "layout": layout}
     for row, (signal, label) in enumerate(_SERIES.items(), start=1):
         axis, top = f"y{row if row > 1 else ''}", 1 - (row - 1) / len(_SERIES)

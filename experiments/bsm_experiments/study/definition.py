@@ -116,7 +116,9 @@ class Study:
         sizes = (
             entrants,
             self.plants,
-            self.influents or [""], self.sensors, range(self.seeds),
+            self.influents or [""],
+            self.sensors,
+            range(self.seeds),
             *sweep.values(),
         )
         if (count := math.prod(map(len, sizes))) > _MOST_RUNS:
