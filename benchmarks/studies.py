@@ -19,7 +19,7 @@ def main(sizes: list[int]) -> None:
             command = [*BSM, "compare", str(study), "--seeds", str(runs), "--out", f"{folder}/{runs}"]
             seconds, megabytes = measure(command, folder)
             print(
-                f"{runs:>6} runs: {seconds:.0f} s, {1000 * seconds / runs:.0f} ms each, largest process {megabytes:.0f} MB"
+                f"{runs:>6} runs: {seconds:.0f} s, {1000 * seconds / runs:.0f} ms each, at most {megabytes:.0f} MB"
             )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -95,11 +96,12 @@ class Assembly:
             sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")
         self.readings: dict[str, Value] = {}
         self.controlled: dict[str, str] = {}  # each loop with a set-point, and its signal
+        self.read_by: dict[str, list[str]] = defaultdict(list)  # each loop's signals
         self.followed: dict[
             str, tuple[Value, Value]
         ] = {}  # what each set-point's loop achieves, and if it is on
         self.targets: dict[str, Target] = {}
-        self.loops = _without(setup.strategy.loops, {*manual, *setup.settings})
+        self.loops = without(setup.strategy.loops, {*manual, *setup.settings})
 
         for name in (*plant.sensors, *setup.instruments.sensors):
             self._add_forecast(name)
@@ -233,11 +235,11 @@ class Assembly:
             sheet.connect(sheet.wires[name], command)
 
 
-def _without(loops: Sequence[Loop], taken: Collection[str]) -> list[Loop]:
+def without(loops: Sequence[Loop], taken: Collection[str]) -> list[Loop]:
     """The loops that are left when the targets ``taken`` are set from outside, and outer loops lose their inner."""
     lost = {f"{loop.name}.setpoint" for loop in loops if loop.target in taken}
     kept = [loop for loop in loops if loop.target not in taken and getattr(loop, "signal", None) not in lost]
-    return _without(kept, lost) if lost else kept
+    return without(kept, lost) if lost else kept
 
 
 class _Panel:
@@ -251,6 +253,7 @@ class _Panel:
 
     def reading(self, signal: str) -> Value:
         sensor = self._assembly.sensor(signal)
+        self._assembly.read_by[self._name].append(signal)
         if sensor.is_noisy and not sensor.is_sampled:
             self._sheet.break_every(noise.GRID_SECONDS / 2)  # whole minutes would overstate clipped noise
         return self._assembly.reading(signal)

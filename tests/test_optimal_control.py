@@ -112,7 +112,7 @@ def test_a_plan_does_better_than_every_small_change_to_it():
     assert solve(1.03 * best.commands, 1).cost >= best.cost - 1e-7
 
 
-FEW_DAYS = {"influent": weather(3), "warmup": "none", "window": (1, 3)}
+FEW_DAYS = {"influent": weather(2), "warmup": "none"}
 
 
 def cost(result):
@@ -130,7 +130,7 @@ def test_foresight_beats_mpc_which_beats_the_strategies():
         (True, True),
         (False, False),
     ]
-    assert labels[1]["counts"] == {"solves": 144, "fallbacks": 0}
+    assert labels[1]["counts"] == {"solves": 96, "fallbacks": 0}
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,7 @@ def test_a_controller_that_raises_hangs_or_dies_fails_only_its_own_runs(folder):
         seeds=1,
         influents=["week.csv"],
         warmup="none",
-        timeout_seconds=20,
+        timeout_seconds=15,
         folder=str(folder),
     )
     comparison = compare(study, folder / "out")
@@ -153,7 +153,7 @@ def test_a_controller_that_raises_hangs_or_dies_fails_only_its_own_runs(folder):
     errors = [failure.error for failure in comparison.failures]
     assert errors == [
         "ZeroDivisionError: division by zero",
-        "no result within 20 s",
+        "no result within 15 s",
         "its process ended without a result",
     ]
     assert "3 runs failed" in (folder / "out/report.html").read_text()
@@ -220,7 +220,8 @@ def test_names_stay_plain_text(awkward):
 def test_the_report_draws_offline_without_errors(awkward, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("needs Chromium on PATH")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = "headless disable-gpu disable-quic no-first-run "
+    flags += "disable-background-networking disable-component-update disable-sync"
     flags += (
         f" user-data-dir={tmp_path} enable-logging=stderr virtual-time-budget=10000 dump-dom"
         + " no-sandbox" * (os.geteuid() == 0)

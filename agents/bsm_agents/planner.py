@@ -41,10 +41,13 @@ class Planner:
     """Chooses ``actions``, each held for ``move_seconds``, on the model of ``setup`` with ideal instruments.
 
     What the plant holds at the end is valued by the adjoint of the strategy's steady state: that is what each
-    state adds to all later costs. So a short horizon still knows the worth of sludge.
+    state adds to all later costs. So a short horizon still knows the worth of sludge. If the run
+    ``ends`` with the horizon, only the sludge in stock counts, as in OCI.
     """
 
-    def __init__(self, setup: Setup, actions: Sequence[str], economy: Economy, move_seconds: int) -> None:
+    def __init__(
+        self, setup: Setup, actions: Sequence[str], economy: Economy, move_seconds: int, ends: bool = False
+    ) -> None:
         self.actions, self._steps_per_move = tuple(actions), -(-move_seconds // _STEP_SECONDS)
         self._seconds = move_seconds / self._steps_per_move
         assembly = self.assembly = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
@@ -62,6 +65,15 @@ class Planner:
         self.steady_x, self.p, self.steady_commands = rest.frozen(assembly, system, actions)
         self.w = rest.w
         self._worth = steady_adjoint(system, self.steady_x, self.p, self.w)
+        if ends:
+            stock = (
+                economy.operation
+                * plant.cost_index.sludge
+                * sheet.terms["sludge_stock"]
+                / plant.task.typical_cost
+            )
+            slope = ca.Function("slope", [system.x, system.p], [ca.gradient(stock, system.x)])
+            self._worth = slope(self.steady_x, self.p).full().ravel()
         self._forward, self._backward = self._compile()
 
     def optimise(

@@ -91,10 +91,15 @@ def movement(command: Array, signed: bool) -> dict[str, float]:
     }
 
 
-def doubts(scores: Mapping[str, Mapping[str, float]], totals: Mapping[str, float]) -> Sequence[str]:
+def doubts(
+    scores: Mapping[str, Mapping[str, float]], totals: Mapping[str, float], stock: Array
+) -> Sequence[str]:
     """Reasons not to take the criteria at face value."""
     found = []
-    sampled, integrated = scores["criteria"], scores["criteria_integrated"]
+    sampled, integrated = dict(scores["criteria"]), scores["criteria_integrated"]
+    sampled["SP"] += (
+        (stock[-1] - stock[-2]) * ROWS_PER_DAY / (len(stock) - 1)
+    )  # the sample that SP leaves out
     # Terms are compared on the scale of the whole index too, so that a trifle raises no warning.
     for term, share in ("AE", 0.02), ("PE", 0.05), ("ME", 0.05), ("EC", 0.05), ("SP", 0.05), ("EQI", 0.02):
         if abs(sampled[term] - integrated[term]) > share * abs(integrated[term]) + 5e-4 * abs(

@@ -24,9 +24,8 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         for name in recording.moved
     }
     controls, loops = {}, {}
-    for loop in assembly.loops:
-        is_overridden = np.all(samples.get(f"{loop.target}.manual", 0))
-        if loop.name in assembly.controlled and not is_overridden:
+    for loop in recording.loops:
+        if loop.name in assembly.controlled:
             controls[loop.name] = signal = assembly.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
             loops[loop.name] = errors | handles[loop.target]
@@ -42,7 +41,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         controllers=loops,
         handles=handles,
         valid=totals["outside_validity"] == 0,
-        warnings=list(criteria.doubts(indices, totals)),
+        warnings=list(criteria.doubts(indices, totals, samples["sludge_stock"])),
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),

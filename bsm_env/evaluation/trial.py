@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from bsm_controllers import SampledController
+from bsm_controllers.loop import Loop
 from bsm_controllers.sampled import Readings, interval_seconds
-from bsm_env.assembly import Assembly, Setup
+from bsm_env.assembly import Assembly, Setup, without
 from bsm_env.engine.batch import Batch
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.system import System
@@ -42,6 +43,7 @@ class Recording:
     """One lane's outputs at each sample of the test, by name."""
 
     series: dict[str, Array]
+    loops: Sequence[Loop]  # those that were not overridden throughout
     read: Sequence[str]  # the signals that a loop or the sampled controller has read
     moved: Sequence[str]  # the targets that either has written
 
@@ -65,13 +67,12 @@ class Trial:
             recorded_noise=scenario.noise is not None,
         )
         sheet = assembly.sheet
-        self._read_by_loops = list(assembly.readings)
         self._observed: Sequence[str] = ()
         if controller:
             standard = (*setup.plant.measured, *sheet.handles)
             self._observed = standard if controller.observations is None else controller.observations
         outputs = {
-            f"{name}.reading": assembly.reading(name) for name in (*self._observed, *self._read_by_loops)
+            f"{name}.reading": assembly.reading(name) for name in (*self._observed, *assembly.readings)
         }
         outputs |= {name: sheet.inputs[name].symbol for name in sheet.inputs if name.endswith(".manual")}
         outputs |= {f"total.{term}": total for term, total in running_totals(sheet).items()}
@@ -132,12 +133,16 @@ class Trial:
                 _run_unattended(batch, stage, records, report)
             states = [batch.save(lane) for lane in range(len(variants))]
 
-        read = sorted({*self._read_by_loops, *(operator.read if operator else ())})
-        moved = {*(loop.target for loop in self.assembly.loops), *(operator.written if operator else ())}
+        series = [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in records]
+        overridden = [name for name in self.assembly.targets if np.all(series[0].get(f"{name}.manual", 0))]
+        loops = without(self.assembly.loops, overridden)
+        read = {
+            *(name for loop in loops for name in self.assembly.read_by[loop.name]),
+            *(operator.read if operator else ()),
+        }
+        moved = {*(loop.target for loop in loops), *(operator.written if operator else ())}
         in_order = [name for name in self.assembly.targets if name in moved]
-        return [
-            Recording(dict(zip(self.system.output_names, r.T, strict=True)), read, in_order) for r in records
-        ]
+        return [Recording(each, loops, sorted(read), in_order) for each in series]
 
 
 def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:

@@ -59,14 +59,18 @@ def in_dry_weather(strategy: Strategy) -> tuple[float, float, float]:
 
 
 def table() -> list[dict[str, Any]]:
-    """Each alternative is matched to the baseline's effluent ammonium."""
+    """Each alternative is matched to the baseline's effluent ammonium.
+
+    At steady state that is the paper's 1.67: ours is 0.02 higher, and the nitrate moves twice as much.
+    """
     rows = []
     for weather, run in ("steady", at_steady_state), ("dry", in_dry_weather):
         baseline = run(Strategy())
+        target = PUBLISHED[weather]["baseline"][0] if weather == "steady" else baseline[0]
         cases: dict[str, float | None] = {"baseline": None}
         figures = [baseline]
         for make, bounds in (constant_KLa, (150, 220)), (constant_DO, (0.5, 2.0)):
-            setting = _matched(run, make, bounds, baseline[0])
+            setting = _matched(run, make, bounds, target)
             cases[make(setting).name] = setting
             figures.append(run(make(setting)))
         for (case, value), (SNH, SNO, AE) in zip(cases.items(), figures, strict=True):

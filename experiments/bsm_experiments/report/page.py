@@ -137,7 +137,7 @@ def _time_series(records: Sequence[Record], colours: Mapping[str, str], stride: 
                     "dx": stride / 96,
                     "yaxis": axis,
                     "mode": "lines",
-                    "name": "inflow" if row == 1 else html.escape(name, quote=False),
+                    "name": "inflow" if row == 1 else html.escape(name, quote=False).replace("$", "&#36;"),
                     "legendgroup": "" if row == 1 else colours[name],
                     "showlegend": row == 2,
                     "line": {"width": 1.2, "color": "#555" if row == 1 else colours[name]},
