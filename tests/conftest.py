@@ -19,6 +19,7 @@ def pytest_configure(config):
         cache = tempfile.TemporaryDirectory()
         config.add_cleanup(cache.cleanup)
         os.environ["BSM_CACHE"] = cache.name
+        os.environ["OMP_NUM_THREADS"] = "1"  # the workers already fill the cores
 
 
 @pytest.hookimpl(wrapper=True)

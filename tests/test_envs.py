@@ -1,7 +1,9 @@
 """The options of the environments, on BSM1."""
 
 import copy
+import multiprocessing
 import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -157,3 +159,22 @@ def test_a_snapshot_of_another_environment_is_refused():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         gym.make(BSM1, **options)
+
+
+def returns_of_a_batch(seed):
+    envs = gym.make_vec(BSM1, 16, threads=2)
+    envs.reset(seed=seed)
+    return sum(envs.step(actions)[1] for actions in random_actions(envs, 20))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("method", ["fork", "spawn", "threads"])
+def test_environments_work_in_other_processes_and_threads(method):
+    expected = [returns_of_a_batch(seed) for seed in (0, 1)]
+    pool = (
+        ThreadPoolExecutor(2)
+        if method == "threads"
+        else ProcessPoolExecutor(2, multiprocessing.get_context(method))
+    )
+    with pool:
+        np.testing.assert_array_equal(list(pool.map(returns_of_a_batch, (0, 1))), expected)

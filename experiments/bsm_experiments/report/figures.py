@@ -65,6 +65,7 @@ def costs(means: Any, sludge_weight: float) -> Figure:
     panel.plot(means["OCI"], names, "k|", ms=14, label="OCI")
     panel.invert_yaxis()
     panel.set_xlabel("contribution to OCI")
+    panel.set_xlim(right=1.03 * left.max())
     figure.legend(loc="outside upper center", ncols=7, frameon=False, fontsize="small", columnspacing=1)
     return figure
 
