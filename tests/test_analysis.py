@@ -163,3 +163,24 @@ def test_any_setting_can_be_optimised_for_cost():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"parameters": {"KLa5": (10, 200)}}, "would switch off the loop"),
+        ({"parameters": {"Qr": (10_000, 90_000)}}, "Qr must be between"),
+        ({"method": "simc", "objective": "cost"}, "Use the method optimise"),
+        ({"max_movement": 1e-4, "candidates": 16, "influents": [weather(1)]}, "No candidate"),
+    ],
+)
+def test_a_tuning_that_cannot_be_done_as_asked_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        bsm_env.tune("SO5_KLa5", **options)
+
+
+def test_a_tuned_strategy_keeps_handles_but_not_the_plants_kinetics():
+    tuned = bsm_env.tune(
+        "SO5_KLa5", method="simc", settings={"muA": 0.45, "Qr": 20_000}, influents=[weather(1)]
+    )
+    assert tuned.strategy.settings == {"Qr": 20_000}

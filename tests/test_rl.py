@@ -271,3 +271,19 @@ def test_a_dataset_holds_the_runs_actions_and_rewards(tmp_path, monkeypatch):
     )
     with pytest.raises(InputError, match="exists"):
         record_dataset("bsm1/default-v0")
+
+
+def test_scoring_takes_the_environments_settings_and_leaves_its_statistics_alone():
+    env = gym.make(BSM1, actions=["KLa5"], observations=["tank5.SNH"], settings={"Qr": 30_000})
+    env = gym.wrappers.NormalizeObservation(env)
+    env.reset(seed=0)
+    count = env.obs_rms.count
+    result = bsm_env.evaluate(lambda observation: observation, env=env, **ONE_DAY)
+    assert result.handles["Qr"]["u_mean"] == pytest.approx(30_000)
+    assert (env.obs_rms.count, env.update_running_mean) == (count, True)
+
+
+def test_a_wrapper_that_cannot_be_applied_is_refused():
+    envs = gym.wrappers.vector.RescaleAction(gym.make_vec(BSM1, 2), 0, 1)
+    with pytest.raises(InputError, match="RescaleAction cannot be applied"):
+        bsm_env.evaluate(lambda observation: np.zeros(4), env=envs, **ONE_DAY)

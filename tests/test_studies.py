@@ -18,6 +18,7 @@ import bsm_env
 from bsm_controllers import Strategy
 from bsm_env import InputError
 from bsm_experiments import Entrant, Study, compare
+from bsm_experiments.controllers import load_controller
 from bsm_experiments.study.jobs import plan
 
 CONTROLLERS = """
@@ -273,3 +274,23 @@ def test_the_studies_behind_the_docs_can_be_planned(path, official_file):
         official_file(name)
     study = Study.load(path)
     assert sum(len(job.lanes) for job, _ in plan(study)) == len(list(study.runs())) > 1
+
+
+@pytest.mark.parametrize("stem", ["twin", "signal"])
+def test_a_controller_file_is_not_mistaken_for_another_module_of_its_name(tmp_path, stem):
+    for air in 20, 240:
+        (tmp_path / str(air)).mkdir()
+        (tmp_path / str(air) / f"{stem}.py").write_text(f"def act(readings): return {{'KLa3': {air}}}")
+    for air in 20, 240, 20:
+        assert load_controller(f"{air}/{stem}.py:act", str(tmp_path))(None) == {"KLa3": air}
+
+
+def test_a_broken_module_is_reported_with_its_line(tmp_path):
+    (tmp_path / "broken.py").write_text("air = 1\nflow = nothing\n")
+    with pytest.raises(InputError, match=r"NameError.*broken.py, line 2"):
+        load_controller("broken.py:act", str(tmp_path))
+
+
+def test_a_setting_has_one_source():
+    with pytest.raises(InputError, match="Qr is set twice for default"):
+        Study(controllers=[Entrant("default", settings={"Qr": 30_000})], sweep={"Qr": [18_446]})

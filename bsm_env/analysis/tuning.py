@@ -98,7 +98,9 @@ def tune(
         closed_loop_days: the time constant that SIMC and lambda aim for.
     """
     chosen = get_plant(plant)
-    look_up("method", method, dict.fromkeys(["optimise", *RULES]))
+    _check_options(method, objective, parameters, closed_loop_days)
+    if influents is not None and not isinstance(influents, list | tuple):
+        raise InputError("influents must be a list, such as ['synthetic-dry'].")
     setup = Setup(chosen, chosen.strategy(controller), Instruments.choose(sensors, None), settings or {})
     scenarios = [Scenario.choose(chosen, each) for each in influents or [_tuning_weather(chosen)]]
     if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
@@ -111,6 +113,9 @@ def tune(
         raise InputError(
             f"Name the loop to tune. {setup.strategy.name} has: {', '.join(loops) or 'no PI loop'}."
         )
+    for each in setup.strategy.loops:
+        if each.name == loop and each.target in {**setup.settings, **(parameters or {})}:
+            raise InputError(f"A value for {each.target} would switch off the loop {loop}. Leave it out.")
     pi = None if loop is None else look_up("PI loop", loop, loops)
     system = trials[0].system
     now = dict(zip(system.model.inputs, system.parameter_vector(setup.all_settings).tolist(), strict=True))
@@ -125,9 +130,17 @@ def tune(
             parameters or {}
         )
         start = {name: look_up("setting", name, now) for name in bounds}
+        for name, ends in bounds.items():
+            for end in ends:
+                system.parameter_vector({name: end})
         judged = [(trial, _judge(trial, pi, objective, max_movement, seed)) for trial in trials]
         tried = search(judged, bounds, start, whole_number("candidates", candidates, 16), seed, progress)
         found = tried.best()
+        if tried.excess.min() > 0:
+            raise InputError(
+                "No candidate gave a valid run within the limit on movement. Allow more movement, try more "
+                "candidates, or change the bounds."
+            )
 
     def performance(changes: dict[str, float]) -> Performance:
         variants = [Variant(seed + 1 + index, changes) for index in range(_CHECK_SEEDS)]
@@ -142,7 +155,26 @@ def tune(
         return Performance(changes, EQI, OCI, IAE, movement, stability)
 
     before = performance({name: now[name] for name in found})
-    return Tuned(_with_settings(setup, found), before, performance(found), process, tried)
+    # Kinetics and sensors are the circumstances of the tuning, and no part of the strategy.
+    owners = {*trials[0].assembly.targets, *(each.name for each in setup.strategy.loops)}
+    own = {name: value for name, value in setup.settings.items() if name.partition(".")[0] in owners}
+    return Tuned(_with_settings(setup, own | found), before, performance(found), process, tried)
+
+
+def _check_options(
+    method: str, objective: object, parameters: object, closed_loop_days: float | None
+) -> None:
+    look_up("method", method, dict.fromkeys(["optimise", *RULES]))
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"parameters must be like {{'Qr': (10000, 36000)}}, not {parameters!r}.")
+    if method != "optimise" and (parameters or objective != "iae"):
+        raise InputError(
+            f"The rule {method} has no objective and varies nothing else. Use the method optimise."
+        )
+    if closed_loop_days is not None and method not in ("simc", "lambda"):
+        raise InputError(
+            f"Only simc and lambda aim for a closed-loop time, and {method} does not. Leave it out."
+        )
 
 
 def _tuning_weather(plant: Plant) -> InfluentChoice:
@@ -201,7 +233,7 @@ def _judge(
 
 def _with_settings(setup: Setup, found: Mapping[str, float]) -> Strategy:
     """The strategy with each setting in its loop's own field, where there is one."""
-    settings, loops = {**setup.all_settings, **found}, []
+    settings, loops = {**setup.strategy.settings, **found}, []
     for loop in setup.strategy.loops:
         if loop.target not in settings:
             own = [

@@ -114,6 +114,8 @@ class Task:
 
     def _check_randomisation(self) -> None:
         factors = {f"influent.{name}": None for name in COLUMNS}
+        if not isinstance(self.options.randomise, Mapping | None):
+            raise InputError(f"randomise must be like {{'muA': (0.4, 0.6)}}, not {self.options.randomise!r}.")
         for name, bounds in (self.options.randomise or {}).items():
             look_up("setting", name, {**factors, **self.system.model.inputs})
             if np.shape(bounds) != (2,):
@@ -122,6 +124,7 @@ class Task:
                 )
             for bound in bounds:
                 number(name, bound, low=0) if name in factors else self.system.parameter_vector({name: bound})
+            number(f"The highest value of {name}", bounds[1], low=bounds[0])
 
     def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any]:
         reward = self.options.reward
@@ -129,7 +132,7 @@ class Task:
             return functools.partial(
                 reward, typical_cost=self.plant.task.typical_cost, quarter_hours=self.seconds / 900
             )
-        if not callable(reward):
+        if not callable(reward) or isinstance(reward, type):
             raise InputError(
                 f"reward must be a Reward(...) or a function of the step's info, not {reward!r}."
             )

@@ -1,5 +1,6 @@
 """Scoring what was trained in an environment: a function from observation to action, or a model with ``predict``."""
 
+import copy
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,12 @@ from bsm_controllers.sampled import Readings
 from bsm_env.errors import InputError
 
 Ranges = Mapping[str, tuple[float, float]]
+
+_CANNOT_BE_REPLAYED = (
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+    gym.wrappers.MaxAndSkipObservation,
+)
 
 
 @dataclass(frozen=True)
@@ -59,13 +66,28 @@ class _Scaled:
         values = np.array([readings[name] for name in self._interface.observations])
         scaled = (2 * (values - self._seen_low) / (self._seen_high - self._seen_low) - 1).clip(-1, 1)
         self._recent.extend([scaled] * (1 if self._recent else self._interface.history))
-        action = np.asarray(self._act(np.concatenate(self._recent).astype(np.float32)), float)
+        answer = self._act(np.concatenate(self._recent).astype(np.float32))
+        try:
+            action = np.asarray(answer, float)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The policy must return the action alone, as an array, not {answer!r}."
+            ) from None
         if action.shape != self._low.shape:
             raise InputError(
                 f"The policy gave an action of shape {action.shape} for {', '.join(self._interface.actions)}."
             )
         commands = self._low + (action.clip(-1, 1) + 1) / 2 * (self._high - self._low)
         return dict(zip(self._interface.actions, commands.tolist(), strict=True))
+
+
+def _frozen(wrapper: Any) -> Any:
+    """The test must not leak into the statistics of a wrapper that normalises."""
+    if not hasattr(wrapper, "update_running_mean"):
+        return wrapper
+    frozen = copy.copy(wrapper)
+    frozen.update_running_mean = False
+    return frozen
 
 
 def as_controller(policy: Any, env: Any) -> SampledController:
@@ -75,8 +97,13 @@ def as_controller(policy: Any, env: Any) -> SampledController:
             f"With env, the controller must be a function or a model with predict, not {policy!r}."
         )
     wrappers, history = [], 1
-    while isinstance(env, gym.Wrapper):
-        wrappers.append(env)
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        if isinstance(env, _CANNOT_BE_REPLAYED):
+            raise InputError(
+                f"{type(env).__name__} cannot be applied while scoring. Give a single environment, with "
+                "observation, action and frame-stack wrappers. To act less often, set interval_minutes."
+            )
+        wrappers.append(_frozen(env))
         env = env.env
     stacks = [each for each in wrappers if isinstance(each, gym.wrappers.FrameStackObservation)]
     seeing = [each for each in reversed(wrappers) if isinstance(each, gym.ObservationWrapper)]

@@ -65,13 +65,15 @@ def evaluate(
             the published digits. It takes up to 30 times as long.
         tolerance: the largest error of one step, as a share of each state's scale.
         env: the environment in which the controller was trained, if it is a function from observation to
-            action, or a Stable-Baselines3 model. It gives the names, scaling, wrappers and default plant.
+            action, or a Stable-Baselines3 model. It gives the names, scaling, wrappers, settings and plant, but
+            not the sensors or the influent.
         progress: is called with the share of the run that is done.
     """
     if env is None and hasattr(controller, "predict"):
         env = PlantEnv(plant=plant or "bsm1")
     if env is not None:
         controller, plant = as_controller(controller, env), plant or env.unwrapped.options.plant
+        settings = {**(env.unwrapped.options.settings or {}), **(settings or {})}
     plant = get_plant(plant or "bsm1")
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE

@@ -204,7 +204,8 @@ class _Operator:
         commands = self._controller.act(Readings(day, values, self.read))
         if not isinstance(commands, Mapping | None):
             raise InputError(
-                f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}."
+                f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}. "
+                "An agent that returns an array needs its environment, as in evaluate(agent, env=env)."
             )
         for target, value in (commands or {}).items():
             slots = look_up("handle or set-point", target, self._slots)

@@ -101,6 +101,8 @@ def parse(text: str, keys: Collection[str], newest_format: int) -> dict[str, Any
     if not table:
         raise InputError("it is empty.")
     check_format("it", table.pop("format", 1), newest_format)
+    if "base" in table and "base" not in keys:
+        raise InputError("it has the key 'base', so it is a plant file. Give it as the plant.")
     for key in table:
         look_up("key", key, dict.fromkeys(keys))
     return table

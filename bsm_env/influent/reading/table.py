@@ -20,6 +20,8 @@ from bsm_env.units.asm1 import SOLIDS_PER_COD
 
 _ORGANIC = ("SI", "SS", "XI", "XS", "XBH", "SND", "XND")
 _WARMEST = 60.0  # °C
+# Means beyond these point to a slip in the units: the lowest, the highest, and a unit that would explain it.
+_PLAUSIBLE = {"T": (0, 40, "°F"), "SALK": (0, 50, "mg CaCO3/L"), "COD": (10, np.inf, "g/L")}
 
 
 def read_table(source: Any, options: Options) -> tuple[Influent, list[str]]:
@@ -209,6 +211,11 @@ class _Table:
             )
         unit = column.unit or UNITS.get(column.quantity, "g/m3")
         self.notes.append(f"{column.label} is {column.quantity} in {unit}.")
+        low, high, likely = _PLAUSIBLE.get(column.quantity, (0, np.inf, ""))
+        if not (column.unit or low <= (mean := np.nanmean(converted)) <= high):
+            self.doubts.append(
+                f"{column.label} has a mean of {mean:.3g} {unit}. If it is in {likely}, put that in its heading."
+            )
         present = ~np.isnan(converted)
         if present.all():
             return converted

@@ -36,7 +36,7 @@ def compare(
 
     failed = Counter((each.place["controller"], each.error) for each in comparison.failures)
     for (controller, error), count in failed.most_common(20):
-        print(f"Failed: {count} runs of {controller}: {error}", file=sys.stderr)
+        print(f"Failed: {count} run{'s' * (count > 1)} of {controller}: {error}", file=sys.stderr)
     if as_json:
         summary = json.loads(comparison.summary.to_json(orient="records", double_precision=15))
         print_json(
@@ -53,10 +53,10 @@ def compare(
 
 def _is_study(text: str) -> bool:
     """A strategy file is TOML too, but has no controllers."""
+    if not text.lower().endswith(".toml"):
+        return False
     try:
-        return (
-            text.lower().endswith(".toml")
-            and not {"loops", "settings"} & tomllib.loads(read_text(text)).keys()
-        )
+        keys = tomllib.loads(read_text(text)).keys()
     except (InputError, tomllib.TOMLDecodeError):
         return True
+    return "controllers" in keys or not {"loops", "settings"} & keys

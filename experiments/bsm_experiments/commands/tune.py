@@ -25,6 +25,8 @@ def tune(
 ) -> None:
     if out.suffix.lower() != ".toml":
         raise InputError(f"The strategy file {out} must end in .toml.")
+    if out.resolve() == Path(options["plant"]).resolve():
+        raise InputError(f"{out} is the plant's file. Give the strategy another name with --out.")
     map_path, bode_path = (out.with_name(f"{out.stem}-{name}.png") for name in ("map", "bode"))
     arguments.check_outputs([out, map_path, bode_path], force)
     with progress_bar("Tuning") as progress:

@@ -5,6 +5,7 @@ import html
 import io
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from bsm_env.errors import BenchmarkWarning, unknown_name
 from bsm_env.storage import write_atomically
 from bsm_experiments.report import figures
 from bsm_experiments.report.content import SCENARIO, Comparison, Record
@@ -70,7 +72,11 @@ def _figures(comparison: Comparison, rows: Any, colours: Mapping[str, str]) -> d
     means = rows.groupby("controller", sort=False).mean(numeric_only=True).dropna(axis=1, how="all")
     drawn = {"trade-off": figures.trade_off(rows, colours)} if len(rows) > 1 else {}
     if comparison.swept:
-        metric = comparison.metric if comparison.metric in means else "EQI"
+        metric = comparison.metric
+        if metric not in means:
+            doubt = unknown_name("metric", metric, means.columns)
+            warnings.warn(f"{doubt} The sweep's figure shows EQI.", BenchmarkWarning, stacklevel=2)
+            metric = "EQI"
         drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
     return drawn | {
         "costs": figures.costs(means, 3 if "MP" in means else 5),

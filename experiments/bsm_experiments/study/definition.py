@@ -101,6 +101,12 @@ class Study:
         object.__setattr__(self, "controllers", entrants)
         for key in ("plants", "sensors", *["influents"] * bool(self.influents)):
             distinct_names(key, map(str, _listed(key, getattr(self, key))))
+        for each in (*self.plants, *self.influents, self.warmup or ""):
+            if not isinstance(each, str | PathLike):
+                raise InputError(
+                    f"A study takes plants and influents as names or files, not as a {type(each).__name__}. "
+                    "Save it to a file first."
+                )
         for realism in self.sensors:
             look_up("choice of sensors", realism, REALISM)
         object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1))
@@ -112,7 +118,14 @@ class Study:
             }
         object.__setattr__(self, "sweep", sweep)
         with under("distributions"):
-            self._draws(0)
+            drawn = self._draws(0).keys()
+        for entrant in entrants:
+            own = entrant.settings.keys()
+            if twice := (own & sweep.keys()) | (own & drawn) | (drawn & sweep.keys()):
+                raise InputError(
+                    f"{', '.join(sorted(twice))} is set twice for {entrant.name}. Keep it in only one of "
+                    "the controller's settings, sweep and distributions."
+                )
         sizes = (
             entrants,
             self.plants,

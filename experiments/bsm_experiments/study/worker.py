@@ -21,7 +21,7 @@ from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments
-from bsm_experiments.controllers import load_controller
+from bsm_experiments.controllers import describe, load_controller
 from bsm_experiments.report.content import series_to_show
 from bsm_experiments.study.jobs import Job, Lane
 
@@ -112,7 +112,7 @@ def _outcomes(job: Job, lanes: Sequence[Lane]) -> list[Outcome]:
         results = _in_a_batch(job, lanes) if isinstance(job.controller, Strategy) else [_alone(job, lanes[0])]
     except Exception as error:  # a user's controller may raise anything
         if len(lanes) == 1:
-            return [Outcome(lanes[0].key, error=f"{type(error).__name__}: {error}")]
+            return [Outcome(lanes[0].key, error=describe(error))]
         return _outcomes(job, lanes[: len(lanes) // 2]) + _outcomes(job, lanes[len(lanes) // 2 :])
     return [
         Outcome(lane.key, result.to_dict(), series_to_show(result) if lane.keeps_series else None)
