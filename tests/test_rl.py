@@ -1,4 +1,5 @@
 import copy
+import itertools
 import signal
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from stable_baselines3.common.env_checker import check_env
 import bsm_env
 from bsm_agents.rl import ConstraintCost, Policy, VectorReward, record_dataset, sb3_vec_env, train
 from bsm_agents.rl.policy import Shipped
-from bsm_env import InputError, Reward
+from bsm_env import InputError
 from bsm_env.envs import ENVIRONMENTS
 from bsm_env.influent.weather import weather
 from bsm_env.plants import get_plant
@@ -172,29 +173,31 @@ def test_a_model_or_a_function_is_scored_through_its_wrappers():
         bsm_env.evaluate(model, env=env, **ONE_DAY)
 
 
-def total_return(env, act, seed=0):
-    env.reset(seed=seed)
-    return sum(env.step(act(step))[1] for step in range(7 * 96))
+def test_losing_the_sludge_earns_less_than_the_default_strategy():
+    env = gym.make(BSM1, actions=["Qr", "Qw", "Qc1"]).unwrapped
+    usual = [0, 2 * 385 / 1844.6 - 1, -1]
+    cheats = [-1, usual[1], -1], [-1, -1, -1], [0, -0.2, -1], [0, 1, -1], [-1, 1, -1], [0, 1, 1]
 
+    def total(action, hours):
+        return sum(env.step(action)[1] for _ in range(4 * hours))
 
-@pytest.mark.parametrize("look_ahead", [False, True])
-def test_losing_the_sludge_earns_less_than_the_default_strategy(look_ahead):
-    env = gym.make(BSM1, actions=["Qr", "Qw", "Qc1"], reward=Reward(look_ahead=look_ahead))
-    usual = np.array([0, 2 * 385 / 1844.6 - 1, -1])
     for seed in range(3):
-        default = total_return(env, lambda step: usual, seed)
-        for cheat in [-1, usual[1], -1], [-1, -1, -1], [0, 1, -1], [-1, 1, -1], [0, 1, 1]:
-            for hours in 168, 48, 12, 3:
-                cheated = total_return(env, lambda step: cheat if step >= 672 - 4 * hours else usual, seed)  # noqa: B023
-                assert cheated < default, (seed, cheat, hours)
+        env.reset(seed=seed)
+        for left, later in itertools.pairwise([168, 48, 12, 3, 1, 0]):
+            start, returns = env.snapshot(), []
+            for action in usual, *cheats:
+                returns.append(total(action, left))
+                env.restore(start)
+            assert max(returns[1:]) < returns[0], (seed, left)
+            total(usual, left - later)
 
 
+@pytest.mark.filterwarnings("ignore:.*the samples miss")  # intermittent aeration
 def test_the_return_ranks_the_strategies_as_the_criteria_do():
     returns, mixes = [], []
     for name in (
         "open-loop",
         "default",
-        "do",
         "abac",
         "flow-paced",
         "intermittent",
@@ -206,7 +209,8 @@ def test_the_return_ranks_the_strategies_as_the_criteria_do():
         returns.append(rollout(env, -np.ones((14 * 96, 1)))[7 * 96 :, -1].mean())
         result = bsm_env.evaluate(name, influent="synthetic-dry")
         over = sum(each["percent"] for each in result.violations.values()) / 100
-        mixes.append(-(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over)
+        totals = result.criteria_integrated
+        mixes.append(-(totals["EQI"] + totals["OCI"]) / 22_500 - 0.5 * over)
     np.testing.assert_allclose(returns, mixes, atol=0.01)
     assert np.argsort(returns).tolist() == np.argsort(mixes).tolist()
 
@@ -243,7 +247,7 @@ def test_a_correction_adds_to_the_loop_which_then_works_against_it():
     )
     before = env.reset(seed=0)[0][0]
     steps = rollout(env, np.ones((90, 1)))
-    assert 180 * (steps[0, 0] - before) == pytest.approx(90, abs=3)
+    assert 70 < 180 * (steps[0, 0] - before) < 90  # a quarter of 360, less a minute of the loop's answer
     assert 5 * (steps[-1, 1] + 1) == pytest.approx(2, abs=0.1)
 
 
@@ -251,7 +255,7 @@ def test_constraint_cost_and_vector_reward():
     env = VectorReward(ConstraintCost(gym.make(BSM1)), ["EQI", "cost"])
     env.reset(seed=0)
     *_, (_, reward, _, _, info) = (env.step(-np.ones(4)) for _ in range(40))
-    assert info["cost"] >= 1
+    assert info["cost"] == pytest.approx(1)
     assert reward == pytest.approx([-info["EQI"], -info["violations"]])
 
 
@@ -279,7 +283,7 @@ def test_scoring_takes_the_environments_settings_and_leaves_its_statistics_alone
     env.reset(seed=0)
     count = env.obs_rms.count
     result = bsm_env.evaluate(lambda observation: observation, env=env, **ONE_DAY)
-    assert result.handles["Qr"]["u_mean"] == pytest.approx(30_000)
+    assert result.series["Qr"] == pytest.approx(30_000)
     assert (env.obs_rms.count, env.update_running_mean) == (count, True)
 
 

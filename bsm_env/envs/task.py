@@ -154,6 +154,7 @@ class Task:
         totals = running_totals(sheet)
         stock = sheet.terms["sludge_stock"] + sheet.terms.get("sludge_stock_omitted", 0)
         totals["SP"] = totals.pop("sludge_disposed") + stock
+        totals["sludge_gain"] = stock
         totals["OCI"] = self.plant.cost_index(
             totals
         )  # of the totals, so that the steps add up to the episode

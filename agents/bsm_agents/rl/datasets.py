@@ -92,7 +92,8 @@ def _rewards(plant: Plant, series: dict[str, Array]) -> Array:
     totals = {
         name.removeprefix("total."): values for name, values in series.items() if name.startswith("total.")
     }
-    totals["SP"] = totals["sludge_disposed"] + series["sludge_stock"] + series.get("sludge_stock_omitted", 0)
+    totals["sludge_gain"] = series["sludge_stock"] + series.get("sludge_stock_omitted", 0)
+    totals["SP"] = totals["sludge_disposed"] + totals["sludge_gain"]
     totals["OCI"] = np.ravel(plant.cost_index(totals))
     terms = {name: 96 * np.diff(values) for name, values in totals.items()}
     over = np.sum([series[f"effluent.{name}"] > limit for name, limit in plant.limits.items()], axis=0)

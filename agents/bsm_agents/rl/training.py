@@ -23,7 +23,7 @@ from bsm_env.storage import write_atomically
 
 FORMAT = 1
 _STEPS = {"ppo": 4_000_000, "sac": 400_000, "td3": 400_000}
-TRAINING_REWARD = Reward(quality=1.6, violation=0.25)
+TRAINING_REWARD = Reward(quality=1.6, violation=0.25, sludge=0)  # look_ahead values the sludge already
 _EVALUATIONS = 20
 _HELD_OUT_SEED, _HELD_OUT_LANES = 2**40, 16
 _SCORES = ("EQI", "OCI", "violation_SNH", "violation_TN")
