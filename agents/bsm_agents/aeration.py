@@ -130,7 +130,7 @@ class AerationProblem:
             return self._limited(law(y[:count], y[count:]).full())
 
         def slopes(z: Array, y: Array) -> Array:
-            return np.vstack([slope(y[:count], KLa(y)), costate_slope(y[:count], y[count:], KLa(y))])
+            return ca.vertcat(slope(y[:count], KLa(y)), costate_slope(y[:count], y[count:], KLa(y))).full()
 
         def ends(inlet: Array, outlet: Array) -> Array:
             return np.concatenate(

@@ -35,7 +35,12 @@ class Margins:
         import matplotlib.pyplot as plt
 
         plt.figure()  # python-control draws into the current one
-        return control.bode_plot(self.loop, display_margins="overlay", freq_label="Frequency [rad/d]").figure
+        figure = control.bode_plot(
+            self.loop, display_margins="overlay", freq_label="Frequency [rad/d]"
+        ).figure
+        for label in (text for panel in figure.axes for text in panel.texts):
+            label.set_text(label.get_text().replace("rad/s", "rad/d"))
+        return figure
 
 
 def margins(model: PlantModel, K: float, Ti: float) -> Margins:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
 from bsm_env.analysis.search import Candidates
@@ -31,5 +32,9 @@ def plot_map(candidates: Candidates, before: Mapping[str, float], after: Mapping
         )
     labels = [f"-{name}" if after[name] < 0 else name for name in names]
     panel.set(xscale="log", yscale="log", xlabel=labels[0], ylabel=labels[1])
+    for axis in panel.xaxis, panel.yaxis:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
