@@ -9,6 +9,11 @@ from pathlib import Path
 
 import pytest
 
+import bsm_agents
+import bsm_controllers
+import bsm_env
+import bsm_experiments
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = ["controllers/bsm_controllers", "bsm_env", "agents/bsm_agents", "experiments/bsm_experiments"]
@@ -74,3 +79,10 @@ def test_the_examples_run(page, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_docs_build_as_a_site_with_the_public_names(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path], cwd=ROOT, check=True)
+    reference = (tmp_path / "api/index.html").read_text()
+    for package in bsm_env, bsm_controllers, bsm_agents, bsm_experiments:
+        assert [name for name in package.__all__ if f'id="{package.__name__}.{name}"' not in reference] == []

@@ -22,6 +22,8 @@ def monod(substrate: Value, half_saturation: Value) -> Value:
 
 @dataclass(frozen=True)
 class ASM1:
+    """Activated Sludge Model no. 1, with the benchmark's parameters at 15 °C."""
+
     components: ClassVar[tuple[Component, ...]] = (
         Component("SI", "g COD/m3", 30, 30, 100),
         Component("SS", "g COD/m3", 2, 10, 200),

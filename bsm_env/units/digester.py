@@ -49,6 +49,8 @@ class Digesting:
 
 @dataclass(frozen=True)
 class Digester:
+    """A stirred anaerobic digester with its gas phase. The defaults are those of BSM2."""
+
     V: float = parameter(3400.0, "m3", POSITIVE)
     V_gas: float = parameter(300.0, "m3", POSITIVE)
     kLa: float = parameter(200.0, "1/d")

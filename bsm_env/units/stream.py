@@ -43,6 +43,8 @@ class Composition(dict[str, Value]):
 
 @dataclass(frozen=True)
 class Stream:
+    """A flow ``Q`` in m3/d, with the concentrations ``c``."""
+
     Q: Value
     c: Composition
 

@@ -63,7 +63,9 @@ POSITIVE = 1e-12
 
 
 def check_format(what: str, version: object, newest: int) -> None:
-    if not isinstance(version, int) or not 1 <= version <= newest:
+    if not isinstance(version, int):
+        raise InputError(f"{what} has format {version!r}. That must be a whole number, such as {newest}.")
+    if not 1 <= version <= newest:
         raise InputError(
             f"{what} has format {version!r}, and this release reads up to format {newest}. Upgrade bsm-env."
         )

@@ -33,6 +33,8 @@ def load_strategy(path: str | PathLike[str]) -> Strategy:
 
 
 def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
+    """Write a TOML file that `load_strategy` and ``--controller`` take."""
+
     def table(part: Any, known: Mapping[str, type]) -> dict[str, Any]:
         if known.get(type(part).__name__) is not type(part):
             raise InputError(
