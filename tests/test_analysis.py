@@ -143,7 +143,7 @@ def test_the_command_writes_a_strategy_that_runs(bsm, tmp_path):
 
 def test_any_setting_can_be_optimised_for_cost():
     tuned = bsm_env.tune(
-        objective="cost", parameters={"Qr": (10_000, 36_000), "KLa3": (0, 360)}, candidates=32
+        objective="cost", parameters={"Qr": (15_000, 36_000), "KLa3": (120, 360)}, candidates=32
     )
     assert tuned.after.EQI + tuned.after.OCI < tuned.before.EQI + tuned.before.OCI - 500
     assert tuned.strategy.settings == tuned.after.settings

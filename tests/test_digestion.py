@@ -141,7 +141,8 @@ def test_night_release_holds_the_reject_water_back_by_day():
     outlet, volume = (series[name][96:-1].reshape(3, 96) for name in ("storage_outlet.Q", "storage.volume"))
     assert (outlet[:, 30:] < 10).mean() > 0.95
     assert (outlet[:, :24] == 600).all()
-    assert np.ptp(volume, axis=1) == pytest.approx(168.9 * 17 / 24, rel=0.02)
+    # The tank starts full, so the first of these days still draws it down.
+    assert np.ptp(volume[1:], axis=1) == pytest.approx(168.9 * 17 / 24, rel=0.02)
 
 
 @pytest.mark.parametrize(("plant", "days"), [("bsm2", 15), ("bsm1-lt", 10)])

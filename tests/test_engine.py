@@ -58,7 +58,7 @@ def test_an_operation_that_cannot_be_compiled_is_named():
 @pytest.mark.parametrize("stiff", [False, True])
 def test_the_error_falls_with_the_square_of_the_step(stiff):
     def rates(t, x, y):
-        return 200 * (2 + np.sin(300 * t) - x) - 100 * x / (0.5 + x), 50 * x / (0.5 + x) - 20 * y
+        return 200 * (2 + ca.sin(300 * t) - x) - 100 * x / (0.5 + x), 50 * x / (0.5 + x) - 20 * y
 
     model = Model()
     x, y = model.state("x", 1, 1e9, stiff=stiff), model.state("y", 0, 1e9)

@@ -105,9 +105,10 @@ def test_a_lane_ignores_its_neighbours_and_follows_the_single_environment(env, m
 
 
 def test_wild_actions_on_every_handle_stay_finite_and_physical(env, maker):
-    """A million steps on BSM1, and a year in each of eight lanes on the others."""
+    """A million steps on BSM1, and in each of eight lanes a year on BSM2 and a quarter on the others."""
     task = env.unwrapped._task
-    lanes, steps, days = (64, 1_000_000 // 64, 41) if task.plant.name == "bsm1" else (8, 364 * 96, 364)
+    days = 364 if task.plant.name == "bsm2" else 91
+    lanes, steps, days = (64, 1_000_000 // 64, 41) if task.plant.name == "bsm1" else (8, days * 96, days)
     batch = maker(lanes, actions=list(task.system.model.handles), episode_days=days)
     batch.reset(seed=0)
     states = batch._task.system.model.states

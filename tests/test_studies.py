@@ -153,7 +153,7 @@ def test_a_controller_that_raises_hangs_or_dies_fails_only_its_own_runs(folder):
     assert comparison.runs["controller"].tolist() == ["default"]
     errors = [failure.error for failure in comparison.failures]
     assert errors == [
-        "ZeroDivisionError: division by zero",
+        "ZeroDivisionError: division by zero (mine.py, line 11)",
         "no result within 15 s",
         "its process ended without a result",
     ]
@@ -233,7 +233,7 @@ def test_the_report_draws_offline_without_errors(awkward, tmp_path):
     )
     assert "CONSOLE" not in done.stderr
     body = done.stdout.split("</head>")[-1]
-    assert body.count('class="js-line"') == 1 + 4 * 4
+    assert body.count('class="js-line"') == 1 + 4 * 4 + 4  # the inflow, four panels, and the legend
     assert body.count('src="data:image/svg+xml') == 4
     assert not re.search(r'(src|href)="(?!data:|#)', body)
 
