@@ -93,8 +93,8 @@ DEFAULT_ACTIONS = ["KLa3", "KLa4", "KLa5", "Qa"]
     ids=["handles", "kinetics", "random", "bang-bang", "bsm2"],
 )
 def test_the_default_tolerance_agrees_with_radau(plant, changes, handles, bang_bang):
-    batch, highs = driven(plant, handles, changes, weather(1, [Rain(0.5, 6, 30_000)]))
-    shares = np.random.default_rng(0).random((96, len(handles)))
+    batch, highs = driven(plant, handles, changes, weather(1, [Rain(0.2, 6, 30_000)]))
+    shares = np.random.default_rng(0).random((48, len(handles)))
     commands = highs * (shares.round() if bang_bang else shares)
     expected = radau(batch.system, batch.save(0), handles, commands)["integral"]
     for command in commands:

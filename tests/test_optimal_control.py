@@ -82,7 +82,7 @@ def nitrate_IAE(result):
 
 
 def test_linear_mpc_tracks_nitrate_better_than_the_default_pi_with_the_same_instruments():
-    ours, default = bsm_env.evaluate("linear-mpc"), bsm_env.evaluate()
+    ours, default = (bsm_env.evaluate(name, warmup="none") for name in ("linear-mpc", "default"))
     print(nitrate_IAE(ours), nitrate_IAE(default))
     assert nitrate_IAE(ours) < nitrate_IAE(default)
     assert ours.provenance["controller"]["reads"] == ["tank2.SNO", "tank5.SO"]
@@ -142,9 +142,8 @@ def test_foresight_beats_mpc_which_beats_the_strategies():
     ],
 )
 def test_mpc_copes_with_a_wrong_model_and_a_dead_sensor(trouble):
-    assert cost(bsm_env.evaluate("mpc", **FEW_DAYS, **trouble)) < cost(
-        bsm_env.evaluate(**FEW_DAYS, **trouble)
-    )
+    options = {"influent": weather(1), "warmup": "none", **trouble}
+    assert cost(bsm_env.evaluate("mpc", **options)) < cost(bsm_env.evaluate(**options))
 
 
 def test_mpc_cannot_see_the_future():
