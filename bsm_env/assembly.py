@@ -10,7 +10,7 @@ import casadi as ca
 
 from bsm_controllers import Strategy
 from bsm_controllers.loop import Loop
-from bsm_env.engine.maths import Value, clip, where
+from bsm_env.engine.maths import Value, clip, unscale, where
 from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.instruments import noise
 from bsm_env.instruments.actuator import Actuator
@@ -67,6 +67,7 @@ class Assembly:
 
     Args:
         manual: targets that the caller sets at each step. Their loops are left out.
+        scaled: whether it sets them as ``<target>.action``, for which -1 to 1 is the whole range.
         switchable: targets that the caller may take over, by setting ``<target>.manual`` to 1. None is all.
         at_rest: ideal instruments without any dynamics, as the search for a steady state needs.
         relaxed: see `Sheet`.
@@ -79,6 +80,7 @@ class Assembly:
         setup: Setup,
         *,
         manual: Collection[str] = (),
+        scaled: bool = False,
         switchable: Collection[str] | None = (),
         at_rest: bool = False,
         relaxed: bool = False,
@@ -122,7 +124,7 @@ class Assembly:
             look_up("handle or set-point", name, self.targets)
         self.movable = {*manual, *(self.targets if switchable is None else switchable), *commands}
         for name in self.targets:
-            self._connect(name, commands.get(name))
+            self._connect(name, commands.get(name), scaled and name in manual)
 
     def reading(self, signal: str) -> Value:
         """What the sensor on ``signal`` shows. The sensor is installed on the first call."""
@@ -214,10 +216,12 @@ class Assembly:
             commands[loop.target] = loop.command(_Panel(self, loop, target, 1 - manual))
         return commands
 
-    def _connect(self, name: str, from_loop: Value) -> None:
+    def _connect(self, name: str, from_loop: Value, scaled: bool) -> None:
         sheet, target, handle = self.sheet, self.targets[name], self.sheet.handles.get(name)
         command: Value = target.default
-        if not (handle and handle.optional) or name in self.movable or name in self.setup.all_settings:
+        if scaled:
+            command = unscale(sheet.parameter(f"{name}.action", 0), target.low, target.high)
+        elif not (handle and handle.optional) or name in self.movable or name in self.setup.all_settings:
             command = sheet.parameter(name, target.default, target.unit, target.low, target.high)
         if f"{name}.manual" in sheet.inputs:
             command = where(sheet.inputs[f"{name}.manual"].symbol, command, from_loop)

@@ -11,8 +11,7 @@ from scipy.integrate import solve_ivp
 
 import bsm_env
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.batch import Batch
-from bsm_env.engine.stepper import take_step
+from bsm_env.engine.batch import Batch, program_of
 from bsm_env.engine.system import System
 from bsm_env.influent.weather import Rain, weather
 from bsm_env.plants import get_plant
@@ -110,20 +109,27 @@ def test_a_compiled_step_agrees_with_the_interpreter(plant, width):
     batch, highs = driven(plant, DEFAULT_ACTIONS[:3], {"Qc1": 1}, weather(1), width=width)
     batch.write(batch.slots_of(DEFAULT_ACTIONS[:3]), highs[None] * [0, 1, 0.3])
     batch.advance(100)
-    lane, system = batch.save(0), batch.system
-    batch.load(0, dataclasses.replace(lane, step=5.0))
+    batch.load(0, dataclasses.replace(batch.save(0), step=5.0, slow_step=5.0))
+    batch.advance(0)
+    program = program_of(batch.system)
+    memory = batch._memory[0, : program.memory.numel(), 0].copy()
     attempts, outputs = batch.attempts[0], batch.advance(5)[0, 0]
     assert batch.attempts[0] == attempts + 1
 
-    model, rows = system.model, lane.tables[0][:2]
-    series = model.series["influent"]
-    inputs = [system.x, system.p, model.clock, ca.vertcat(*series.before, *series.after)]
-    inputs += [model.segment_start, ca.vertcat(*(draw.symbol for draw in model.draws))]
-    rest = rows.ravel(), 100, np.full(len(model.draws), 0.5)
-    x = ca.Function("step", inputs, [take_step(system, 5.0).x])(lane.x, lane.p, 100, *rest)
-    np.testing.assert_allclose(batch.save(0).x, x.nonzeros(), rtol=1e-10, atol=1e-12)
-    expected = ca.Function("outputs", inputs, [system.outputs])(x, lane.p, 105, *rest)
-    np.testing.assert_allclose(outputs, expected.nonzeros(), rtol=1e-9, atol=1e-12)
+    def interpret(stage):
+        slots, values, _ = stage()
+        draws = np.full(len(batch.system.model.draws), 0.5)
+        memory[slots] = program.function(values)(np.append(memory, draws)).nonzeros()
+
+    memory[program.stop] += 5
+    interpret(program.open_segment)
+    interpret(program.open_stride)
+    for attempt, part in (program.attempt_fast, program.fast), (program.attempt_slow, program.slow):
+        interpret(attempt)
+        memory[part.x] = memory[program.trial][: len(part.x)]
+    interpret(program.observe)
+    np.testing.assert_allclose(batch.save(0).x, memory[program.x], rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(outputs, memory[program.outputs], rtol=1e-9, atol=1e-12)
 
 
 @settings(max_examples=12)

@@ -107,7 +107,7 @@ def test_a_series_is_interpolated_between_uneven_rows_and_its_last_row_holds():
     value = model.interpolated("series", ["v"])["v"]
     clock, values = [0, 70, 71, 1000], np.array([1.0, 3, 9, 4])
     outputs = {"v": value, "area": model.total("area", value * 86400)}
-    records = started(model, outputs, tables=[make_table(clock, values[:, None])]).advance(50, 30)[0]
+    records = started(model, outputs, tables=[make_table(clock, [values])]).advance(50, 30)[0]
     np.testing.assert_allclose(records[:, 0], np.interp(50 * np.arange(1, 31), clock, values))
     assert records[-1, 1] == pytest.approx(np.trapezoid(values, clock) + 500 * 4)
 

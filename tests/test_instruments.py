@@ -15,7 +15,7 @@ def readings(sensor, clock, values, seconds, count, **options):
     model = Model()
     true = model.interpolated("signal", ["x"])["x"]
     reading = sensor.read(model, "x", true, sensor.range("x", 0, 10), seeded_noise(model, "x"))
-    table = make_table(clock, np.array(values, float)[:, None])
+    table = make_table(clock, [values])
     return started(model, {"y": reading}, tables=[table], **options).advance(seconds, count)[..., 0]
 
 

@@ -84,7 +84,7 @@ class Estimator:
         from scipy.linalg import expm
         from scipy.special import ndtr
 
-        table = make_table([clock - SLOT_SECONDS, clock], self.influent(drivers))
+        table = make_table([clock - SLOT_SECONDS, clock], self.influent(drivers).T)
         self._batch.load(0, LaneState(self.x, self.p, (table,), clock - SLOT_SECONDS))
         expected = self._batch.advance(SLOT_SECONDS // 2, 2)[0, 0].copy()  # halfway, where the mean belongs
         z = np.concatenate([self._batch.save(0).x, drivers[1], self.z[self._drivers.stop :]])

@@ -123,8 +123,7 @@ class Planner:
         series, seconds = model.series["influent"], self._seconds
         u, clock = ca.SX.sym("u", len(self.actions)), ca.SX.sym("now")
         before, after = (ca.SX.sym(name, len(series.columns)) for name in ("before", "after"))
-        moving = system.x.numel() - len(model.holds)
-        x_next = column([take_step(system, seconds).x[:moving], system.hold_sources])
+        x_next = column([take_step(system.moving, seconds).x, system.hold_sources])
         known: list[tuple[Value, Value]] = [
             (system.p[self.positions], u),
             (column([model.clock, model.segment_start, model.run_start]), column([clock] * 3)),

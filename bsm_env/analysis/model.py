@@ -128,7 +128,7 @@ class PlantModel:
         number("The step's size", abs(size), POSITIVE)
         p, w = np.split(values, [len(self._system.model.inputs)])
         batch = Batch(self._system, tolerance=1e-5)
-        batch.load(0, LaneState(self.x0, p, (make_table([0], [w]),)))
+        batch.load(0, LaneState(self.x0, p, (make_table([0], w),)))
         seconds = max(round(number("days", days, 1e-3, 3650) * 86400 / 1440), 1)
         count = round(days * 86400 / seconds)
         response = np.vstack([self.y0, batch.advance(seconds, count)[0]]) - self.y0

@@ -2,10 +2,9 @@
 
 import ctypes
 import functools
-import itertools
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,12 +26,13 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def make_table(clock: ArrayLike, values: ArrayLike) -> Array:
-    """A series as the native loop reads it: seconds, then the values. The last row holds for ever."""
-    rows = np.asarray(values)
-    table = np.empty((len(rows) + 1, rows.shape[1] + 1))
-    table[:-1, 0], table[:-1, 1:] = np.rint(clock), rows
-    table[-1, 0], table[-1, 1:] = _NEVER, rows[-1]
+def make_table(clock: ArrayLike, columns: Sequence[ArrayLike] | Array) -> Array:
+    """A series as the native loop reads it: seconds, then the columns. The last row holds for ever."""
+    seconds = np.rint(clock)
+    table = np.empty((len(seconds) + 1, len(columns) + 1))
+    for place, values in zip(table[:-1].T, [seconds, *columns], strict=True):
+        place[:] = values
+    table[-1, 0], table[-1, 1:] = _NEVER, table[-2, 1:]
     table.flags.writeable = False  # lanes and snapshots share it
     return table
 
@@ -48,6 +48,7 @@ class LaneState:
     run_start: float = 0.0
     seed: int = 0
     step: float = _FIRST_STEP
+    slow_step: float = _FIRST_STEP
 
 
 class Batch:
@@ -74,12 +75,15 @@ class Batch:
         self._parameter_slots = {
             name: self._program.p.start + i for i, name in enumerate(system.model.inputs)
         }
-        edges = np.linspace(0, groups, min(threads, groups) + 1).astype(int)
-        self._calls = [
-            Call(self._memory.ctypes.data, self._rows.ctypes.data, None, first, end)
-            for first, end in itertools.pairwise(edges)
-        ]
-        self._addresses = [ctypes.addressof(call) for call in self._calls]
+        self._claims = np.zeros(groups, np.int64)
+        self._call = Call(
+            self._memory.ctypes.data, self._rows.ctypes.data, None, self._claims.ctypes.data, groups
+        )
+        self._address = ctypes.addressof(self._call)
+        threads = min(threads, groups)
+        self._assistants: dict[int, Future[None] | None] = {
+            groups * k // threads: None for k in range(1, threads)
+        }
         self._request = (0, 0.0)
         self._records = np.empty(0)
 
@@ -89,14 +93,17 @@ class Batch:
         for position in range(lane, len(self._tables) if lane == self.lanes - 1 else lane + 1):
             group, offset = divmod(position, self.width)
             memory = self._memory[group, :, offset]
-            memory[program.x], memory[program.p] = state.x, state.p
-            memory[program.clock] = memory[program.segment_start] = state.clock
+            memory[program.x], memory[program.p.start : program.p.stop] = state.x, state.p
+            memory[program.fast.clock] = memory[program.slow.clock] = memory[program.segment_start] = (
+                state.clock
+            )
             memory[program.run_start], memory[program.seed] = state.run_start, state.seed
-            memory[program.step], memory[program.tolerance] = state.step, self._tolerance
+            memory[program.fast.step], memory[program.slow.step] = state.step, state.slow_step
+            memory[program.tolerance] = self._tolerance
             memory[program.failed] = memory[program.debt] = 0
             self._tables[position] = state.tables
             for index, (slots, table) in enumerate(zip(program.series.values(), state.tables, strict=True)):
-                if 2 * table.shape[1] != slots.stop - slots.start or table[-1, 0] != _NEVER:
+                if 2 * table.shape[1] != len(slots) or table[-1, 0] != _NEVER:
                     raise ValueError("A lane's table must come from make_table, with its series' columns.")
                 row = max(int(np.searchsorted(table[:, 0], state.clock, side="right")) - 1, 0)
                 self._rows[group, index, offset] = table.ctypes.data + row * table.strides[0]
@@ -109,10 +116,11 @@ class Batch:
             x=memory[program.x],
             p=memory[program.p],
             tables=self._tables[lane],
-            clock=float(memory[program.clock]),
+            clock=float(memory[program.fast.clock]),
             run_start=float(memory[program.run_start]),
             seed=int(memory[program.seed]),
-            step=float(memory[program.step]),
+            step=float(memory[program.fast.step]),
+            slow_step=float(memory[program.slow.step]),
         )
 
     def slots_of(self, parameters: Sequence[str]) -> "np.typing.NDArray[np.intp]":
@@ -134,17 +142,11 @@ class Batch:
         """
         if (count, seconds) != self._request:
             self._prepare(count, seconds)
-        if len(self._addresses) == 1:
-            failed = self._kernel.advance(self._addresses[0])
-        else:
-            pool = _thread_pool(os.getpid(), len(self._addresses) - 1)
-            others = [pool.submit(self._kernel.advance, address) for address in self._addresses[1:]]
-            try:
-                failed = self._kernel.advance(self._addresses[0])
-            finally:
-                failed_elsewhere = [other.result() for other in others]
-            failed = failed or any(failed_elsewhere)
-        if failed:
+        for first_group, assistant in self._assistants.items():
+            if assistant is None or assistant.done():
+                pool = _thread_pool(os.getpid(), len(self._assistants))
+                self._assistants[first_group] = pool.submit(self._assist, first_group)
+        if self._kernel.advance(self._address):
             raise self._failure()
         return self._records
 
@@ -153,13 +155,17 @@ class Batch:
         """How many steps each lane has tried."""
         return self._memory[:, self._program.attempts].ravel()[: self.lanes]
 
+    def _assist(self, first_group: int) -> None:
+        """As a method, it keeps this batch's memory alive while it runs."""
+        self._kernel.assist(self._address, first_group)
+
     def _prepare(self, count: int, seconds: float) -> None:
         if count < 1 or seconds < 0 or seconds % 1:
             raise ValueError("Advance at least once, by a whole number of seconds.")
         if count != self._request[0]:
-            self._records = np.empty((len(self._tables), count, len(self.system.output_names)))[: self.lanes]
-        for call in self._calls:
-            call.records, call.count, call.seconds = self._records.ctypes.data, count, seconds
+            records = _aligned_zeros((count, len(self.system.output_names), len(self._tables)))
+            self._records = records.transpose(2, 0, 1)[: self.lanes]
+        self._call.records, self._call.count, self._call.seconds = self._records.ctypes.data, count, seconds
         self._request = count, seconds
 
     def _failure(self) -> SimulationError:

@@ -12,6 +12,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 _EXP_SERIES = [float(c) for c in Chebyshev.interpolate(exp, 9, (-0.35, 0.35)).convert(kind=Polynomial).coef]
 
 
+Place = tuple[str, int]
+"""An array, and a position in it."""
+
+
 class Writer:
     """Each method appends instructions and returns the name of their result."""
 
@@ -21,12 +25,46 @@ class Writer:
             scalar if width == 1 else f"<{width} x {scalar}>" for scalar in ("double", "i64", "i1")
         )
         self.lines: list[str] = []
-        self.declarations: dict[str, None] = {}
+        self._declarations: dict[str, None] = {}
+        self._helpers: dict[str, Writer] = {}
+        self._chunk = max(16, 4 * width)
 
     def emit(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
+
+    def text(self) -> str:
+        return "\n".join(
+            [*self._declarations, *(each.text() for each in self._helpers.values()), *self.lines]
+        )
+
+    # Volatile, so that LLVM keeps the loads and stores where `lowering` has put them.
+
+    def load(self, place: Place) -> str:
+        return self.emit(f"load volatile {self.real}, ptr {self._address(place)}")
+
+    def store(self, value: str, place: Place) -> None:
+        self.lines.append(f"store volatile {self.real} {value}, ptr {self._address(place)}")
+
+    def array(self, length: int) -> str:
+        """Room on the stack, for `apply_to_array`."""
+        chunks = math.ceil(length * self.width / self._chunk)
+        return self.emit(f"alloca [{chunks} x <{self._chunk} x double>], align 64")
+
+    def apply_to_array(self, function: str, array: str, length: int) -> None:
+        """Replace each value by its `exp` or `log`, on several full vectors at a time whatever the width."""
+        name = f"@{function}_of_chunk"
+        if name not in self._helpers:
+            wide = self._helpers[name] = Writer(self._chunk)
+            wide.lines.append(f"define internal void {name}(ptr %chunk) #0 {{")
+            result = getattr(wide, function)(wide.emit(f"load {wide.real}, ptr %chunk, align 64"))
+            wide.lines += [f"store {wide.real} {result}, ptr %chunk, align 64", "ret void", "}"]
+        for index in range(0, length, self._chunk // self.width):
+            self.lines.append(f"call void {name}(ptr {self._address((array, index))})")
+
+    def negate(self, a: str) -> str:
+        return self.emit(f"fneg {self.real} {a}")
 
     def constant(self, value: float) -> str:
         return self._splat("double", "0x" + struct.pack(">d", value).hex())
@@ -49,7 +87,7 @@ class Writer:
 
     def intrinsic(self, name: str, *arguments: str) -> str:
         function = f"{self.real} @llvm.{name}.{'' if self.width == 1 else f'v{self.width}'}f64"
-        self.declarations[f"declare {function}({', '.join([self.real] * len(arguments))})"] = None
+        self._declarations[f"declare {function}({', '.join([self.real] * len(arguments))})"] = None
         return self.emit(f"call {function}({', '.join(f'{self.real} {a}' for a in arguments)})")
 
     # LLVM would call the C library once per lane for exp and log.
@@ -87,6 +125,9 @@ class Writer:
         random = self._mix(self.bitwise("add", origin, self.bitwise("mul", count, 0x9E3779B97F4A7C15)))
         above_one = self.bitwise("or", self.bitwise("lshr", random, 12), 0x3FF0000000000001)
         return self.arithmetic("sub", self._from_bits(above_one), self.constant(1.0))
+
+    def _address(self, place: Place) -> str:
+        return self.emit(f"getelementptr {self.real}, ptr {place[0]}, i64 {place[1]}")
 
     def _mix(self, z: str) -> str:
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):

@@ -17,6 +17,12 @@ def native_width() -> int:
     return 8 if "+avx512f" in _features().split(",") else 4
 
 
+def spare_registers() -> int:
+    """How many vector registers there are, less a few for constants and temporaries."""
+    has_32 = native_width() == 8 or llvm.get_process_triple().startswith(("aarch64", "arm64"))
+    return 26 if has_32 else 12
+
+
 def host() -> tuple[str, str, str]:
     """What the machine code is for. Its results are the same bit for bit only on an equal host."""
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()

@@ -7,10 +7,12 @@ from pathlib import Path
 from string import Template
 
 from bsm_env.engine import jit
+from bsm_env.engine.algebra import as_loop_body
 from bsm_env.engine.ir import Writer
 from bsm_env.engine.lowering import lower
-from bsm_env.engine.maths import column
-from bsm_env.engine.program import Assignment, Program
+from bsm_env.engine.maths import Value, column
+from bsm_env.engine.pace import STEPS_PER_STRIDE
+from bsm_env.engine.program import Program
 from bsm_env.engine.tape import Tape
 
 
@@ -20,11 +22,14 @@ class Call(ctypes.Structure):
     _fields_ = (
         ("memory", ctypes.c_void_p),  # double[group][slot][lane]
         ("rows", ctypes.c_void_p),  # pointer[group][series][lane], each to the present row
-        ("records", ctypes.c_void_p),  # double[group][lane][count][output]
-        ("first_group", ctypes.c_int64),
-        ("end_group", ctypes.c_int64),
+        ("records", ctypes.c_void_p),  # double[count][output][group][lane]
+        ("claims", ctypes.c_void_p),  # int64[group]
+        ("groups", ctypes.c_int64),
         ("count", ctypes.c_int64),
         ("seconds", ctypes.c_double),
+        ("round", ctypes.c_int64),  # this and the next two belong to threads.ll
+        ("finished", ctypes.c_int64),
+        ("failures", ctypes.c_int64),
     )
 
 
@@ -32,6 +37,8 @@ class Call(ctypes.Structure):
 class Kernel:
     advance: Callable[[int], int]
     """Takes the address of a `Call`, and returns non-zero if a lane has failed."""
+    assist: Callable[[int, int], None]
+    """For another thread. Takes that address, and the group to start from."""
     slots: int
 
 
@@ -43,8 +50,11 @@ def compile_kernel(program: Program, width: int) -> Kernel:
     if key not in _KERNELS:
         library = jit.load(str(key), lambda: _write_module(program, width))
         advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(library.get_function_address("advance"))
+        assist = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(
+            library.get_function_address("assist")
+        )
         slots = ctypes.CFUNCTYPE(ctypes.c_int64)(library.get_function_address("slots"))()
-        _KERNELS[key] = Kernel(advance, slots)
+        _KERNELS[key] = Kernel(advance, assist, slots)
     return _KERNELS[key]
 
 
@@ -54,42 +64,57 @@ def _write_module(program: Program, width: int) -> str:
     loads = [tape.add("load", literal=slot) for slot in range(program.memory.numel())]
     draw_indices = program.function(column(draw.index for draw in draws))
 
-    def record(assignment: Assignment, segment_start: int = program.segment_start) -> dict[int, int]:
+    def record(values: Value, segment_start: int = program.segment_start) -> list[int]:
         memory = loads.copy()
         memory[program.segment_start] = loads[segment_start]
         numbers = [
             tape.add("uniform", loads[program.seed], index, literal=draw.stream)
             for draw, index in zip(draws, tape.call(draw_indices, memory), strict=True)
         ]
-        slots, values = assignment
-        return dict(zip(slots, tape.call(program.function(values), memory + numbers), strict=True))
+        return tape.call(program.function(values), memory + numbers)
 
-    attempt = record(program.attempt())
-    attempt, invariants = tape.hoist(attempt, changing=attempt)
-    kept = {node: slot for slot, node in enumerate(invariants, start=len(loads))}
-    lower(writer, "attempt", tape, attempt, kept)
+    kept: dict[int, int] = {}
+    changing = set(range(len(loads))) - program.per_segment
+    for stage in program.open_stride, program.attempt_fast, program.attempt_slow:
+        slots, values, first = stage()
+        nodes, invariants = as_loop_body(tape, record(column([values, first])), changing)
+        for node in invariants:
+            kept.setdefault(node, len(loads) + len(kept))
+        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=False)), kept, nodes[len(slots) :])
     lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {})
-    lower(writer, "open_segment", tape, record(program.open_segment()), {})
-    lower(writer, "close_segment", tape, record(program.close_segment(), segment_start=program.clock), {})
-    lower(writer, "observe", tape, record(program.observe()), {})
+    for stage in program.open_segment, program.close_segment, program.observe:
+        slots, values, _ = stage()
+        nodes = record(
+            values, program.fast.clock if stage == program.close_segment else program.segment_start
+        )
+        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=True)), {})
 
     seeks = [
-        f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, "
-        f"i64 {(rows.stop - rows.start) // 2})"
+        f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, i64 {len(rows) // 2})"
         for index, rows in enumerate(program.series.values())
     ]
-    loop = Template(Path(__file__).with_name("loop.ll").read_text()).substitute(
+    files = (Path(__file__).with_name(name).read_text() for name in ("loop.ll", "threads.ll"))
+    loop = Template("\n".join(files)).substitute(
         real=writer.real,
         flag=writer.flag,
         width=width,
         slots=len(loads) + len(kept),
         series=len(program.series),
         seeks="\n".join(seeks),
-        clock=program.clock,
+        clock=program.fast.clock,
+        slow_clock=program.slow.clock,
+        first_fast=program.fast.x.start,
+        fast=len(program.fast.x),
+        first_slow=program.slow.x.start,
+        slow=len(program.slow.x),
+        trial=program.trial.start,
+        accepted=program.accepted,
+        steps_per_stride=STEPS_PER_STRIDE,
+        stride_end=program.stride_end,
         stop=program.stop,
         segment_end=program.segment_end,
         failed=program.failed,
         first_output=program.outputs.start,
-        outputs=program.outputs.stop - program.outputs.start,
+        outputs=len(program.outputs),
     )
-    return "\n".join([*writer.declarations, *writer.lines, loop])
+    return f"{writer.text()}\n{loop}"

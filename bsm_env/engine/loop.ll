@@ -4,73 +4,90 @@
 ;       stop = clock + seconds
 ;       while a lane's clock is before its stop:
 ;           open_segment, prepare_attempts
-;           while a lane's clock is before its segment's end: attempt
+;           while a lane's clock is before its segment's end:
+;               open_stride
+;               a few times, while a lane's clock is before its stride's end: attempt_fast, commit
+;               while a lane's slow clock is before its clock: attempt_slow, commit
 ;           seek_all, close_segment
 ;       observe, and copy the outputs to the records
 
-%Call = type { ptr, ptr, ptr, i64, i64, i64, double }
+%Call = type { ptr, ptr, ptr, ptr, i64, i64, double, i64, i64, i64 }
 
 attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }
+
+declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
 
 define i64 @slots() {
   ret i64 $slots
 }
 
-define i64 @advance(ptr %call) #0 {
+define internal void @run_group(ptr %call, i64 %g) #0 {
 entry:
   %fields = load %Call, ptr %call
   %all_memory = extractvalue %Call %fields, 0
   %all_rows = extractvalue %Call %fields, 1
   %all_records = extractvalue %Call %fields, 2
-  %first_group = extractvalue %Call %fields, 3
-  %end_group = extractvalue %Call %fields, 4
+  %groups = extractvalue %Call %fields, 4
   %count = extractvalue %Call %fields, 5
   %seconds = extractvalue %Call %fields, 6
-  br label %group
-group:
-  %g = phi i64 [ %first_group, %entry ], [ %next_g, %group_done ]
-  %failures = phi i64 [ 0, %entry ], [ %next_failures, %group_done ]
   %memory = getelementptr [$slots x $real], ptr %all_memory, i64 %g
   %rows = getelementptr [$series x [$width x ptr]], ptr %all_rows, i64 %g
   call void @seek_all(ptr %memory, ptr %rows)
   br label %interval
 interval:
-  %k = phi i64 [ 0, %group ], [ %next_k, %interval ]
+  %k = phi i64 [ 0, %entry ], [ %next_k, %interval ]
   call void @set_stop(ptr %memory, double %seconds)
   call void @run_to_stop(ptr %memory, ptr %rows)
   call void @observe(ptr %memory)
-  call void @copy_outputs(ptr %memory, ptr %all_records, i64 %g, i64 %k, i64 %count)
+  call void @copy_outputs(ptr %memory, ptr %all_records, i64 %g, i64 %groups, i64 %k)
   %next_k = add i64 %k, 1
-  %more_intervals = icmp slt i64 %next_k, %count
-  br i1 %more_intervals, label %interval, label %group_done
-group_done:
+  %more = icmp slt i64 %next_k, %count
+  br i1 %more, label %interval, label %check
+check:
   %failed_at = getelementptr $real, ptr %memory, i64 $failed
   %failed = load $real, ptr %failed_at
   %flags = fcmp une $real %failed, zeroinitializer
   %bits = bitcast $flag %flags to i$width
-  %wide_bits = zext i$width %bits to i64
-  %next_failures = or i64 %failures, %wide_bits
-  %next_g = add i64 %g, 1
-  %more_groups = icmp slt i64 %next_g, %end_group
-  br i1 %more_groups, label %group, label %done
+  %any = icmp ne i$width %bits, 0
+  br i1 %any, label %report, label %done
+report:
+  %failures_at = getelementptr %Call, ptr %call, i32 0, i32 9
+  store atomic i64 1, ptr %failures_at monotonic, align 8
+  br label %done
 done:
-  ret i64 %next_failures
+  ret void
 }
 
 define internal void @run_to_stop(ptr %memory, ptr %rows) #0 {
 entry:
   br label %check_stop
 check_stop:
-  %running = call i1 @any_clock_before(ptr %memory, i64 $stop)
+  %running = call i1 @any_before(ptr %memory, i64 $clock, i64 $stop)
   br i1 %running, label %open, label %done
 open:
   call void @open_segment(ptr %memory)
   call void @prepare_attempts(ptr %memory)
-  br label %step
-step:
-  call void @attempt(ptr %memory)
-  %stepping = call i1 @any_clock_before(ptr %memory, i64 $segment_end)
-  br i1 %stepping, label %step, label %close
+  br label %stride
+stride:
+  call void @open_stride(ptr %memory)
+  br label %fast
+fast:
+  %tried = phi i64 [ 1, %stride ], [ %next_try, %fast ]
+  call void @attempt_fast(ptr %memory)
+  call void @commit(ptr %memory, i64 $first_fast, i64 $fast)
+  %next_try = add i64 %tried, 1
+  %may_try = icmp slt i64 %tried, $steps_per_stride
+  %striding = call i1 @any_before(ptr %memory, i64 $clock, i64 $stride_end)
+  %again = and i1 %may_try, %striding
+  br i1 %again, label %fast, label %slow
+slow:
+  call void @attempt_slow(ptr %memory)
+  call void @commit(ptr %memory, i64 $first_slow, i64 $slow)
+  %behind = call i1 @any_before(ptr %memory, i64 $slow_clock, i64 $clock)
+  br i1 %behind, label %slow, label %caught_up
+caught_up:
+  %stepping = call i1 @any_before(ptr %memory, i64 $clock, i64 $segment_end)
+  br i1 %stepping, label %stride, label %close
 close:
   call void @seek_all(ptr %memory, ptr %rows)
   call void @close_segment(ptr %memory)
@@ -79,8 +96,41 @@ done:
   ret void
 }
 
-define internal i1 @any_clock_before(ptr %memory, i64 %slot) #0 {
-  %clock_at = getelementptr $real, ptr %memory, i64 $clock
+; Copy the trial slots to the states, in the lanes whose step was accepted.
+define internal void @commit(ptr %memory, i64 %first, i64 %count) #0 {
+entry:
+  %states = getelementptr $real, ptr %memory, i64 %first
+  %trial = getelementptr $real, ptr %memory, i64 $trial
+  %accepted_at = getelementptr $real, ptr %memory, i64 $accepted
+  %accepted = load $real, ptr %accepted_at
+  %flags = fcmp une $real %accepted, zeroinitializer
+  %bits = bitcast $flag %flags to i$width
+  %everywhere = icmp eq i$width %bits, -1
+  br i1 %everywhere, label %all, label %check
+all:
+  %end = getelementptr $real, ptr null, i64 %count
+  %bytes = ptrtoint ptr %end to i64
+  call void @llvm.memcpy.p0.p0.i64(ptr %states, ptr %trial, i64 %bytes, i1 false)
+  ret void
+check:
+  %j = phi i64 [ 0, %entry ], [ %next_j, %some ]
+  %more = icmp slt i64 %j, %count
+  br i1 %more, label %some, label %done
+some:
+  %from = getelementptr $real, ptr %trial, i64 %j
+  %to = getelementptr $real, ptr %states, i64 %j
+  %new = load $real, ptr %from
+  %old = load $real, ptr %to
+  %value = select $flag %flags, $real %new, $real %old
+  store $real %value, ptr %to
+  %next_j = add i64 %j, 1
+  br label %check
+done:
+  ret void
+}
+
+define internal i1 @any_before(ptr %memory, i64 %clock_slot, i64 %slot) #0 {
+  %clock_at = getelementptr $real, ptr %memory, i64 %clock_slot
   %limit_at = getelementptr $real, ptr %memory, i64 %slot
   %clock = load $real, ptr %clock_at
   %limit = load $real, ptr %limit_at
@@ -149,30 +199,24 @@ done:
   ret void
 }
 
-define internal void @copy_outputs(ptr %memory, ptr %records, i64 %g, i64 %k, i64 %count) #0 {
+define internal void @copy_outputs(ptr %memory, ptr %records, i64 %g, i64 %groups, i64 %k) #0 {
 entry:
-  %first_lane = mul i64 %g, $width
-  br label %lane
-lane:
-  %l = phi i64 [ 0, %entry ], [ %next_l, %lane_done ]
-  %batch_lane = add i64 %first_lane, %l
-  %first_record = mul i64 %batch_lane, %count
-  %record = add i64 %first_record, %k
-  %outputs_at = getelementptr [$width x double], ptr %memory, i64 $first_output, i64 %l
-  br label %copy
+  %outputs = getelementptr $real, ptr %memory, i64 $first_output
+  %earlier = mul i64 %k, %groups
+  %first = getelementptr [$outputs x $real], ptr %records, i64 %earlier, i64 %g
+  br label %check
+check:
+  %j = phi i64 [ 0, %entry ], [ %next_j, %copy ]
+  %to = phi ptr [ %first, %entry ], [ %next_to, %copy ]
+  %more = icmp slt i64 %j, $outputs
+  br i1 %more, label %copy, label %done
 copy:
-  %j = phi i64 [ 0, %lane ], [ %next_j, %copy ]
-  %from = getelementptr [$width x double], ptr %outputs_at, i64 %j
-  %to = getelementptr [$outputs x double], ptr %records, i64 %record, i64 %j
-  %value = load double, ptr %from
-  store double %value, ptr %to
+  %from = getelementptr $real, ptr %outputs, i64 %j
+  %value = load $real, ptr %from
+  store $real %value, ptr %to
   %next_j = add i64 %j, 1
-  %more_outputs = icmp slt i64 %next_j, $outputs
-  br i1 %more_outputs, label %copy, label %lane_done
-lane_done:
-  %next_l = add i64 %l, 1
-  %more_lanes = icmp slt i64 %next_l, $width
-  br i1 %more_lanes, label %lane, label %done
+  %next_to = getelementptr $real, ptr %to, i64 %groups
+  br label %check
 done:
   ret void
 }

@@ -1,104 +1,149 @@
-"""From a tape to an LLVM function that reads and writes the slots of one group of lanes."""
+"""From a tape to an LLVM function that reads and writes the slots of one group of lanes.
+
+A step has far more live values than there are registers. Left to itself, LLVM spills about twice as many as
+it must, so the spills are chosen here: the value that is needed last goes first (Belady 1966).
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from bsm_env.engine.ir import Writer
-from bsm_env.engine.tape import Node, Tape
-from bsm_env.errors import InputError
+from bsm_env.engine.ir import Place, Writer
+from bsm_env.engine.jit import spare_registers
+from bsm_env.engine.operations import operate
+from bsm_env.engine.schedule import Bundle, schedule
+from bsm_env.engine.tape import Tape
 
-_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = {"sqrt", "fabs", "floor", "ceil", "copysign", "sin", "cos", "tan", "tanh", "pow"}
+_MEMORY = "%memory"
+_SPILLS = "%spills"
 
 
-def lower(writer: Writer, name: str, tape: Tape, stores: Mapping[int, int], kept: Mapping[int, int]) -> None:
+def lower(
+    writer: Writer,
+    name: str,
+    tape: Tape,
+    stores: Mapping[int, int],
+    kept: Mapping[int, int],
+    first: Sequence[int] = (),
+) -> None:
     """Write ``void name(ptr memory)``, which assigns all of ``stores`` (slot: node) at once.
 
-    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory.
+    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory. The nodes ``first`` are
+    computed before the rest.
     """
-    needed = tape.needed_for(stores.values(), given=kept)
-    slots = {n: tape.nodes[n].literal for n in needed if tape.nodes[n].operation == "load"} | dict(kept)
-    loads = {slot: node for node, slot in slots.items()}
-    targets = defaultdict(list)
-    for slot, position in stores.items():
-        targets[position].append(slot)
-    values: dict[int, str] = {}
-    flags: dict[str, str] = {}
-
-    def address(slot: int) -> str:
-        return writer.emit(f"getelementptr {writer.real}, ptr %memory, i64 {slot}")
-
-    def value(node: int) -> str:
-        # Loading as late as possible keeps registers free.
-        if node not in values:
-            # An invariant load may be repeated where a spill would be needed otherwise.
-            hint = "" if slots[node] in stores else ", !invariant.load !{}"
-            values[node] = writer.emit(f"load {writer.real}, ptr {address(slots[node])}{hint}")
-        return values[node]
-
-    size = 8 * writer.width * (max([0, *loads, *stores]) + 1)
-    writer.lines.append(
-        f"define internal void @{name}(ptr noalias align {8 * writer.width} dereferenceable({size}) %memory) #0 {{"
-    )
-    for position in needed:
-        node = tape.nodes[position]
-        if position not in slots:
-            values[position] = _operate(writer, node, [value(operand) for operand in node.operands], flags)
-        for slot in targets[position]:
-            if slot in loads:
-                value(loads[slot])  # a later node may still need the old content
-            writer.lines.append(f"store {writer.real} {value(position)}, ptr {address(slot)}")
+    writer.lines.append(f"define internal void @{name}(ptr noalias align {8 * writer.width} {_MEMORY}) #0 {{")
+    body = len(writer.lines)
+    order = schedule(tape, [*first, *stores.values()], kept)
+    registers = _Registers(writer, tape, order, stores, kept)
+    for bundle in order:
+        registers.compute(bundle)
+    registers.store_the_rest()
+    writer.lines.insert(body, f"{_SPILLS} = alloca [{registers.spill_slots} x {writer.real}]")
     writer.lines += ["ret void", "}"]
 
 
-def _operate(w: Writer, node: Node, operands: list[str], flags: dict[str, str]) -> str:
-    """``flags`` maps each truth value, which CasADi treats as 0.0 or 1.0, to its one-bit form."""
+class _Registers:
+    """Which nodes are in registers, and where in memory the others are."""
 
-    def truth(operand: str) -> str:
-        return flags.get(operand) or w.compare("une", operand, w.constant(0.0))
+    def __init__(
+        self,
+        writer: Writer,
+        tape: Tape,
+        order: list[Bundle],
+        stores: Mapping[int, int],
+        kept: Mapping[int, int],
+    ) -> None:
+        self._writer, self._nodes, self._room = writer, tape.nodes, spare_registers()
+        self._values: dict[int, str] = {}
+        self._flags: dict[str, str] = {}
+        self._now = self.spill_slots = 0
+        self._free_spills: list[Place] = []
+        self._uses: dict[int, list[int]] = defaultdict(list)  # when each is still needed, the next use last
+        self._targets: dict[int, list[Place]] = defaultdict(list)
+        for slot, node in stores.items():
+            self._targets[node].append((_MEMORY, slot))
+        for time, bundle in reversed(list(enumerate(order))):
+            for node in bundle:
+                for operand in tape.nodes[node].operands:
+                    self._uses[operand].append(time)
 
-    def from_flag(flag: str) -> str:
-        result = w.select(flag, w.constant(1.0), w.constant(0.0))
-        flags[result] = flag
-        return result
+        self._homes: dict[int, Place] = {}
+        for node in {*self._uses, *self._targets}:
+            if node in kept or tape.nodes[node].operation == "load":
+                self._homes[node] = _MEMORY, kept.get(node, tape.nodes[node].literal)
+        self._tenants = {place: node for node, place in self._homes.items()}
+        for bundle in order:
+            if len(bundle) > 1:
+                array = writer.array(len(bundle))
+                for index, node in enumerate(bundle):
+                    self._homes[node] = array, index
+                    self._targets[tape.nodes[node].operands[0]].append((array, index))
 
-    operation = node.operation
-    match operation, operands:
-        case "add" | "sub" | "mul" | "div", [a, b]:
-            return w.arithmetic(operation, a, b)
-        case "const", []:
-            return w.constant(node.literal)
-        case "fmin" | "fmax", [a, b]:
-            return w.extreme("olt" if operation == "fmin" else "ogt", a, b)
-        case "select", [condition, a, b]:
-            return w.select(truth(condition), a, b)
-        case "if_else_zero", [condition, a]:
-            return w.select(truth(condition), a, w.constant(0.0))
-        case "neg", [a]:
-            return w.emit(f"fneg {w.real} {a}")
-        case "sq" | "twice", [a]:
-            return w.arithmetic("mul" if operation == "sq" else "add", a, a)
-        case "inv", [a]:
-            return w.arithmetic("div", w.constant(1.0), a)
-        case "exp", [a]:
-            return w.exp(a)
-        case "log", [a]:
-            return w.log(a)
-        case "constpow", [a, b]:
-            return w.intrinsic("pow", a, b)
-        case "sign", [a]:
-            return w.select(truth(a), w.intrinsic("copysign", w.constant(1.0), a), a)
-        case "uniform", [seed, index]:
-            return w.uniform(node.literal, seed, index)
-        case "not", [a]:
-            return from_flag(w.emit(f"icmp eq {w.flag} {truth(a)}, zeroinitializer"))
-        case "and" | "or", [a, b]:
-            return from_flag(w.emit(f"{operation} {w.flag} {truth(a)}, {truth(b)}"))
-        case _, [a, b] if operation in _COMPARISONS:
-            return from_flag(w.compare(_COMPARISONS[operation], a, b))
-        case _ if operation in _INTRINSICS:
-            return w.intrinsic(operation, *operands)
-    raise InputError(
-        f"The equations use {operation!r}, which cannot be compiled. Write it with arithmetic, comparisons, "
-        f"exp, log, fmin, fmax, if_else or one of: {', '.join(sorted(_INTRINSICS))}."
-    )
+    def compute(self, bundle: Bundle) -> None:
+        node = self._nodes[bundle[0]]
+        if len(bundle) == 1:
+            operands = [self._value(operand) for operand in node.operands]
+            self._values[bundle[0]] = operate(self._writer, node, operands, self._flags)
+            self._store(bundle[0])
+            self._release(node.operands)
+            self._forget_if_dead(bundle[0])
+            self._spill_down_to(self._room)
+        else:
+            operands_of_all = [self._nodes[each].operands[0] for each in bundle]
+            for operand in operands_of_all:
+                self._store(operand)
+            self._release(operands_of_all)
+            self._spill_down_to(0)  # no register survives a call
+            self._writer.apply_to_array(node.operation, self._homes[bundle[0]][0], len(bundle))
+        self._now += 1
+
+    def store_the_rest(self) -> None:
+        """Store the results that took no instruction of their own, such as copies."""
+        for node in list(self._targets):
+            self._store(node)
+            self._forget_if_dead(node)
+
+    def _value(self, node: int) -> str:
+        if self._nodes[node].operation == "const":
+            return self._writer.constant(self._nodes[node].literal)
+        if node not in self._values:
+            self._values[node] = self._writer.load(self._homes[node])
+        return self._values[node]
+
+    def _store(self, node: int) -> None:
+        for place in self._targets.get(node, ()):
+            value, tenant = self._value(node), self._tenants.pop(place, None)
+            if tenant is not None and self._is_needed(tenant):
+                self._value(tenant)
+                del self._homes[tenant]
+            self._writer.store(value, place)
+        self._targets.pop(node, None)
+
+    def _is_needed(self, node: int) -> bool:
+        return bool(self._uses[node]) or node in self._targets
+
+    def _release(self, operands: Sequence[int]) -> None:
+        for operand in operands:
+            self._uses[operand].pop()
+            self._forget_if_dead(operand)
+
+    def _forget_if_dead(self, node: int) -> None:
+        if not self._is_needed(node):
+            self._values.pop(node, None)
+            if (home := self._homes.pop(node, None)) and home[0] == _SPILLS:
+                self._free_spills.append(home)
+
+    def _spill_down_to(self, room: int) -> None:
+        while len(self._values) > room:
+            node = max(self._values, key=self._idleness)
+            value = self._values.pop(node)
+            if node not in self._homes:
+                if not self._free_spills:
+                    self._free_spills.append((_SPILLS, self.spill_slots))
+                    self.spill_slots += 1
+                self._homes[node] = self._free_spills.pop()
+                self._writer.store(value, self._homes[node])
+
+    def _idleness(self, node: int) -> float:
+        """How long it will wait, counted higher if it can leave without a store."""
+        uses = self._uses[node]
+        return (uses[-1] - self._now if uses else 1e9) * (3 if node in self._homes else 1)

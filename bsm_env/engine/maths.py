@@ -38,6 +38,15 @@ def ratio(numerator: Value, denominator: Value) -> Value:
     return numerator / maximum(denominator, TINY)
 
 
+def scale(value: Value, low: Value, high: Value) -> Value:
+    """From ``low`` to ``high``, as -1 to 1."""
+    return 2 * (value - low) / (high - low) - 1
+
+
+def unscale(scaled: Value, low: Value, high: Value) -> Value:
+    return low + (scaled + 1) * ((high - low) / 2)
+
+
 def tangent(expression: Value, variable: Value, at: Value) -> Value:
     """``expression`` to first order in ``variable``, around ``at``."""
     value, slope = ca.substitute([expression, ca.jacobian(expression, variable)], [variable], [at])

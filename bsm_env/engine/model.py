@@ -32,6 +32,7 @@ class State:
     scale: float
     stiff: bool
     nonnegative: bool
+    slow: bool
     rate: Value = None
     rest: Value = None
     is_total: bool = False
@@ -91,6 +92,7 @@ class Model:
         self.series: dict[str, Series] = {}
         self.draws: list[Draw] = []
         self.grids: list[Value] = []
+        self.last_outputs: dict[str, Value] = {}
         self.wires: dict[str, Value] = {}
         self.connections: dict[str, Value] = {}
 
@@ -119,14 +121,23 @@ class Model:
         return np.array(list(values.values()))
 
     def state(
-        self, name: str, initial: float, scale: float, *, stiff: bool = False, nonnegative: bool = False
+        self,
+        name: str,
+        initial: float,
+        scale: float,
+        *,
+        stiff: bool = False,
+        nonnegative: bool = False,
+        slow: bool = False,
     ) -> Value:
         """A state, whose derivative follows with `set_rate`.
 
         A step's error is kept below the tolerance times ``scale``; an infinite one turns the checks off.
-        Mark as ``stiff`` a state that can relax by itself within a minute or so.
+        Mark as ``stiff`` a state that can relax by itself within a minute or so, and as ``slow`` one whose
+        course is smooth over several minutes: it then takes fewer steps than the rest.
         """
-        return _declare(self.states, name, State(ca.SX.sym(name), initial, scale, stiff, nonnegative)).symbol
+        declared = State(ca.SX.sym(name), initial, scale, stiff, nonnegative, slow)
+        return _declare(self.states, name, declared).symbol
 
     def set_rate(self, state: Value, rate: Value) -> None:
         self.states[state.name()].rate = ca.SX(rate)
@@ -174,6 +185,10 @@ class Model:
         """Number ``index`` of a named random stream: in (0, 1), and fixed by the lane's seed."""
         self.draws.append(Draw(ca.SX.sym(f"draw{len(self.draws)}"), stream, ca.SX(index)))
         return self.draws[-1].symbol
+
+    def last_output(self, name: str) -> Value:
+        """For another output: what the output ``name`` was when the lane was last observed."""
+        return self.last_outputs.setdefault(name, ca.SX.sym(name))
 
     def ticks(self, seconds: Value) -> Value:
         """How many whole periods of ``seconds`` the clock showed when the present segment began."""

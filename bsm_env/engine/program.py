@@ -1,16 +1,33 @@
 """The slots of a lane's memory, and the stages that take it through time."""
 
 import hashlib
+import itertools
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from bsm_env.engine.maths import Value, column, maximum, minimum, where
+from bsm_env.engine.pace import STEPS_PER_STRIDE, Paces
 from bsm_env.engine.stepper import judge, take_step
-from bsm_env.engine.system import System
+from bsm_env.engine.system import Equations, System
 
-Assignment = tuple[list[int], Value]
-"""Slots, and the vector of their new values."""
+
+class Assignment(NamedTuple):
+    slots: Sequence[int]
+    values: Value
+    first: Value = column([])  # intermediate values that are best computed before the rest
+
+
+class Part(NamedTuple):
+    """The slots of the fast or the slow equations."""
+
+    x: range
+    clock: int
+    step: int  # the seconds to try next
+
 
 # A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
 _LARGEST_DEBT = 100_000
@@ -24,24 +41,51 @@ class Program:
         self.system = system
         model = system.model
         self._symbols: list[Value] = []
-        self.clock = self._place(model.clock).start
         self.segment_start = self._place(model.segment_start).start
         self.run_start = self._place(model.run_start).start
-        self.segment_end, self.stop, self.step, self.tolerance, self.seed = self._slots(5)
-        self.attempts, self.debt, self.failed = self._slots(3)
-        self.x = self._place(system.x)
+        self.segment_end, self.stride_end, self.stop, self.tolerance, self.seed = self._slots(5)
+        self.attempts, self.debt, self.failed, self.accepted = self._slots(4)
+        clock, step, slow_clock, slow_step = self._place(model.clock).start, *self._slots(3)
+        self._paces = paces = Paces(system, self._symbols[slow_clock], self._symbols[slow_step])
+        self.fast = Part(self._place(paces.fast.x), clock, step)
+        self.slow = Part(self._place(paces.slow.x), slow_clock, slow_step)
+        self._holds = self._place(column(hold.symbol for hold in model.holds.values()))
+        self._memos = self._place(paces.memos)
+        self.trial = self._slots(max(len(self.fast.x), len(self.slow.x)))
         self.p = self._place(system.p)
         self.series = {name: self._place(column(s.before + s.after)) for name, s in model.series.items()}
-        self.outputs = self._place(ca.SX.sym("output", len(system.output_names)))
+        self.outputs = self._place(
+            column(model.last_outputs.get(name, ca.SX.sym(name)) for name in system.output_names)
+        )
         self.memory = column(self._symbols)
+        slot_of = {symbol.element_hash(): slot for slot, symbol in enumerate(self._symbols)}
+        self.x = np.array([slot_of[symbol.element_hash()] for symbol in system.x.elements()], np.intp)
+        self.per_segment = {
+            self.segment_start,
+            self.run_start,
+            self.segment_end,
+            self.stop,
+            self.tolerance,
+            self.seed,
+        }
+        self.per_segment |= {*self._holds, *self.p, *itertools.chain(*self.series.values())}
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for programs that compile to the same code, whatever their parameters' values."""
         system, model = self.system, self.system.model
-        expressions = [system.rates, system.lag_sources, system.hold_sources, system.outputs, *model.grids]
+        expressions = [
+            system.moving.rates,
+            system.moving.lag_sources,
+            system.hold_sources,
+            system.outputs,
+            *model.grids,
+        ]
         expressions += [lag.tau for lag in model.lags.values()] + [draw.index for draw in model.draws]
-        traits = [(state.scale, state.stiff, state.nonnegative) for state in model.states.values()]
+        traits = [
+            (state.scale, state.stiff, state.nonnegative, state.slow, state.is_total)
+            for state in model.states.values()
+        ]
         expressions += [model.longest_step]
         text = self.function(column(expressions)).serialize()
         return hashlib.sha256(f"{text}{traits}{[draw.stream for draw in model.draws]}".encode()).hexdigest()
@@ -57,32 +101,49 @@ class Program:
         ends += [(model.ticks(seconds) + 1) * seconds for seconds in model.grids]
         stop = self.memory[self.stop]
         # A lane that waits for its neighbours gets an end in the past, so that it neither steps nor samples.
-        return [self.segment_end], where(model.clock < stop, ca.mmin(column([stop, *ends])), model.clock - 1)
+        end = where(model.clock < stop, ca.mmin(column([stop, *ends])), model.clock - 1)
+        return Assignment([self.segment_end], end)
 
-    def attempt(self) -> Assignment:
-        """Try one step. A lane that has reached its segment's end stays exactly as it is."""
-        clock, end, proposed = (self.memory[slot] for slot in (self.clock, self.segment_end, self.step))
+    def open_stride(self) -> Assignment:
+        """The fast part takes no further step once it is a whole step of the slow part ahead."""
+        clock, slow_step = self.memory[self.fast.clock], self.memory[self.slow.step]
+        end = minimum(self.memory[self.segment_end], clock + slow_step)
+        return Assignment([self.stride_end, *self._memos], column([end, self._paces.memo_values]))
+
+    def attempt_fast(self) -> Assignment:
+        longest = self.system.model.longest_step
+        return self._attempt(self._paces.fast, self.fast, self.segment_end, self.stride_end, longest)
+
+    def attempt_slow(self) -> Assignment:
+        longest = STEPS_PER_STRIDE * self.system.model.longest_step
+        return self._attempt(self._paces.slow, self.slow, self.fast.clock, self.fast.clock, longest)
+
+    def _attempt(self, equations: Equations, part: Part, goal: int, limit: int, longest: float) -> Assignment:
+        """Try one step towards ``goal``, into the trial slots. A lane that has reached ``limit`` stays as it is."""
+        clock, end, proposed = (self.memory[slot] for slot in (part.clock, goal, part.step))
         steps_left = ca.ceil((end - clock) / proposed - 1e-9)
         is_last = steps_left <= 1
         seconds = where(is_last, end - clock, (end - clock) / steps_left)
-        step = take_step(self.system, seconds)
+        step = take_step(equations, seconds)
         good, next_seconds = judge(step, seconds, self.memory[self.tolerance])
         failed, debt = self.memory[self.failed], self.memory[self.debt]
-        running = ca.logic_and(clock < end, ca.logic_not(failed))
+        running = ca.logic_and(clock < self.memory[limit], ca.logic_not(failed))
         accepted = ca.logic_and(running, good)
-        debt = maximum(debt + running - where(accepted, seconds * _STEPS_PER_SECOND, 0), 0)
+        paid = where(accepted, seconds * _STEPS_PER_SECOND, 0) if part is self.fast else 0
+        debt = maximum(debt + running - paid, 0)
+        reached = where(accepted, where(is_last, end, clock + seconds), clock)
         values = {
-            self.clock: where(
-                accepted, where(is_last, end, clock + seconds), where(failed, maximum(clock, end), clock)
-            ),
-            self.step: where(running, minimum(next_seconds, self.system.model.longest_step), proposed),
-            self.attempts: self.memory[self.attempts] + running,
+            self.accepted: accepted,
+            part.clock: where(failed, maximum(clock, end), reached),
+            part.step: where(running, minimum(next_seconds, longest), proposed),
             self.debt: debt,
-            self.failed: debt > _LARGEST_DEBT,
+            self.failed: ca.logic_or(failed, debt > _LARGEST_DEBT),
         }
-        moving = self.x.stop - self.x.start - len(self.system.model.holds)
-        x = where(accepted, step.x[:moving, 0], self.system.x[:moving, 0])
-        return [*values, *range(self.x.start, self.x.start + moving)], column([*values.values(), x])
+        if part is self.fast:
+            values[self.attempts] = self.memory[self.attempts] + running
+        return Assignment(
+            [*self.trial[: len(part.x)], *values], column([step.x, *values.values()]), step.predicted
+        )
 
     def close_segment(self) -> Assignment:
         """Sample the holds that are due. Evaluated with the next segment's start, the clock."""
@@ -92,18 +153,15 @@ class Program:
         for index, hold in enumerate(model.holds.values()):
             due = ca.logic_and(arrived, model.ticks(hold.seconds) * hold.seconds == model.clock)
             sampled.append(where(due, self.system.hold_sources[index], hold.symbol))
-        return [self.segment_start, *range(self.x.stop - len(sampled), self.x.stop)], column(
-            [model.clock, *sampled]
-        )
+        return Assignment([self.segment_start, *self._holds], column([model.clock, *sampled]))
 
     def observe(self) -> Assignment:
-        return list(range(self.outputs.start, self.outputs.stop)), self.system.outputs
+        return Assignment(self.outputs, self.system.outputs)
 
     def _slots(self, count: int) -> range:
-        placed = self._place(ca.SX.sym("slot", count))
-        return range(placed.start, placed.stop)
+        return self._place(ca.SX.sym("slot", count))
 
-    def _place(self, symbols: Value) -> slice:
+    def _place(self, symbols: Value) -> range:
         first = len(self._symbols)
-        self._symbols += [symbols[index] for index in range(symbols.numel())]
-        return slice(first, len(self._symbols))
+        self._symbols += symbols.elements()
+        return range(first, len(self._symbols))

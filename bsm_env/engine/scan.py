@@ -10,13 +10,14 @@ import casadi as ca
 import numpy as np
 
 from bsm_env.engine import jit
+from bsm_env.engine.algebra import as_loop_body
 from bsm_env.engine.ir import Writer
 from bsm_env.engine.lowering import lower
 from bsm_env.engine.maths import Array, Value, column
 from bsm_env.engine.tape import Tape
 
 _LOOP = Template("""
-attributes #0 = { noinline nounwind }
+attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }
 declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
 
 define i64 @slots() {
@@ -76,11 +77,9 @@ class Scan:
         tape, writer = Tape(), Writer(1)
         results = tape.call(function, [tape.add("load", literal=slot) for slot in range(self._inputs)])
         targets = [*range(self._carry), *range(self._inputs, self._inputs + self._output)]
-        stores, invariants = tape.hoist(
-            dict(zip(targets, results, strict=True)), range(self._carry + self._row)
-        )
+        results, invariants = as_loop_body(tape, results, range(self._carry + self._row))
         kept = {node: slot for slot, node in enumerate(invariants, start=self._inputs + self._output)}
-        lower(writer, "step", tape, stores, kept)
+        lower(writer, "step", tape, dict(zip(targets, results, strict=True)), kept)
         lower(writer, "prepare", tape, {slot: node for node, slot in kept.items()}, {})
         loop = _LOOP.substitute(
             slots=self._inputs + self._output + len(kept),
@@ -89,7 +88,7 @@ class Scan:
             row_bytes=8 * self._row,
             output_bytes=8 * self._output,
         )
-        return "\n".join([*writer.declarations, *writer.lines, loop])
+        return writer.text() + loop
 
 
 _COMPILED: dict[str, tuple[Callable[..., None], int]] = {}

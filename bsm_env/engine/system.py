@@ -3,16 +3,33 @@
 import graphlib
 import itertools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
-from bsm_env.engine.model import Model
+from bsm_env.engine.model import Lag, Model, State
 from bsm_env.errors import InputError
 
 SMALLEST_TIE_MARGIN = 1e-9
+
+
+@dataclass(frozen=True)
+class Equations:
+    """What the integrator moves as ``clock`` advances."""
+
+    states: list[State]
+    rates: Value
+    lags: list[Lag]
+    lag_sources: Value
+    clock: Value
+
+    @cached_property
+    def x(self) -> Value:
+        stages = (stage for lag in self.lags for stage in lag.stages)
+        return column([*(state.symbol for state in self.states), *stages])
 
 
 class System:
@@ -28,15 +45,8 @@ class System:
         self.model = model
         self.output_names = tuple(outputs)
         states, lags, holds = model.states.values(), model.lags.values(), model.holds.values()
-        symbols = [
-            *(state.symbol for state in states),
-            *(stage for lag in lags for stage in lag.stages),
-            *(hold.symbol for hold in holds),
-        ]
-        self.state_names = tuple(symbol.name() for symbol in symbols)
-        self.x = column(symbols)
         self.p = column(parameter.symbol for parameter in model.inputs.values())
-        self._untied_rates, self.lag_sources, self.hold_sources, self.outputs, self._rests = _resolve_wires(
+        self._untied_rates, lag_sources, self.hold_sources, self.outputs, self._rests = _resolve_wires(
             model,
             column(state.rate for state in states),
             column(lag.source for lag in lags),
@@ -44,7 +54,10 @@ class System:
             column(outputs.values()),
             column(state.symbol if state.rest is None else state.rest for state in states),
         )
-        self.rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
+        rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
+        self.moving = Equations(list(states), rates, list(lags), lag_sources, model.clock)
+        self.x = column([self.moving.x, *(hold.symbol for hold in holds)])
+        self.state_names = tuple(symbol.name() for symbol in self.x.elements())
 
     def parameter_vector(self, changes: Mapping[str, float]) -> Array:
         return self.model.parameter_vector(changes)
@@ -64,7 +77,7 @@ class System:
         """For each lag stage and hold, the value that it follows and its time constant."""
         targets, taus = [], []
         for index, lag in enumerate(self.model.lags.values()):
-            targets += [self.lag_sources[index], *lag.stages[:-1]]
+            targets += [self.moving.lag_sources[index], *lag.stages[:-1]]
             taus += [lag.tau] * len(lag.stages)
         taus += [hold.seconds / SECONDS_PER_DAY for hold in self.model.holds.values()]
         return column([*targets, self.hold_sources]), column(taus)
@@ -91,6 +104,7 @@ class System:
         fixed = [(model.clock, 0.0), (model.segment_start, 0.0), (model.run_start, 0.0)]
         fixed += [(model.tie_margin, tie_margin)]
         fixed += [(draw.symbol, 0.5) for draw in model.draws]
+        fixed += [(symbol, 0.0) for symbol in model.last_outputs.values()]
         for series in model.series.values():
             fixed += [(series.before[0], 0.0), (series.after[0], 1.0)]
             fixed += zip(series.after[1:], series.before[1:], strict=True)

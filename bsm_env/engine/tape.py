@@ -1,6 +1,6 @@
 """Straight-line scalar programs: the form between a CasADi graph and LLVM's instructions."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -13,7 +13,7 @@ _OPERATIONS = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.s
 class Node(NamedTuple):
     operation: str
     operands: tuple[int, ...] = ()  # earlier nodes
-    literal: Any = None  # a constant's value, a load's slot or a random stream's name
+    literal: Any = None  # a constant's value, a load's slot, a random stream's name or an fma's signs
 
 
 class Tape:
@@ -56,35 +56,6 @@ class Tape:
             if position in needed and position not in given:
                 needed.update(self.nodes[position].operands)
         return sorted(needed)
-
-    def hoist(self, stores: Mapping[int, int], changing: Collection[int]) -> tuple[dict[int, int], list[int]]:
-        """Prepare ``stores`` (slot: node) to be the body of a loop in which the slots ``changing`` change.
-
-        Returns them with each division by a loop invariant turned into a multiplication, and the
-        invariant nodes that they use, to be computed once before the loop.
-        """
-        renamed: dict[int, int] = {}
-        varying: set[int] = set()
-        invariants: dict[int, None] = {}
-        for position in self.needed_for(stores.values()):
-            operation, old_operands, literal = self.nodes[position]
-            operands = [renamed[operand] for operand in old_operands]
-            varies = literal in changing if operation == "load" else not varying.isdisjoint(operands)
-            if varies and operation == "div" and operands[1] not in varying:
-                operation, operands[1] = "mul", self._reciprocal(operands[1])
-            renamed[position] = self.add(operation, *operands, literal=literal)
-            if varies:
-                varying.add(renamed[position])
-                for operand in operands:
-                    if operand not in varying and self.nodes[operand].operands:
-                        invariants[operand] = None
-        return {slot: renamed[node] for slot, node in stores.items()}, list(invariants)
-
-    def _reciprocal(self, position: int) -> int:
-        node = self.nodes[position]
-        if node.operation == "const" and node.literal:
-            return self.add("const", literal=1 / node.literal)
-        return self.add("inv", position)
 
     def _as_selection(self, first: int, second: int) -> Node | None:
         """CasADi records if-else as the sum of two masked values."""

@@ -20,4 +20,7 @@ def register_environments() -> None:
                 entry_point="bsm_env:PlantEnv",
                 vector_entry_point="bsm_env:PlantVectorEnv",
                 kwargs={"plant": plant},
+                # The environment checks its own calls, and these two wrappers would cost a tenth of a step.
+                order_enforce=False,
+                disable_env_checker=True,
             )

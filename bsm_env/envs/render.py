@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array, unscale
 from bsm_env.envs.task import Task
 from bsm_env.errors import look_up
 
@@ -22,11 +22,11 @@ class StripChart:
     def clear(self) -> None:
         self._rows.clear()
 
-    def add(self, day: float, observation: NDArray[np.floating], commands: Array | None = None) -> None:
-        low, high = np.array(list(self._task.observation_ranges.values())).T
-        limits = np.array(list(self._task.action_ranges.values())).T
-        shown = np.full(limits.shape[1], np.nan) if commands is None else commands.clip(*limits)
-        self._rows.append(np.concatenate([[day], low + (observation + 1) / 2 * (high - low), shown]))
+    def add(self, day: float, observation: NDArray[np.floating], action: Array | None = None) -> None:
+        task = self._task
+        low, high = np.array([*task.observation_ranges.values(), *task.action_ranges.values()]).T
+        shown = np.full(len(task.actions), np.nan) if action is None else action.clip(-1, 1)
+        self._rows.append(np.append(day, unscale(np.append(observation, shown), low, high)))
 
     def frame(self) -> NDArray[np.uint8]:
         from matplotlib.backends.backend_agg import FigureCanvasAgg

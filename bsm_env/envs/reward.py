@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bsm_env.engine.maths import Value
 from bsm_env.errors import number
+from bsm_env.plants.plant import Plant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,3 +47,15 @@ class Reward:
         return -quarter_hours * (
             cost / typical_cost + self.violation * (terms["violations"] + terms["outside_validity"])
         )
+
+
+def sludge_in_stock(terms: Mapping[str, Value]) -> Value:
+    """All of it in kg, including the digester's, which the official score leaves out."""
+    return terms["sludge_stock"] + terms.get("sludge_stock_omitted", 0)
+
+
+def with_sludge_and_OCI(totals: Mapping[str, Value], stock: Value, plant: Plant) -> dict[str, Value]:
+    """OCI is taken of the running totals, so that an episode's steps add up to its score."""
+    completed = {**totals, "SP": totals["sludge_disposed"] + stock, "sludge_gain": stock}
+    del completed["sludge_disposed"]
+    return completed | {"OCI": plant.cost_index(completed)}

@@ -8,6 +8,7 @@ from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.maths import Value, column
 from bsm_env.engine.steady import steady_adjoint
 from bsm_env.engine.system import System
+from bsm_env.envs.reward import sludge_in_stock
 from bsm_env.simulation import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 
@@ -31,6 +32,5 @@ def cost_ahead(sheet: Sheet, setup: Setup, actions: Sequence[str], quality: floa
         for name, w in zip(system.state_names, worth.tolist(), strict=True)
         if name in sheet.states
     )
-    stock = sheet.terms["sludge_stock"] + sheet.terms.get("sludge_stock_omitted", 0)
     from_influent = sheet.total("total.from_influent", ca.dot(ca.SX(worth), rates) + cost - at_rest)
-    return states - operation * setup.plant.cost_index.sludge * stock - from_influent
+    return states - operation * setup.plant.cost_index.sludge * sludge_in_stock(sheet.terms) - from_influent

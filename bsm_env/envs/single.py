@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.maths import SECONDS_PER_DAY
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
@@ -68,7 +68,6 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
     """
 
     metadata = METADATA
-    _last_totals: Array
 
     def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
         self._build(Task(Options.from_keywords(options)), render_mode)
@@ -79,7 +78,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         self.action_ranges, self.observation_ranges = dict(task.action_ranges), dict(task.observation_ranges)
         self._chart = None if render_mode is None else StripChart(task, render_mode)
         self._batch = Batch(task.system, tolerance=task.options.tolerance)
-        self._slots = self._batch.slots_of(task.actions)
+        self._slots = self._batch.slots_of(task.action_inputs)
+        self._shape = self._slots.shape
         self._steps: int | None = None
 
     def reset(
@@ -95,17 +95,17 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         task = self._task
         if self._steps is None:
             raise ResetNeeded("Call reset() before step().")
-        commands = task.commands(action, self._slots.shape)
-        self._batch.write(self._slots, commands)
+        action = task.checked(action, self._shape)
+        self._batch.write(self._slots, action)
         self._batch.advance(task.seconds)
         self._steps += 1
-        means = (self._terms - self._last_totals) / task.info_scale
-        self._last_totals = self._terms * task.is_total
-        info = dict(zip(task.terms, means.tolist(), strict=False))
+        values = self._info_and_reward.tolist()
+        info = dict(zip(task.terms, values))  # noqa: B905, since zip is slower with a keyword
         observation = self._observation.astype(np.float32)
         if self._chart:
-            self._chart.add(info["time"], observation, commands)
-        return observation, float(task.reward(info)), False, self._steps >= task.steps, info
+            self._chart.add(info["time"], observation, action)
+        reward = values[-1] if task.reward is None else float(task.own_reward(info, ()))
+        return observation, reward, False, self._steps >= task.steps, info
 
     def render(self) -> NDArray[np.uint8] | None:
         if self._steps is None:
@@ -126,8 +126,11 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
     def _load(self, lane: LaneState, steps: int) -> Observation:
         self._batch.load(0, lane)
         outputs = self._batch.advance(0)[0, 0]  # every step fills the same array
-        self._observation, self._terms = np.split(outputs, [len(self._task.observations)])
-        self._last_totals, self._steps = self._terms * self._task.is_total, steps
+        rows, self._steps = self._task.rows, steps
+        self._observation, self._info_and_reward = (
+            outputs[rows.observations],
+            outputs[rows.info.start : rows.reward + 1],
+        )
         if self._chart:
             self._chart.clear()
             self._chart.add(lane.clock / SECONDS_PER_DAY, self._observation)

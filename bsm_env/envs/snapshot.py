@@ -23,6 +23,7 @@ def describe_lane(system: System, lane: LaneState, random: np.random.Generator, 
         "run_start": lane.run_start,
         "seed": lane.seed,
         "solver_step": lane.step,
+        "solver_slow_step": lane.slow_step,
         "steps": steps,
         "random": random.bit_generator.state,
     }
@@ -46,6 +47,7 @@ def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Gener
         run_start=snapshot["run_start"],
         seed=snapshot["seed"],
         step=snapshot["solver_step"],
+        slow_step=snapshot["solver_slow_step"],
     )
     generator = getattr(np.random, snapshot["random"]["bit_generator"])()
     generator.state = snapshot["random"]
@@ -53,4 +55,4 @@ def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Gener
 
 
 def _table(rows: Array) -> Array:
-    return make_table(rows[:, 0], rows[:, 1:])
+    return make_table(rows[:, 0], rows[:, 1:].T)

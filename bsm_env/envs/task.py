@@ -1,10 +1,9 @@
 """What an environment's options come to: the compiled plant, its scaling, and how an episode starts."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -12,10 +11,10 @@ from gymnasium.spaces import Box
 from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.batch import LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip
+from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip, scale
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
-from bsm_env.envs.reward import Reward
+from bsm_env.envs.reward import Reward, sludge_in_stock, with_sludge_and_OCI
 from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import COLUMNS, Influent
@@ -24,10 +23,18 @@ from bsm_env.plants import get_plant
 from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
 
 
-class Task:
-    """The outputs of `system` are the scaled observations, and then `terms`: running totals, and states.
+class Rows(NamedTuple):
+    """Where things are among a task's outputs."""
 
-    A step's ``info`` is ``(terms - previous terms * is_total) / info_scale``.
+    observations: slice
+    info: slice
+    reward: int
+
+
+class Task:
+    """The outputs of `system` are the scaled observations, the entries of ``info``, and the reward.
+
+    `reward` is None unless it is a user's function, which cannot be compiled.
     """
 
     def __init__(self, options: Options) -> None:
@@ -46,23 +53,12 @@ class Task:
             plant.check(self._weather, options.any_flow)
         self.steps = self._count_steps()
 
-        assembly = Assembly(self._setup, manual=self.actions)
+        assembly = Assembly(self._setup, manual=self.actions, scaled=True)
         targets = [assembly.targets[name] for name in self.actions]
         self.action_ranges = {name: (t.low, t.high) for name, t in zip(self.actions, targets, strict=True)}
+        self.action_inputs = [f"{name}.action" for name in self.actions]
         self.observation_ranges = {name: assembly.span(name) for name in self.observations}
-        self._centre = np.array([(target.high + target.low) / 2 for target in targets])
-        self._half_range = np.array([(target.high - target.low) / 2 for target in targets])
-        scaled = {
-            f"{name}.scaled": clip(2 * (assembly.reading(name) - low) / (high - low) - 1, -1, 1)
-            for name, (low, high) in self.observation_ranges.items()
-        }
-        totals = self._totals(assembly)
-        states = assembly.fault_states() | {"time": assembly.sheet.clock}
-        self.terms = (*totals, *states)
-        self.is_total = np.array([name in totals for name in self.terms], float)
-        self.info_scale = np.where(self.is_total, self.seconds / SECONDS_PER_DAY, 1)
-        self.info_scale[-1] = SECONDS_PER_DAY
-        self.system = System(assembly.sheet, scaled | totals | states)
+        self.system = System(assembly.sheet, self._outputs(assembly))
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
         self._check_randomisation()
         self._starts = self._warm_up(assembly)
@@ -74,8 +70,8 @@ class Task:
         )
         return action, observation
 
-    def commands(self, actions: Any, shape: tuple[int, ...]) -> Any:
-        """``actions`` in physical units. The actuators limit what lies outside [-1, 1]."""
+    def checked(self, actions: Any, shape: tuple[int, ...]) -> Any:
+        """``actions`` as an array. The actuators limit what lies outside [-1, 1]."""
         try:
             values = np.asarray(actions, np.float64)
         except (TypeError, ValueError):
@@ -84,9 +80,21 @@ class Task:
             raise InputError(
                 f"An action for {', '.join(self.actions)} has shape {shape}, not {values.shape}."
             )
-        if not math.isfinite(sum(values.ravel().tolist())):
+        # For a few numbers, Python's sum is the quicker.
+        if not math.isfinite(sum(values.tolist()) if len(shape) == 1 else values.sum()):
             raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
-        return values * self._half_range + self._centre
+        return values
+
+    def own_reward(self, info: Mapping[str, Any], shape: tuple[int, ...]) -> Any:
+        assert self.reward is not None
+        reward = self.reward(info)
+        try:
+            if reward is not None:
+                return np.broadcast_to(np.asarray(reward, np.float64), shape).copy()
+        except (TypeError, ValueError):
+            pass
+        wanted = f"a number for each of the {shape[0]} environments" if shape else "a number"
+        raise InputError(f"The reward function must return {wanted}, not {reward!r}.")
 
     def start(self, random: np.random.Generator) -> LaneState:
         """A warmed-up plant, with an episode's weather and noise."""
@@ -126,12 +134,10 @@ class Task:
                 number(name, bound, low=0) if name in factors else self.system.parameter_vector({name: bound})
             number(f"The highest value of {name}", bounds[1], low=bounds[0])
 
-    def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any]:
+    def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any] | None:
         reward = self.options.reward
         if isinstance(reward, Reward):
-            return functools.partial(
-                reward, typical_cost=self.plant.task.typical_cost, quarter_hours=self.seconds / 900
-            )
+            return None
         if not callable(reward) or isinstance(reward, type):
             raise InputError(
                 f"reward must be a Reward(...) or a function of the step's info, not {reward!r}."
@@ -148,16 +154,29 @@ class Task:
         days = number("episode_days", days, 1 / 1440, fixed.days if fixed else 3650)
         return math.ceil(days * SECONDS_PER_DAY / self.seconds - 1e-9)
 
+    def _outputs(self, assembly: Assembly) -> dict[str, Value]:
+        sheet, days = assembly.sheet, self.seconds / SECONDS_PER_DAY
+        observed = {
+            f"{name}.scaled": clip(scale(assembly.reading(name), *span), -1, 1)
+            for name, span in self.observation_ranges.items()
+        }
+        totals = self._totals(assembly)
+        info = {name: (total - sheet.last_output(f"{name}.total")) / days for name, total in totals.items()}
+        info |= assembly.fault_states() | {"time": sheet.time}
+        self.terms = tuple(info)
+        self.rows = Rows(
+            slice(len(observed)), slice(len(observed), len(observed) + len(info)), len(observed) + len(info)
+        )
+        reward = self.options.reward
+        earned = reward(info, self.plant.task.typical_cost, 96 * days) if isinstance(reward, Reward) else 0
+        return (
+            observed | info | {"reward": earned} | {f"{name}.total": total for name, total in totals.items()}
+        )
+
     def _totals(self, assembly: Assembly) -> dict[str, Value]:
         sheet = assembly.sheet
         sheet.charge("EQI", sheet.terms["EQI_unearned"])
-        totals = running_totals(sheet)
-        stock = sheet.terms["sludge_stock"] + sheet.terms.get("sludge_stock_omitted", 0)
-        totals["SP"] = totals.pop("sludge_disposed") + stock
-        totals["sludge_gain"] = stock
-        totals["OCI"] = self.plant.cost_index(
-            totals
-        )  # of the totals, so that the steps add up to the episode
+        totals = with_sludge_and_OCI(running_totals(sheet), sludge_in_stock(sheet.terms), self.plant)
         if isinstance(reward := self.options.reward, Reward) and reward.look_ahead:
             totals["cost_ahead"] = cost_ahead(
                 sheet, self._setup, self.actions, reward.quality, reward.operation
@@ -189,7 +208,8 @@ class Task:
             settings, self.plant.influent(defaults.lead_in), days
         ):
             commands = {
-                name: signals.get(assembly.targets[name].command.name(), 0.0) for name in self.actions
+                f"{name}.action": scale(signals.get(assembly.targets[name].command.name(), 0.0), *span)
+                for name, span in self.action_ranges.items()
             }
             p = self.system.parameter_vector(assembly.known_settings(settings) | commands)
             w = self.system.series_vector(

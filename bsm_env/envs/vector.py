@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from bsm_env.engine.batch import Batch, LaneState, available_cores
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.maths import Array
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
@@ -82,10 +82,11 @@ class PlantVectorEnv(Copyable, VectorEnv):
             threads = max(1, min(available_cores(), num_envs // _LANES_PER_THREAD))
         threads = whole_number("threads", threads, 1)
         self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
-        self._slots = self._batch.slots_of(task.actions)
+        self._slots = self._batch.slots_of(task.action_inputs)
+        self._mask_names = [f"_{name}" for name in task.terms]
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
         self._randoms: list[np.random.Generator] = []
-        self._steps = np.zeros(num_envs, int)
+        self._steps, self._any_ended = np.zeros(num_envs, int), False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -108,29 +109,31 @@ class PlantVectorEnv(Copyable, VectorEnv):
         task = self._task
         if not self._randoms:
             raise ResetNeeded("Call reset() before step().")
-        ended = self._steps >= self._last_step
-        any_ended = ended.any()
-        if any_ended and self._mode is AutoresetMode.DISABLED:
+        if self._any_ended and self._mode is AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
-        commands = task.commands(actions, (self.num_envs, len(task.actions)))
-        self._batch.write(self._slots, commands)
-        previous = self._terms * task.is_total
+        actions = task.checked(actions, (self.num_envs, len(task.actions)))
+        self._batch.write(self._slots, actions)
         observations = self._advance(task.seconds)
         self._steps += 1
-        info = dict(zip(task.terms, ((self._terms - previous) / task.info_scale).T.copy(), strict=True))
+        info = dict(zip(task.terms, self._outputs[task.rows.info].copy(), strict=True))
         for lane, chart in enumerate(self._charts):
-            chart.add(info["time"][lane], observations[lane], commands[lane])
+            chart.add(info["time"][lane], observations[lane], actions[lane])
 
-        rewards = np.zeros(self.num_envs) + task.reward(info)
-        truncated = (self._steps >= self._last_step) & ~ended
-        masks = np.tile(~ended, (len(info), 1))
-        if any_ended:  # these lanes spend this step on their reset
+        rewards = (
+            self._outputs[task.rows.reward].copy()
+            if task.reward is None
+            else task.own_reward(info, (self.num_envs,))
+        )
+        masks = np.ones((len(info), self.num_envs), bool)
+        if self._any_ended:  # those lanes spend this step on their reset
+            ended = self._steps > self._last_step
             observations = self._restart(ended)
-            for values in (rewards, *info.values()):
+            for values in (rewards, *info.values(), *masks[:-1]):
                 values[ended] = 0
-            info["time"], masks[-1] = self._days(), True
-        info |= zip([f"_{name}" for name in info], masks, strict=True)
-        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
+            info["time"] = self._days()
+        info.update(zip(self._mask_names, masks, strict=True))
+        truncated = self._find_ended()
+        if self._any_ended and self._mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart_at_once(truncated, observations, info)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
@@ -199,6 +202,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
     def _load(self, states: dict[int, LaneState]) -> Observations:
         for lane, state in states.items():
             self._batch.load(lane, state)
+        self._find_ended()
         observations = self._advance(0)
         for lane in states if self._charts else ():
             self._charts[lane].clear()
@@ -206,12 +210,17 @@ class PlantVectorEnv(Copyable, VectorEnv):
         return observations
 
     def _advance(self, seconds: int) -> Observations:
-        outputs, observed = self._batch.advance(seconds)[:, 0], len(self._task.observations)
-        self._terms = outputs[:, observed:]
-        return outputs[:, :observed].astype(np.float32)
+        outputs = self._batch.advance(seconds)[:, 0]
+        self._outputs = outputs.T
+        return outputs[:, self._task.rows.observations].astype(np.float32, order="C")
+
+    def _find_ended(self) -> Mask:
+        ended = self._steps >= self._last_step
+        self._any_ended = bool(np.count_nonzero(ended))
+        return ended
 
     def _days(self) -> Array:
-        return self._terms[:, -1] / SECONDS_PER_DAY
+        return self._outputs[self._task.rows.info][-1].copy()
 
     def _arguments(self) -> dict[str, Any]:
         return {

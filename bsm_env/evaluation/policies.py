@@ -11,6 +11,7 @@ import numpy as np
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings
+from bsm_env.engine.maths import scale, unscale
 from bsm_env.errors import InputError
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -64,7 +65,7 @@ class _Scaled:
 
     def __call__(self, readings: Readings) -> dict[str, float]:
         values = np.array([readings[name] for name in self._interface.observations])
-        scaled = (2 * (values - self._seen_low) / (self._seen_high - self._seen_low) - 1).clip(-1, 1)
+        scaled = scale(values, self._seen_low, self._seen_high).clip(-1, 1)
         self._recent.extend([scaled] * (1 if self._recent else self._interface.history))
         answer = self._act(np.concatenate(self._recent).astype(np.float32))
         try:
@@ -77,7 +78,7 @@ class _Scaled:
             raise InputError(
                 f"The policy gave an action of shape {action.shape} for {', '.join(self._interface.actions)}."
             )
-        commands = self._low + (action.clip(-1, 1) + 1) / 2 * (self._high - self._low)
+        commands = unscale(action.clip(-1, 1), self._low, self._high)
         return dict(zip(self._interface.actions, commands.tolist(), strict=True))
 
 

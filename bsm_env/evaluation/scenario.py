@@ -88,7 +88,7 @@ class Scenario:
             if len(rows) > len(self.noise):
                 rows %= len(self.noise) - 1
             tables |= {
-                name: make_table(clock, self.noise[rows, column, None]) for column, name in enumerate(sensors)
+                name: make_table(clock, [self.noise[rows, column]]) for column, name in enumerate(sensors)
             }
         return tuple(tables[name] for name in system.model.series)
 

@@ -109,7 +109,7 @@ class Catchment:
             self.temperature + self.yearly_swing * yearly + self.daily_swing * np.sin(2 * np.pi * (day + 0.4))
         )
 
-    def _hourly(self, random: np.random.Generator, hours: "np.typing.NDArray[np.int64]") -> Array:
+    def _hourly(self, random: np.random.Generator, hours: "np.typing.NDArray[np.int64]") -> list[Array]:
         """What enters the catchment, in the order of `_HOURLY`."""
         draws = iter(random.standard_normal((len(hours), 3 + 2 * len(_LOADS) + len(_VARIANCES))).T)
 
@@ -129,7 +129,7 @@ class Catchment:
             domestic = thousands * load * profiles.households(name, hours) + noise(thousands * load * spread)
             industrial = from_industry * profiles.industry(name, hours) + noise(2 * from_industry)
             columns.append(domestic.clip(0.1) + self.industry * industrial.clip(0.1))
-        return np.column_stack([*columns, *map(noise, _VARIANCES.values())])
+        return [*columns, *map(noise, _VARIANCES.values())]
 
 
 @functools.cache

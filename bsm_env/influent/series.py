@@ -137,11 +137,10 @@ class Influent:
 
     def table(self, columns: Sequence[str], first_day: float = 0.0) -> Array:
         """For the engine, with row 0 at ``first_day``. A component that it lacks is zero."""
-        values = np.zeros((len(columns), len(self.time)))
-        for index, label in enumerate(columns):
-            if label in self.columns:
-                values[index] = self[label]
-        return make_table((self.time + first_day) * SECONDS_PER_DAY, values.T)
+        known = dict(zip(self.columns, self.values.T, strict=True))
+        return make_table(
+            (self.time + first_day) * SECONDS_PER_DAY, [known.get(label, 0) for label in columns]
+        )
 
     def describe(self) -> dict[str, Any]:
         """Enough to tell whether a later run met the same influent."""

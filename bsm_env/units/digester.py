@@ -60,21 +60,20 @@ class Digester:
 
     def build(self, model: Model, feed: Stream) -> Digesting:
         p, kinetics = model.parameters(self, "digester."), model.parameters(self.kinetics, "digester.")
+
+        def state(name: str, typical: float, scale: float, **traits: bool) -> Value:
+            return model.state(f"digester.{name}", typical, scale, slow=True, **traits)
+
         c = Composition(
-            (
-                name,
-                model.state(
-                    f"digester.{name}", typical, 4 * typical, stiff=name == "S_h2", nonnegative=name != "S_IC"
-                ),
-            )
+            (name, state(name, typical, 4 * typical, stiff=name == "S_h2", nonnegative=name != "S_IC"))
             for name, typical in _TYPICAL.items()
         )
-        pH = model.state("digester.pH", 7.2, 1, stiff=True)
+        pH = state("pH", 7.2, 1, stiff=True)
         S_H = adm1.protons(pH)
         model.set_rate(pH, _PH_PER_DAY_AND_CHARGE * adm1.net_charge(c, S_H))
 
         head = {
-            name: model.state(f"digester.S_gas_{name}", gas.typical, gas.typical, stiff=name == "co2")
+            name: state(f"S_gas_{name}", gas.typical, gas.typical, stiff=name == "co2")
             for name, gas in GASES.items()
         }
         pressures = {name: head[name] * R * T_OP / gas.per_kmol for name, gas in GASES.items()}

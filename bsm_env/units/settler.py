@@ -106,6 +106,7 @@ class Settler:
                 component.typical,
                 component.scale if layer == self.feed_layer else math.inf,  # it changes fastest
                 nonnegative=component.nonnegative,
+                slow=True,
             )
             for layer in range(1, self.layers + 1)
         ]

@@ -104,7 +104,7 @@ class Sheet(Model):
         return stream
 
     def contents(self, name: str, *, reacting: bool = True) -> Composition:
-        """A state for each component in a mixed volume."""
+        """A state for each component in a mixed volume. Without reactions they are slow."""
         return Composition(
             (
                 each.name,
@@ -114,6 +114,7 @@ class Sheet(Model):
                     each.scale,
                     stiff=each.stiff and reacting,
                     nonnegative=each.nonnegative,
+                    slow=not reacting,
                 ),
             )
             for each in self.kinetics.components

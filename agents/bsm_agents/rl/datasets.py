@@ -8,7 +8,8 @@ import numpy as np
 
 import bsm_env
 from bsm_agents.rl.extras import require
-from bsm_env.engine.maths import Array
+from bsm_env.engine.maths import Array, scale
+from bsm_env.envs.reward import sludge_in_stock, with_sludge_and_OCI
 from bsm_env.errors import InputError, whole_number
 from bsm_env.evaluation.agents import Controller
 from bsm_env.evaluation.policies import Ranges
@@ -85,16 +86,14 @@ def _loop_targets(result: bsm_env.Result) -> set[str]:
 
 def _scaled(columns: Sequence[Array], ranges: Ranges) -> Any:
     low, high = np.array(list(ranges.values())).T
-    return (2 * (np.column_stack(columns) - low) / (high - low) - 1).clip(-1, 1).astype(np.float32)
+    return scale(np.column_stack(columns), low, high).clip(-1, 1).astype(np.float32)
 
 
 def _rewards(plant: Plant, series: dict[str, Array]) -> Array:
     totals = {
         name.removeprefix("total."): values for name, values in series.items() if name.startswith("total.")
     }
-    totals["sludge_gain"] = series["sludge_stock"] + series.get("sludge_stock_omitted", 0)
-    totals["SP"] = totals["sludge_disposed"] + totals["sludge_gain"]
-    totals["OCI"] = np.ravel(plant.cost_index(totals))
-    terms = {name: 96 * np.diff(values) for name, values in totals.items()}
+    totals = with_sludge_and_OCI(totals, sludge_in_stock(series), plant)
+    terms = {name: 96 * np.diff(np.ravel(values)) for name, values in totals.items()}
     over = np.sum([series[f"effluent.{name}"] > limit for name, limit in plant.limits.items()], axis=0)
     return bsm_env.Reward()(terms | {"violations": (over[:-1] + over[1:]) / 2}, plant.task.typical_cost, 1)
