@@ -24,7 +24,7 @@ def stepper(lanes: int, threads: int) -> Callable[[], float]:
     envs.reset(seed=0)
 
     def run() -> float:
-        steps, start = max(4096 // lanes, 4), time.perf_counter()
+        steps, start = max(32_768 // lanes, 8), time.perf_counter()
         for step in range(steps):
             envs.step(actions[step % len(actions)])
         return 1e6 * (time.perf_counter() - start) / (steps * lanes)

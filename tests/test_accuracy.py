@@ -117,7 +117,7 @@ def test_a_compiled_step_agrees_with_the_interpreter(plant, width):
     assert batch.attempts[0] == attempts + 1
 
     def interpret(stage):
-        slots, values, _ = stage()
+        slots, values = stage()
         draws = np.full(len(batch.system.model.draws), 0.5)
         memory[slots] = program.function(values)(np.append(memory, draws)).nonzeros()
 

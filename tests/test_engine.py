@@ -4,11 +4,12 @@ import os
 import struct
 import subprocess
 import sys
+import time
 
 import casadi as ca
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -17,6 +18,7 @@ from bsm_env import InputError, SimulationError
 from bsm_env.engine.batch import make_table
 from bsm_env.engine.maths import where
 from bsm_env.engine.model import Model
+from bsm_env.engine.scan import Scan
 from bsm_env.engine.steady import SteadySolver
 from bsm_env.engine.system import System
 from rigs import started
@@ -55,22 +57,23 @@ def test_an_operation_that_cannot_be_compiled_is_named():
         started(model, {"y": ca.erf(model.parameter("a", 0))})
 
 
+@pytest.mark.parametrize("slow", [False, True])
 @pytest.mark.parametrize("stiff", [False, True])
-def test_the_error_falls_with_the_square_of_the_step(stiff):
+def test_the_error_falls_with_the_square_of_the_step(stiff, slow):
     def rates(t, x, y):
-        return 200 * (2 + ca.sin(300 * t) - x) - 100 * x / (0.5 + x), 50 * x / (0.5 + x) - 20 * y
+        return 200 * (2 + ca.sin(300 * t) - x) - 100 * x / (0.5 + x) + 30 * y, 50 * x / (0.5 + x) - 20 * y
 
-    model = Model()
-    x, y = model.state("x", 1, 1e9, stiff=stiff), model.state("y", 0, 1e9)
-    for state, rate in zip((x, y), rates(model.time, x, y), strict=True):
-        model.set_rate(state, rate)
+    def simulated(step):
+        model = Model(longest_step=step)
+        x, y = model.state("x", 1, 1e9, stiff=stiff), model.state("y", 0, 1e9, slow=slow)
+        for state, rate in zip((x, y), rates(model.time, x, y), strict=True):
+            model.set_rate(state, rate)
+        return started(model, {"x": x, "y": y}).advance(1200)[0, 0]
+
     exact = solve_ivp(lambda t, z: rates(t, *z), (0, 1 / 72), [1, 0], "Radau", rtol=1e-12, atol=1e-12).y[
         :, -1
     ]
-    errors = [
-        np.abs(started(model, {"x": x, "y": y}).advance(step, 1200 // step)[0, -1] - exact).max()
-        for step in (8, 4, 2)
-    ]
+    errors = [np.abs(simulated(step) - exact).max() for step in (10, 5, 2.5)]
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.15)
 
 
@@ -186,3 +189,59 @@ def test_the_cache_may_be_corrupt_or_impossible_to_write(tmp_path):
     assert float(run(tmp_path)) == 9
     assert kernel.read_bytes() == whole
     assert float(run(kernel / "below a file")) == 9
+
+
+_BINARY = [
+    lambda a, b: a + b,
+    lambda a, b: a - b,
+    lambda a, b: -a - 3 * b,
+    lambda a, b: a * -b,
+    lambda a, b: a / (2 + b**2),
+    lambda a, b: ca.exp(ca.sin(a)) - ca.log(2 + b**2),
+    ca.fmax,
+]
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**32))
+def test_rewriting_ordering_and_spilling_change_only_the_rounding(seed):
+    random = np.random.default_rng(seed)
+    carry, row, constants = (ca.SX.sym(name, 40) for name in ("carry", "row", "constants"))
+    values = [*carry.elements(), *row.elements(), *constants.elements()]
+    for _ in range(400):
+        a, b = random.integers(len(values), size=2)
+        values.append(_BINARY[random.integers(len(_BINARY))](values[a], values[b]))
+    # The new carry mixes the old one up, so that a store may come before the last use of what it overwrites.
+    following, output = (
+        ca.vertcat(*(values[i] for i in random.permutation(200)[:40])),
+        ca.vertcat(*values[-150:]),
+    )
+    x, w, p = random.uniform(-1, 1, (3, 40))
+    expected = ca.Function("f", [carry, row, constants], [following, output])(x, w, p)
+    for ours, theirs in zip(
+        Scan(carry, row, constants, following, output)(x, w[None], p), expected, strict=True
+    ):
+        np.testing.assert_allclose(ours.ravel(), theirs.full().ravel(), rtol=1e-9, atol=1e-11)
+
+
+def test_a_slow_state_that_turns_out_quick_takes_short_steps():
+    model = Model()
+    source, follower = model.state("source", 1, 1), model.state("follower", 0, 1, slow=True, nonnegative=True)
+    model.set_rate(source, 20 * (follower - source))
+    model.set_rate(follower, 5000 * (source - follower))
+    values = started(model, {"source": source, "follower": follower}).advance(900, 4)[0]
+    np.testing.assert_allclose(values, 5000 / 5020, rtol=0.02)
+
+
+def test_threads_change_no_bit_whether_they_are_awake_or_asleep():
+    def run(threads):
+        model = Model()
+        x = model.state("x", 0, 1)
+        model.set_rate(x, 100 * (model.uniform("target", model.ticks(900)) - x))
+        batch, records = started(model, {"x": x}, lanes=70, threads=threads), []
+        for step in range(300):
+            records.append(batch.advance(900, 1 + step % 3)[:, -1].copy())
+            time.sleep(0.002 * (step % 50 == 0))
+        return np.array(records)
+
+    np.testing.assert_array_equal(run(3), run(1))

@@ -12,6 +12,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 _EXP_SERIES = [float(c) for c in Chebyshev.interpolate(exp, 9, (-0.35, 0.35)).convert(kind=Polynomial).coef]
 
 
+_VECTORS_AT_ONCE = 7  # enough to hide the latency, and few enough for the registers
+
 Place = tuple[str, int]
 """An array, and a position in it."""
 
@@ -27,7 +29,6 @@ class Writer:
         self.lines: list[str] = []
         self._declarations: dict[str, None] = {}
         self._helpers: dict[str, Writer] = {}
-        self._chunk = max(16, 4 * width)
 
     def emit(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -49,19 +50,20 @@ class Writer:
 
     def array(self, length: int) -> str:
         """Room on the stack, for `apply_to_array`."""
-        chunks = math.ceil(length * self.width / self._chunk)
-        return self.emit(f"alloca [{chunks} x <{self._chunk} x double>], align 64")
+        calls, doubles = self._chunks(length)
+        return self.emit(f"alloca [{calls * doubles} x double], align 64")
 
     def apply_to_array(self, function: str, array: str, length: int) -> None:
         """Replace each value by its `exp` or `log`, on several full vectors at a time whatever the width."""
-        name = f"@{function}_of_chunk"
+        calls, doubles = self._chunks(length)
+        name = f"@{function}_of_{doubles}"
         if name not in self._helpers:
-            wide = self._helpers[name] = Writer(self._chunk)
+            wide = self._helpers[name] = Writer(doubles)
             wide.lines.append(f"define internal void {name}(ptr %chunk) #0 {{")
             result = getattr(wide, function)(wide.emit(f"load {wide.real}, ptr %chunk, align 64"))
             wide.lines += [f"store {wide.real} {result}, ptr %chunk, align 64", "ret void", "}"]
-        for index in range(0, length, self._chunk // self.width):
-            self.lines.append(f"call void {name}(ptr {self._address((array, index))})")
+        for call in range(calls):
+            self.lines.append(f"call void {name}(ptr {self._address((array, call * doubles // self.width))})")
 
     def negate(self, a: str) -> str:
         return self.emit(f"fneg {self.real} {a}")
@@ -125,6 +127,11 @@ class Writer:
         random = self._mix(self.bitwise("add", origin, self.bitwise("mul", count, 0x9E3779B97F4A7C15)))
         above_one = self.bitwise("or", self.bitwise("lshr", random, 12), 0x3FF0000000000001)
         return self.arithmetic("sub", self._from_bits(above_one), self.constant(1.0))
+
+    def _chunks(self, length: int) -> tuple[int, int]:
+        """How many equal pieces an array is worked on in, and their size, in whole cache lines."""
+        calls = math.ceil(length * self.width / (_VECTORS_AT_ONCE * max(self.width, 4)))
+        return calls, 8 * math.ceil(length * self.width / calls / 8)
 
     def _address(self, place: Place) -> str:
         return self.emit(f"getelementptr {self.real}, ptr {place[0]}, i64 {place[1]}")

@@ -76,14 +76,14 @@ def _write_module(program: Program, width: int) -> str:
     kept: dict[int, int] = {}
     changing = set(range(len(loads))) - program.per_segment
     for stage in program.open_stride, program.attempt_fast, program.attempt_slow:
-        slots, values, first = stage()
-        nodes, invariants = as_loop_body(tape, record(column([values, first])), changing)
+        slots, values = stage()
+        nodes, invariants = as_loop_body(tape, record(values), changing)
         for node in invariants:
             kept.setdefault(node, len(loads) + len(kept))
-        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=False)), kept, nodes[len(slots) :])
+        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=True)), kept)
     lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {})
     for stage in program.open_segment, program.close_segment, program.observe:
-        slots, values, _ = stage()
+        slots, values = stage()
         nodes = record(
             values, program.fast.clock if stage == program.close_segment else program.segment_start
         )

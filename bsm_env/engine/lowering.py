@@ -17,22 +17,14 @@ _MEMORY = "%memory"
 _SPILLS = "%spills"
 
 
-def lower(
-    writer: Writer,
-    name: str,
-    tape: Tape,
-    stores: Mapping[int, int],
-    kept: Mapping[int, int],
-    first: Sequence[int] = (),
-) -> None:
+def lower(writer: Writer, name: str, tape: Tape, stores: Mapping[int, int], kept: Mapping[int, int]) -> None:
     """Write ``void name(ptr memory)``, which assigns all of ``stores`` (slot: node) at once.
 
-    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory. The nodes ``first`` are
-    computed before the rest.
+    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory.
     """
     writer.lines.append(f"define internal void @{name}(ptr noalias align {8 * writer.width} {_MEMORY}) #0 {{")
     body = len(writer.lines)
-    order = schedule(tape, [*first, *stores.values()], kept)
+    order = schedule(tape, list(stores.values()), kept)
     registers = _Registers(writer, tape, order, stores, kept)
     for bundle in order:
         registers.compute(bundle)

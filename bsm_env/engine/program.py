@@ -18,7 +18,6 @@ from bsm_env.engine.system import Equations, System
 class Assignment(NamedTuple):
     slots: Sequence[int]
     values: Value
-    first: Value = column([])  # intermediate values that are best computed before the rest
 
 
 class Part(NamedTuple):
@@ -141,9 +140,7 @@ class Program:
         }
         if part is self.fast:
             values[self.attempts] = self.memory[self.attempts] + running
-        return Assignment(
-            [*self.trial[: len(part.x)], *values], column([step.x, *values.values()]), step.predicted
-        )
+        return Assignment([*self.trial[: len(part.x)], *values], column([step.x, *values.values()]))
 
     def close_segment(self) -> Assignment:
         """Sample the holds that are due. Evaluated with the next segment's start, the clock."""

@@ -25,7 +25,6 @@ _SLOWEST_STIFF_SLOPE = -10.0  # 1/d
 
 @dataclass(frozen=True)
 class Step:
-    predicted: Value
     x: Value
     error: Value  # squared norm of each state's estimated error over its scale
     lowest: Value  # among the states that cannot be negative
@@ -76,7 +75,7 @@ def take_step(equations: Equations, seconds: Value) -> Step:
             squares[1] += (corrections[i] / (state.scale + size)) ** 2
         lowest = minimum(lowest, value) if state.nonnegative else lowest
     error = sum(total / scale**2 for scale, total in squares.items())
-    return Step(column(predicted), column(span.with_lags(x1)), error, lowest)
+    return Step(column(span.with_lags(x1)), error, lowest)
 
 
 class _Span:
