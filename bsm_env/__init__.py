@@ -1,8 +1,8 @@
 """The IWA wastewater benchmark plants, their criteria, and Gymnasium environments for them."""
 
-from bsm_env.analysis.margins import margins
+from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.model import PlantModel
-from bsm_env.analysis.tuning import tune
+from bsm_env.analysis.tuning import Tuned, tune
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -21,6 +21,7 @@ __all__ = [
     "BenchmarkWarning",
     "Influent",
     "InputError",
+    "Margins",
     "PlantEnv",
     "PlantModel",
     "PlantVectorEnv",
@@ -28,6 +29,7 @@ __all__ = [
     "Reward",
     "Sensor",
     "SimulationError",
+    "Tuned",
     "evaluate",
     "generate_influent",
     "load_influent",

@@ -162,6 +162,15 @@ class Assembly:
         """Those of ``settings`` that this model has. A fuller model must have checked the names."""
         return {name: value for name, value in settings.items() if name in self.sheet.inputs}
 
+    def control_settings(self) -> dict[str, float]:
+        """The settings for handles and loops. Those for kinetics and instruments are no part of a controller."""
+        owners = {*self.targets, *(loop.name for loop in self.setup.strategy.loops)}
+        return {
+            name: value
+            for name, value in self.setup.settings.items()
+            if name in owners or name.partition(".")[0] in owners - self.sheet.handles.keys()
+        }
+
     def _add_correction(self, name: str) -> None:
         """What an agent may add to a handle's command: up to a quarter of its range either way."""
         handle = name.removesuffix(".correction")

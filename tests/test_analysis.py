@@ -142,9 +142,7 @@ def test_the_command_writes_a_strategy_that_runs(bsm, tmp_path):
 
 
 def test_any_setting_can_be_optimised_for_cost():
-    tuned = bsm_env.tune(
-        objective="cost", parameters={"Qr": (15_000, 36_000), "KLa3": (120, 360)}, candidates=32
-    )
+    tuned = bsm_env.tune(objective="cost", vary={"Qr": (15_000, 36_000), "KLa3": (120, 360)}, candidates=32)
     assert tuned.after.EQI + tuned.after.OCI < tuned.before.EQI + tuned.before.OCI - 500
     assert tuned.strategy.settings == tuned.after.settings
     assert len(tuned.plot().axes) == 2
@@ -184,3 +182,10 @@ def test_a_tuned_strategy_keeps_handles_but_not_the_plants_kinetics():
         "SO5_KLa5", method="simc", settings={"muA": 0.45, "Qr": 20_000}, influents=[weather(1)]
     )
     assert tuned.strategy.settings == {"Qr": 20_000}
+
+
+def test_tuning_says_what_gains_cannot_mend():
+    with pytest.warns(bsm_env.BenchmarkWarning, match="KLa5 stands at its limit of 360"):
+        bsm_env.tune("SO5_KLa5", method="simc", settings={"SO5_KLa5.setpoint": 7.5})
+    with pytest.raises(InputError, match="rl is not made of loops"):
+        bsm_env.tune("SO5_KLa5", controller="rl")

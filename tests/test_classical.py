@@ -95,13 +95,16 @@ def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, na
 
 
 @pytest.mark.parametrize("influent", ["dry", "rain", "storm"])
-def test_abac_beats_the_default_strategy(influent, official_file):
+@pytest.mark.parametrize(("controller", "ammonium_percent"), [("abac", 8), ("rl", 3)])
+def test_abac_and_the_shipped_policy_beat_the_default_strategy(
+    controller, ammonium_percent, influent, official_file
+):
     official_file(influent)
-    result = bsm_env.evaluate("abac", influent=influent)
+    result = bsm_env.evaluate(controller, influent=influent)
     default = published.figures("bsm1")["dynamic"][f"closed_loop_noisy/{influent}"]["criteria"]
     assert result.criteria["EQI"] <= 0.89 * default["EQI"]
     assert result.criteria["OCI"] <= 0.93 * default["OCI"]
-    assert result.violations["SNH"]["percent"] <= 8
+    assert result.violations["SNH"]["percent"] <= ammonium_percent
     assert result.violations["TN"]["percent"] <= 2
     assert result.criteria["EC"] == 0
     assert (result.series["Qw"] == 385).all()

@@ -179,3 +179,14 @@ def test_environments_work_in_other_processes_and_threads(method):
     )
     with pool:
         np.testing.assert_array_equal(list(pool.map(returns_of_a_batch, (0, 1))), expected)
+
+
+@pytest.mark.parametrize("answer", [None, "high", [1, 2, 3]])
+def test_a_reward_function_must_return_numbers(answer):
+    for env in (
+        bsm_env.PlantEnv(reward=lambda info: answer),
+        bsm_env.PlantVectorEnv(2, reward=lambda info: answer),
+    ):
+        env.reset(seed=0)
+        with pytest.raises(InputError, match="The reward function must return a number"):
+            env.step(env.action_space.sample())

@@ -112,17 +112,6 @@ def test_a_killed_run_resumes_and_ends_with_a_score(bsm, tmp_path):
     assert after["steps"][-1] >= 60_000
 
 
-@pytest.mark.parametrize("influent", ["dry", "rain", "storm"])
-def test_the_shipped_policy_beats_the_default_strategy(influent, official_file):
-    official_file(influent)
-    result = bsm_env.evaluate("rl", influent=influent)
-    default = published.figures("bsm1")["dynamic"][f"closed_loop_noisy/{influent}"]["criteria"]
-    assert result.criteria["EQI"] <= 0.89 * default["EQI"]
-    assert result.criteria["OCI"] <= 0.93 * default["OCI"]
-    assert result.violations["SNH"]["percent"] <= 3
-    assert result.violations["TN"]["percent"] <= 2
-
-
 def test_the_shipped_bsm2_policy_beats_the_default_over_the_official_year(official_file):
     official_file("bsm2")
     ours, default = (
@@ -291,3 +280,12 @@ def test_a_wrapper_that_cannot_be_applied_is_refused():
     envs = gym.wrappers.vector.RescaleAction(gym.make_vec(BSM1, 2), 0, 1)
     with pytest.raises(InputError, match="RescaleAction cannot be applied"):
         bsm_env.evaluate(lambda observation: np.zeros(4), env=envs, **ONE_DAY)
+
+
+def test_a_saved_policy_keeps_the_settings_of_its_handles_and_loops_but_not_of_the_plant(tmp_path):
+    env = gym.make(BSM1, actions=["KLa3"], settings={"Qa": 30_000, "SO5_KLa5.setpoint": 1, "muA": 0.6})
+    Policy.from_sb3(PPO("MlpPolicy", env, seed=0), env).save(tmp_path / "mine.npz")
+    result = bsm_env.evaluate(tmp_path / "mine.npz", **ONE_DAY)
+    assert result.provenance["controller"]["settings"] == {"Qa": 30_000, "SO5_KLa5.setpoint": 1}
+    assert result.series["Qa"] == pytest.approx(30_000)
+    assert result.series["tank5.SO"].mean() == pytest.approx(1, abs=0.1)

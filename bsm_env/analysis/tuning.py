@@ -15,7 +15,9 @@ from bsm_env.analysis.model import PlantModel
 from bsm_env.analysis.search import Candidates, Judge, search
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.maths import Array
 from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
+from bsm_env.evaluation.agents import resolve
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import Scenario
 from bsm_env.evaluation.scoring import score
@@ -47,10 +49,12 @@ class Performance:
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """Attributes:
-    strategy: with the new settings. `evaluate` and `save_strategy` take it.
-    process: the model that a rule used.
-    candidates: those that an optimisation tried.
+    """What `tune` has found.
+
+    Attributes:
+        strategy: with the new settings. `evaluate` and `save_strategy` take it.
+        process: the model that a rule used.
+        candidates: those that an optimisation tried.
     """
 
     strategy: Strategy
@@ -76,45 +80,49 @@ def tune(
     method: str = "optimise",
     objective: str | Callable[[Result], float] = "iae",
     max_movement: float = 1.0,
-    parameters: Mapping[str, tuple[float, float]] | None = None,
+    vary: Mapping[str, tuple[float, float]] | None = None,
     candidates: int = 320,
     influents: Sequence[InfluentChoice] | None = None,
     sensors: SensorChoice = "realistic",
     settings: Mapping[str, float] | None = None,
     closed_loop_days: float | None = None,
+    any_flow: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Tuned:
     """Find K and Ti of a PI loop, or the best value of any settings.
 
     Args:
-        loop: the PI loop's name, such as ``"SNO2_Qa"``. It may be left out if ``parameters`` are given.
+        loop: the PI loop's name, such as ``"SNO2_Qa"``. It may be left out if ``vary`` is given.
         method: ``optimise``, or the rule ``simc``, ``lambda``, ``amigo`` or ``ziegler-nichols``.
         objective: ``iae`` for the loop's IAE, ``cost`` for EQI + OCI, or a function of a `Result`.
         max_movement: with ``iae``, the most that the loop's output may move, as a multiple of what it does now.
-        parameters: bounds for settings to optimise, beside K and Ti. Those are within a factor of ten by default.
+        vary: bounds for settings to optimise, beside K and Ti. Those are within a factor of ten by default.
         candidates: how many settings to try.
         influents: the weather to tune on. By default two generated dry weeks.
         closed_loop_days: the time constant that SIMC and lambda aim for.
+        any_flow: accept an influent whose mean flow is more than five times off the plant's.
     """
     chosen = get_plant(plant)
-    _check_options(method, objective, parameters, closed_loop_days)
+    _check_options(method, objective, vary, closed_loop_days)
     if influents is not None and not isinstance(influents, list | tuple):
         raise InputError("influents must be a list, such as ['synthetic-dry'].")
-    setup = Setup(chosen, chosen.strategy(controller), Instruments.choose(sensors, None), settings or {})
-    scenarios = [Scenario.choose(chosen, each) for each in influents or [_tuning_weather(chosen)]]
+    setup = Setup(chosen, _strategy(chosen, controller), Instruments.choose(sensors, None), settings or {})
+    scenarios = [
+        Scenario.choose(chosen, each, any_flow=any_flow) for each in influents or [_tuning_weather(chosen)]
+    ]
     if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
         warnings.warn(
             "Tuning on an official test file makes its score meaningless.", BenchmarkWarning, stacklevel=2
         )
     trials = [Trial(setup, each, None, DEFAULT_TOLERANCE, record=()) for each in scenarios]
     loops = {each.name: each for each in trials[0].assembly.loops if isinstance(each, PI)}
-    if loop is None and (method != "optimise" or objective == "iae" or not parameters):
+    if loop is None and (method != "optimise" or objective == "iae" or not vary):
         raise InputError(
             f"Name the loop to tune. {setup.strategy.name} has: {', '.join(loops) or 'no PI loop'}."
         )
     for each in setup.strategy.loops:
-        if each.name == loop and each.target in {**setup.settings, **(parameters or {})}:
+        if each.name == loop and each.target in {**setup.settings, **(vary or {})}:
             raise InputError(f"A value for {each.target} would switch off the loop {loop}. Leave it out.")
     pi = None if loop is None else look_up("PI loop", loop, loops)
     system = trials[0].system
@@ -127,7 +135,7 @@ def tune(
         found = dict(zip(gains, process.pi(method, closed_loop_days), strict=True))
     else:
         bounds = {name: (now[name] / _SEARCH_FACTOR, now[name] * _SEARCH_FACTOR) for name in gains} | dict(
-            parameters or {}
+            vary or {}
         )
         start = {name: look_up("setting", name, now) for name in bounds}
         for name, ends in bounds.items():
@@ -142,7 +150,7 @@ def tune(
                 "candidates, or change the bounds."
             )
 
-    def performance(changes: dict[str, float]) -> Performance:
+    def performance(changes: dict[str, float], is_final: bool = False) -> Performance:
         variants = [Variant(seed + 1 + index, changes) for index in range(_CHECK_SEEDS)]
         results = [score(t, *pair) for t in trials for pair in zip(variants, t.run(variants), strict=True)]
         EQI, OCI = (
@@ -150,24 +158,25 @@ def tune(
         )
         if pi is None:
             return Performance(changes, EQI, OCI, None, None, None)
+        if is_final:
+            target = trials[0].assembly.targets[pi.target]
+            _warn_if_out_of_reach(results, pi, (target.low, target.high))
         IAE, movement = np.mean([_loop_figures(result, pi) for result in results], axis=0).tolist()
         stability = margins(_process(setup, pi, sensors, changes), *(changes[name] for name in gains))
         return Performance(changes, EQI, OCI, IAE, movement, stability)
 
     before = performance({name: now[name] for name in found})
-    # Kinetics and sensors are the circumstances of the tuning, and no part of the strategy.
-    owners = {*trials[0].assembly.targets, *(each.name for each in setup.strategy.loops)}
-    own = {name: value for name, value in setup.settings.items() if name.partition(".")[0] in owners}
-    return Tuned(_with_settings(setup, own | found), before, performance(found), process, tried)
+    own = trials[0].assembly.control_settings()
+    return Tuned(
+        _with_settings(setup, own | found), before, performance(found, is_final=True), process, tried
+    )
 
 
-def _check_options(
-    method: str, objective: object, parameters: object, closed_loop_days: float | None
-) -> None:
+def _check_options(method: str, objective: object, vary: object, closed_loop_days: float | None) -> None:
     look_up("method", method, dict.fromkeys(["optimise", *RULES]))
-    if not isinstance(parameters, Mapping | None):
-        raise InputError(f"parameters must be like {{'Qr': (10000, 36000)}}, not {parameters!r}.")
-    if method != "optimise" and (parameters or objective != "iae"):
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f"vary must be like {{'Qr': (10000, 36000)}}, not {vary!r}.")
+    if method != "optimise" and (vary or objective != "iae"):
         raise InputError(
             f"The rule {method} has no objective and varies nothing else. Use the method optimise."
         )
@@ -175,6 +184,29 @@ def _check_options(
         raise InputError(
             f"Only simc and lambda aim for a closed-loop time, and {method} does not. Leave it out."
         )
+
+
+def _strategy(plant: Plant, controller: str | Strategy) -> Strategy:
+    chosen = resolve(plant, controller)
+    if not isinstance(chosen, Strategy):
+        raise InputError(
+            f"{getattr(controller, '__name__', controller)} is not made of loops, so it has none to tune. "
+            "Name a strategy such as default, or try other settings with a sweep in bsm compare."
+        )
+    return chosen
+
+
+def _warn_if_out_of_reach(results: Sequence[Result], pi: PI, limits: tuple[float, float]) -> None:
+    commands = np.concatenate([_commands(result, pi) for result in results])
+    low, high = limits[0] if pi.low is None else pi.low, limits[1] if pi.high is None else pi.high
+    for limit in low, high:
+        if (share := np.mean(np.abs(commands - limit) < 0.01 * (high - low))) > 0.5:
+            warnings.warn(
+                f"{pi.target} stands at its limit of {limit:g} for {share:.0%} of the time, so the set-point of "
+                f"{pi.name} is mostly out of reach. No gains can mend that: change the set-point.",
+                BenchmarkWarning,
+                stacklevel=4,
+            )
 
 
 def _tuning_weather(plant: Plant) -> InfluentChoice:
@@ -206,12 +238,14 @@ def _identify(model: PlantModel, pi: PI) -> FirstOrder:
     return model.step_test(pi.target, days=days).fit(pi.signal)
 
 
-def _loop_figures(result: Result, pi: PI) -> tuple[float, float]:
+def _commands(result: Result, pi: PI) -> Array:
     time, (first, last) = result.series["time"], result.provenance["window"]
-    command = result.series.get(f"{pi.target}.command", result.series[pi.target])[
-        (time >= first) & (time <= last)
-    ]
-    return result.controllers[pi.name]["IAE"], float(np.abs(np.diff(command)).mean())
+    commands = result.series.get(f"{pi.target}.command", result.series[pi.target])
+    return commands[(time >= first) & (time <= last)]
+
+
+def _loop_figures(result: Result, pi: PI) -> tuple[float, float]:
+    return result.controllers[pi.name]["IAE"], float(np.abs(np.diff(_commands(result, pi))).mean())
 
 
 def _judge(

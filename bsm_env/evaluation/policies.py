@@ -3,7 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
@@ -11,8 +11,10 @@ import numpy as np
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings
+from bsm_env.assembly import Assembly, Setup, without
 from bsm_env.engine.maths import scale, unscale
 from bsm_env.errors import InputError
+from bsm_env.plants import Plant, get_plant
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -32,21 +34,37 @@ class Interface:
     interval_minutes: float
     strategy: str | Strategy
     history: int = 1
+    settings: Mapping[str, float] = field(
+        default_factory=dict
+    )  # of the handles and loops that it leaves alone
 
     @classmethod
     def of(cls, env: Any, history: int = 1) -> "Interface":
         if not hasattr(getattr(env, "unwrapped", None), "observation_ranges"):
             raise InputError(f"env must be one of bsm_env's environments, not {env!r}.")
         plain, options = env.unwrapped, env.unwrapped.options
+        plant = get_plant(options.plant)
+        setup = Setup(plant, plant.strategy(options.strategy), settings=options.settings or {})
+        settings = Assembly(setup).control_settings() if setup.settings else {}
         return cls(
-            plain.observation_ranges, plain.action_ranges, options.interval_minutes, options.strategy, history
+            plain.observation_ranges,
+            plain.action_ranges,
+            options.interval_minutes,
+            options.strategy,
+            history,
+            settings,
         )
 
-    def controller(self, act: Callable[[Any], Any], name: str) -> SampledController:
+    def strategy_for(self, plant: Plant) -> Strategy:
+        strategy = plant.strategy(self.strategy)
+        loops = without(strategy.loops, self.settings)
+        return replace(strategy, loops=loops, settings={**strategy.settings, **self.settings})
+
+    def controller(self, act: Callable[[Any], Any], name: str, strategy: str | Strategy) -> SampledController:
         return SampledController(
             _Scaled(self, act),
             interval_minutes=self.interval_minutes,
-            strategy=self.strategy,
+            strategy=strategy,
             observations=list(self.observations),
             actions=list(self.actions),
             name=name,
@@ -131,4 +149,4 @@ def as_controller(policy: Any, env: Any) -> SampledController:
             action = outer.action(action) if isinstance(outer, gym.ActionWrapper) else action
         return action
 
-    return interface.controller(act, getattr(policy, "__name__", type(policy).__name__))
+    return interface.controller(act, getattr(policy, "__name__", type(policy).__name__), interface.strategy)

@@ -6,7 +6,7 @@ from bsm_env.influent.catchment import Catchment
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
 from bsm_env.plants.bsm1 import AIR, BSM1, OXYGEN_TUNING
 from bsm_env.plants.generic import standard_sensors
-from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, Task
+from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, TaskDefaults
 from bsm_env.plants.whole_plant import WholePlant
 from bsm_env.units.sheet import Handle
 from bsm_env.units.tank import Tank
@@ -89,7 +89,7 @@ BSM2 = Plant(
     strategies=STRATEGIES,
     procedure=Procedure(influent="bsm2", warmup=None, windows={609: (245, 609)}, long_term=True),
     cost_index=CostIndex(sludge=3),
-    task=Task(
+    task=TaskDefaults(
         actions=(*BSM1.task.actions, "Qc1"),
         observations=(*BSM1.task.observations, "influent.T"),
         episode_days=28,

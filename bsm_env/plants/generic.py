@@ -6,7 +6,7 @@ from typing import Any
 from bsm_controllers import PI, Strategy
 from bsm_env.influent.weather import BSM1_AVERAGE, Resembling
 from bsm_env.plants.activated_sludge import ActivatedSludge
-from bsm_env.plants.plant import OPEN_LOOP, Plant, Procedure, Task
+from bsm_env.plants.plant import OPEN_LOOP, Plant, Procedure, TaskDefaults
 
 
 def small_plant(
@@ -21,7 +21,7 @@ def small_plant(
     weather = Resembling(influent)
     dry = "dry" if weather.is_bsm1 else "synthetic-dry"
     size = influent["Q"] / BSM1_AVERAGE["Q"]
-    task = Task(
+    task = TaskDefaults(
         **controls(line),
         episode_days=7,
         weather=weather,

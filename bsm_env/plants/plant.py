@@ -70,7 +70,7 @@ class Procedure:
 
 
 @dataclass(frozen=True)
-class Task:
+class TaskDefaults:
     """The defaults of a plant's Gymnasium environment.
 
     Args:
@@ -107,7 +107,7 @@ class Plant:
     constant_influent: Mapping[str, float]
     strategies: Sequence[Strategy]
     procedure: Procedure
-    task: Task
+    task: TaskDefaults
     measured: Sequence[str]
     kinetics: ASM1 = field(default_factory=ASM1)
     limits: Mapping[str, float] = field(default_factory=lambda: dict(EFFLUENT_LIMITS))
@@ -134,7 +134,7 @@ class Plant:
             raise InputError(
                 f"The mean flow of {influent.name} is {flow:.5g} m3/d, and {self.name} is built for {design:.5g}. "
                 "If the flow has another unit, put it in the heading, as in 'Q (m3/h)' or 'Q (1000 m3/d)'. "
-                "To run it as it is, give any_flow=True to evaluate or an environment, or --any-flow to bsm run."
+                "To run it as it is, give --any-flow, or any_flow=True in Python."
             )
         has_temperature = any(component.name == "T" for component in self.kinetics.components)
         if not has_temperature and np.abs(influent["T"] - 15).max() > 1:

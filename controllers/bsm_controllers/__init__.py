@@ -3,7 +3,7 @@
 from bsm_controllers.files import load_strategy, save_strategy
 from bsm_controllers.pi import PI, FeedForward
 from bsm_controllers.ratio import Ratio
-from bsm_controllers.sampled import SampledController
+from bsm_controllers.sampled import Readings, SampledController
 from bsm_controllers.schedule import Schedule
 from bsm_controllers.sludge_age import SludgeAge
 from bsm_controllers.strategy import Strategy
@@ -15,6 +15,7 @@ __all__ = [
     "FeedForward",
     "FirstOrder",
     "Ratio",
+    "Readings",
     "SampledController",
     "Schedule",
     "SludgeAge",

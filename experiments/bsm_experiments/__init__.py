@@ -4,16 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bsm_experiments.report.content import Comparison
     from bsm_experiments.study.definition import Entrant, Study
     from bsm_experiments.study.runner import compare
 
-__all__ = ["Entrant", "Study", "compare"]
+__all__ = ["Comparison", "Entrant", "Study", "compare"]
+
+_MODULES = {"Comparison": "report.content", "compare": "study.runner"}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that ``bsm --help`` stays instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(f"{__name__}.study.{'runner' if name == 'compare' else 'definition'}"), name
-    )
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES.get(name, 'study.definition')}"), name)

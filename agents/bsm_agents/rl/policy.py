@@ -5,7 +5,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -47,7 +47,7 @@ class Policy:
         return values.clip(-1, 1)
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
-        return self.interface.strategy
+        return self.interface.strategy_for(plant)
 
     def attach(self, brief: Brief) -> SampledController:
         plant = brief.plant
@@ -62,7 +62,7 @@ class Policy:
                 raise InputError(
                     f"The policy {self.name} moves {name} from {low:g} to {high:g}, outside this plant's range."
                 )
-        return self.interface.controller(self, self.name)
+        return self.interface.controller(self, self.name, self.strategy_for(plant))
 
     @classmethod
     def from_sb3(cls, model: Any, env: Any, *, history: int = 1, normaliser: Any = None) -> "Policy":
@@ -142,10 +142,10 @@ class Shipped:
     """The PPO policy that comes with the package, for bsm1 and bsm2."""
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
-        return self._for(plant).interface.strategy
+        return self._for(plant).strategy_for(plant)
 
     def attach(self, brief: Brief) -> SampledController:
-        return self._for(brief.plant).interface.controller(self._for(brief.plant), "rl")
+        return replace(self._for(brief.plant), name="rl").attach(brief)
 
     def _for(self, plant: Plant) -> Policy:
         path = Path(str(resources.files("bsm_agents.rl") / "policies")) / f"{plant.name}.npz"

@@ -16,7 +16,6 @@ from bsm_agents.planner import usual_actions
 from bsm_agents.rl.extras import require
 from bsm_agents.rl.policy import Policy
 from bsm_env import PlantVectorEnv, Reward
-from bsm_env.engine.maths import scale
 from bsm_env.errors import InputError, check_format, look_up, whole_number
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
@@ -153,9 +152,7 @@ class _Run:
     def _strategys_actions(self) -> Any:
         self._held_out.reset(seed=_HELD_OUT_SEED)
         ranges, lanes = self._held_out.action_ranges, self._held_out.snapshot()["lanes"]
-        commands = np.mean([[lane["parameters"][name] for name in ranges] for lane in lanes], axis=0)
-        low, high = np.array(list(ranges.values())).T
-        return scale(commands, low, high)
+        return np.mean([[lane["parameters"][f"{name}.action"] for name in ranges] for lane in lanes], axis=0)
 
     def _checkpoint(self, seconds: float) -> None:
         model, history = self._model, self._described["history"]

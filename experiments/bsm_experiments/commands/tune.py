@@ -33,7 +33,7 @@ def tune(
         tuned = bsm_env.tune(
             loop,
             controller=load_controller(controller),
-            parameters=_bounds(vary),
+            vary=_bounds(vary),
             progress=progress,
             **options,
         )

@@ -76,6 +76,7 @@ class Study:
         sweep: the values to try for each setting.
         distributions: for each setting ``{"uniform": [low, high]}``, ``{"loguniform": [low, high]}`` or
             ``{"normal": [mean, deviation]}``.
+        any_flow: accept influents whose mean flow is more than five times off the plant's.
         metric: what the figure of a sweep shows, such as ``SNO2_Qa.IAE``.
         timeout_seconds: after which a run counts as hung.
         folder: in which files and modules are looked for.
@@ -91,6 +92,7 @@ class Study:
     distributions: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
     warmup: str | None = None
     window: Sequence[float] | None = None
+    any_flow: bool = False
     metric: str = "EQI"
     timeout_seconds: float = 1800.0
     folder: str = field(default_factory=os.getcwd)

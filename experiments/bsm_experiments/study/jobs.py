@@ -78,7 +78,8 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
     @functools.cache
     def scenario_of(name: str, influent: str | None) -> Scenario:
         source = _weather(plant_of(name), 0) if influent == GENERATED else influent and located(influent)
-        return Scenario.choose(plant_of(name), source, study.warmup and located(study.warmup), study.window)
+        warmup = study.warmup and located(study.warmup)
+        return Scenario.choose(plant_of(name), source, warmup, study.window, any_flow=study.any_flow)
 
     for _, group in itertools.groupby(
         study.runs(), lambda run: (run.plant, run.influent, run.sensors, run.entrant.name)

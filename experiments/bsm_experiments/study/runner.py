@@ -10,6 +10,7 @@ from typing import Any
 
 from bsm_env.engine.batch import available_cores
 from bsm_env.errors import InputError, whole_number
+from bsm_experiments.controllers import describe
 from bsm_experiments.report.content import Comparison, Failure, Record
 from bsm_experiments.study import worker
 from bsm_experiments.study.definition import Study
@@ -114,4 +115,4 @@ def _collect(client: Any, jobs: Sequence[Job]) -> Iterator[list[Outcome]]:
         try:
             yield future.result()
         except Exception as error:  # such as a worker without this package, or workers that keep dying
-            yield [Outcome(lane.key, error=f"{type(error).__name__}: {error}") for lane in job.lanes]
+            yield [Outcome(lane.key, error=describe(error)) for lane in job.lanes]

@@ -146,4 +146,5 @@ def _alone(job: Job, lane: Lane) -> bsm_env.Result:
         settings=lane.settings,
         seed=lane.seed,
         record=(),
+        any_flow=True,  # the plan has checked it
     )

@@ -9,6 +9,21 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from bsm_experiments.cli.influent import influent_app
+from bsm_experiments.cli.options import (
+    AnyFlow,
+    Controller,
+    Disturb,
+    Exact,
+    Force,
+    Json,
+    Plant,
+    Sensors,
+    Settings,
+)
+
+__all__: list[str] = []
+
 app = typer.Typer(
     help="A control testbed for wastewater treatment plants. Start with: bsm run",
     no_args_is_help=True,
@@ -18,55 +33,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 data_app = typer.Typer(rich_markup_mode=None)
-influent_app = typer.Typer(
-    help="Generate, inspect and convert influent.", no_args_is_help=True, rich_markup_mode=None
-)
 app.add_typer(data_app, name="data")
 app.add_typer(influent_app, name="influent")
-
-Plant = Annotated[str, Option(metavar="NAME|FILE", help="A name from bsm list plants, or a TOML file.")]
-Controller = Annotated[
-    str,
-    Option(
-        metavar="NAME",
-        help="A name from bsm list controllers, a strategy file, module:object or file.py:object.",
-    ),
-]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="A handle, parameter, set-point or gain. May be repeated."),
-]
-Sensors = Annotated[str, Option(metavar="ideal|realistic|faulty", help="The realism of the instruments.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Exact = Annotated[
-    bool,
-    Option("--exact", help="Give the published digits: the official hydraulic delay, a tight tolerance."),
-]
-Force = Annotated[bool, Option("--force", help="Replace existing output.")]
-Disturb = Annotated[
-    list[str] | None,
-    Option(
-        metavar="KIND:...",
-        help="A step, pulse, ramp, shock or cold, such as pulse:SNH,start=8,days=0.5,factor=2. May be repeated.",
-    ),
-]
-Source = Annotated[
-    str, Argument(help="A name from bsm list influents, or a CSV, TSV, xlsx or official file.")
-]
-Table = Annotated[Path, Argument(help="The .csv, .tsv or .xlsx file to write.")]
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column", metavar="HEADING=NAME", help="What a column holds, such as 'FT101=Q (m3/h)', or 'ignore'."
-    ),
-]
-Dates = Annotated[str | None, Option(metavar="day-first|month-first", help="Where the dates leave it open.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="Where the numbers leave it open.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
-MaxGap = Annotated[float, Option(help="The longest gap to interpolate.")]
-Fractions = Annotated[
-    list[str] | None, Option("--fraction", metavar="NAME=VALUE", help="Such as inert_of_soluble=0.25.")
-]
 
 
 @app.command()
@@ -90,7 +58,7 @@ def run(
         str | None, Option(metavar="FIRST:LAST", help="The days to score, such as 7:14.")
     ] = None,
     disturb: Disturb = None,
-    any_flow: Annotated[bool, Option("--any-flow", help="Accept a flow far off the plant's size.")] = False,
+    any_flow: AnyFlow = False,
     exact: Exact = False,
     json: Json = False,
     out: Annotated[
@@ -164,67 +132,6 @@ def data_add(path: Annotated[Path, Argument(help="A file, a folder or IWA's zip 
     add(path)
 
 
-@influent_app.command("generate")
-def influent_generate(
-    out: Table,
-    days: Annotated[float, Option(help="The length.")] = 14,
-    model: Annotated[
-        str, Option(metavar="bsm1|bsm2", help="A week's pattern, or a town with seasons.")
-    ] = "bsm1",
-    seed: Annotated[int, Option(help="Fixes the draw.")] = 0,
-    first_day: Annotated[float, Option(help="Day 0 is a Monday, and day 245 is 1 July.")] = 0,
-    flow: Annotated[float | None, Option(help="Scale to a plant with this usual inflow, in m3/d.")] = None,
-    disturb: Disturb = None,
-    force: Force = False,
-) -> None:
-    """Write random weather to a file."""
-    from bsm_experiments.commands import influent
-
-    influent.generate(out, disturb, force, days=days, model=model, seed=seed, first_day=first_day, flow=flow)
-
-
-@influent_app.command("inspect")
-def influent_inspect(
-    source: Source,
-    columns: Columns = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    max_gap_hours: MaxGap = 6,
-    fractions: Fractions = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as PNG, SVG or PDF.")] = None,
-    json: Json = False,
-    force: Force = False,
-) -> None:
-    """Show what was read and how, with statistics."""
-    from bsm_experiments.commands import influent
-
-    influent.inspect(
-        influent.loader(source, columns, dates, decimal, sheet, max_gap_hours, fractions), plot, json, force
-    )
-
-
-@influent_app.command("convert")
-def influent_convert(
-    source: Source,
-    out: Table,
-    columns: Columns = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    max_gap_hours: MaxGap = 6,
-    fractions: Fractions = None,
-    disturb: Disturb = None,
-    force: Force = False,
-) -> None:
-    """Write an influent as a clean table of ASM1 components, which needs no options."""
-    from bsm_experiments.commands import influent
-
-    influent.write(
-        influent.loader(source, columns, dates, decimal, sheet, max_gap_hours, fractions), out, disturb, force
-    )
-
-
 @app.command()
 def validate(
     only: Annotated[str, Argument(help="Run the cases whose names contain this, such as bsm1.")] = "",
@@ -255,6 +162,7 @@ def tune(
     ] = None,
     sensors: Sensors = "realistic",
     settings: Settings = None,
+    any_flow: AnyFlow = False,
     closed_loop_days: Annotated[float | None, Option(help="The time constant for simc and lambda.")] = None,
     seed: Annotated[int, Option(help="Fixes the noise and the search.")] = 0,
     out: Annotated[Path, Option(metavar="FILE", help="The strategy file. Plots go beside it.")] = Path(
@@ -282,6 +190,7 @@ def tune(
         influents=influent,
         sensors=sensors,
         settings=arguments.settings(settings),
+        any_flow=any_flow,
         closed_loop_days=closed_loop_days,
         seed=seed,
     )
@@ -317,13 +226,17 @@ def train(
     observations: Annotated[str | None, Option(metavar="A,B,...", help="Signals.")] = None,
     strategy: Annotated[str | None, Option(metavar="NAME", help="The loops under the agent.")] = None,
     sensors: Sensors = "realistic",
+    settings: Settings = None,
     reward: Annotated[
         list[str] | None,
-        Option(metavar="NAME=VALUE", help="The weight quality, operation or violation. May be repeated."),
+        Option(
+            metavar="NAME=VALUE", help="The weight quality, operation, violation or sludge. May be repeated."
+        ),
     ] = None,
     history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
 ) -> None:
     """Train an agent on generated weather, and score it. Needs the extra [rl]."""
+    from bsm_experiments.commands import arguments
     from bsm_experiments.commands.train import train
 
     train(
@@ -337,6 +250,7 @@ def train(
         seed=seed,
         strategy=strategy,
         sensors=sensors,
+        settings=arguments.settings(settings) or None,
         history=history,
     )
 
@@ -354,6 +268,7 @@ def compare(
         list[str] | None, Option(metavar="ideal|realistic|faulty", help="May be repeated.")
     ] = None,
     seeds: Annotated[int | None, Option(help="How many. By default 5.")] = None,
+    any_flow: AnyFlow = False,
     timeout: Annotated[
         float | None, Option(help="Seconds after which a run counts as hung. By default 1800.")
     ] = None,
@@ -373,6 +288,7 @@ def compare(
         "influents": influent,
         "sensors": sensors,
         "seeds": seeds,
+        "any_flow": any_flow or None,
         "timeout_seconds": timeout,
     }
     if not compare(controllers, choices, out, json, scheduler=scheduler, workers=workers, force=force):
