@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# pip leaves an editable install without bytecode, and compiling it takes a quarter of a short command.
+PRECOMPILE := $(BIN)/python -m compileall -q bsm_env controllers agents experiments
 
 .PHONY: run test lint docs benchmark
 
@@ -31,8 +33,10 @@ $(BIN)/python:
 
 .venv/run-installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[iwa]'
+	$(PRECOMPILE)
 	touch $@
 
 .venv/dev-installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[cluster,dev,iwa,rl]'
+	$(PRECOMPILE)
 	touch $@

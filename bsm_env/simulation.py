@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -89,10 +89,10 @@ class Rest:
         p = self.system.parameter_vector(self.assembly.known_settings(settings))
         own = self.system.parameter_vector(self.assembly.known_settings(self.assembly.setup.all_settings))
         if self._own_state is None:
-            self._own_state = self._solver.solve(own, self.w)
-        return self._own_state if np.array_equal(p, own) else self._solver.solve(
-            p, self.w, near=self._own_state
-        ), p
+            self._own_state = self._cached("steady", lambda: self._solver.solve(own, self.w), own)
+        if np.array_equal(p, own):
+            return self._own_state, p
+        return self._solver.solve(p, self.w, near=self._own_state), p
 
     def start(self, system: System, settings: Mapping[str, float], first_day: float, seed: int) -> LaneState:
         """A lane of the fuller ``system`` in the steady state, as yet without its series."""
@@ -120,21 +120,26 @@ class Rest:
         """Leave the steady state for ``influent``. Yields each of ``days`` with the states and the signals."""
         system, table = self.system, influent_table(self.system, influent, 0)
 
-        def simulate() -> bytes:
+        def simulate() -> Array:
             batch, rows = Batch(system), []
             batch.load(0, LaneState(*self.solve(settings), (table,)))
             for before, day in itertools.pairwise([0, *days]):
                 signals = batch.advance((day - before) * SECONDS_PER_DAY)[0, 0]
                 rows.append(np.concatenate([batch.save(0).x, signals]))
-            return np.array(rows).tobytes()
+            return np.array(rows)
 
         p = system.parameter_vector(self.assembly.known_settings(settings))
-        inputs = hashlib.sha256(p.tobytes() + self.w.tobytes() + table.tobytes()).hexdigest()
-        stored = cached(f"{program_of(system).fingerprint}{inputs}{days}{host()}", simulate)
-        for day, row in zip(days, np.frombuffer(stored).reshape(len(days), -1).tolist(), strict=True):
+        stored = self._cached(f"run in until {days}", simulate, p, table)
+        for day, row in zip(days, stored.reshape(len(days), -1).tolist(), strict=True):
             x, signals = row[: len(system.state_names)], row[len(system.state_names) :]
             yield (
                 day,
                 dict(zip(system.state_names, x, strict=True)),
                 dict(zip(system.output_names, signals, strict=True)),
             )
+
+    def _cached(self, what: str, compute: Callable[[], Array], *inputs: Array) -> Array:
+        start = np.array([state.initial for state in self.system.model.states.values()])
+        digest = hashlib.sha256(b"".join(each.tobytes() for each in (*inputs, self.w, start))).hexdigest()
+        key = f"{what}{program_of(self.system).fingerprint}{digest}{host()}"
+        return np.frombuffer(cached(key, lambda: compute().tobytes())).copy()

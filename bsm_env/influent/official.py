@@ -4,6 +4,7 @@ A file is recognised by its numbers, whatever its name or format.
 """
 
 import dataclasses
+import functools
 import importlib.util
 import os
 import tempfile
@@ -78,7 +79,8 @@ def known_flaws(influent: Influent) -> list[str]:
 def find(name: str) -> tuple[Path, Influent | Array] | None:
     """The file that holds the official ``name``, and its content."""
     for path in _candidates(name):
-        found = _identify(path)
+        status = path.stat()
+        found = _identify_once(path, status.st_size, status.st_mtime_ns)
         if found and found[0] == name:
             return path, found[1]
     return None
@@ -121,6 +123,12 @@ def _matches(official: Official, values: Array, time: Array) -> bool:
     return bool(np.allclose(_checksums(values, time), official.checksums, rtol=2e-8, atol=0))
 
 
+@functools.lru_cache(maxsize=16)
+def _identify_once(path: Path, *version: int) -> tuple[str, Influent | Array] | None:
+    """Reading the year of BSM2 takes over a second."""
+    return _identify(path)
+
+
 def _identify(path: Path) -> tuple[str, Influent | Array] | None:
     try:
         influent = recognise(read_table(path, Options())[0])
@@ -147,7 +155,7 @@ def _candidates(name: str) -> Iterator[Path]:
     yield from likely
     package = importlib.util.find_spec("bsm2_python")  # finds it without importing it
     if name in _IN_IWA_EXTRA and package and package.origin:
-        yield Path(package.origin).parent / "data" / _IN_IWA_EXTRA[name]
+        yield from Path(package.origin).parent.glob(f"data/{_IN_IWA_EXTRA[name]}")
     yield from (path for path in files if path not in likely)
 
 

@@ -1,5 +1,6 @@
 """The ``bsm`` command's arguments. Each command imports its work late, so that ``--help`` is instant."""
 
+import gc
 import os
 import sys
 import warnings
@@ -296,6 +297,7 @@ def compare(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # imports and equations make many objects, and little garbage
     os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files
     warnings.formatwarning = _format_warning
     try:
