@@ -1,6 +1,7 @@
 site_name: bsm-env
 strict: true
 theme: readthedocs
+extra_css: [site.css]
 nav:
   - index.md
   - Guides: [rl.md, tuning.md, comparing.md, controllers.md, optimal-control.md, own-plant.md]
@@ -23,7 +24,8 @@ plugins:
           paths: [., controllers, agents, experiments]
           options:
             preload_modules: [bsm_controllers]
-            filters: public
+            # These methods are for the engine, and no part of the public interface.
+            filters: ["!^_", "!^(check|describe|follow|near_limits|range|read|seconds|slopes|split|table)$"]
             show_root_heading: true
             show_source: false
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }

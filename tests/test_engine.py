@@ -229,8 +229,8 @@ def test_a_slow_state_that_turns_out_quick_takes_short_steps():
     source, follower = model.state("source", 1, 1), model.state("follower", 0, 1, slow=True, nonnegative=True)
     model.set_rate(source, 20 * (follower - source))
     model.set_rate(follower, 5000 * (source - follower))
-    values = started(model, {"source": source, "follower": follower}).advance(900, 4)[0]
-    np.testing.assert_allclose(values, 5000 / 5020, rtol=0.02)
+    values = started(model, {"source": source, "follower": follower}, tolerance=1e-3).advance(900, 4)[0]
+    np.testing.assert_allclose(values, 5000 / 5020, rtol=1e-3)
 
 
 def test_threads_change_no_bit_whether_they_are_awake_or_asleep():

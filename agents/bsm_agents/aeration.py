@@ -29,11 +29,13 @@ class Infeasible(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Attributes:
-    energy: in kWh/d.
-    z: the positions in m, to which the arrays belong.
-    states, costates: by name. A co-state is what one more g/m3 at that position would cost, in kWh/d.
-    KLa_by_costates: what the maximum principle asks for, given the states and co-states.
+    """An optimal aeration profile.
+
+    Attributes:
+        energy: in kWh/d.
+        z: the positions in m, to which the arrays belong.
+        states, costates: by name. A co-state is what one more g/m3 at that position would cost, in kWh/d.
+        KLa_by_costates: what the maximum principle asks for, given the states and co-states.
     """
 
     energy: float

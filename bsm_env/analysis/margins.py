@@ -15,12 +15,14 @@ _FREQUENCIES = np.geomspace(0.01, 30_000, 400)  # rad/d
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """Attributes:
-    gain: the factor by which the gain may change before the loop is unstable.
-    phase: in degrees.
-    peak_sensitivity: the largest ``|1 / (1 + L)|``. A robust loop has 1.2 to 2.
-    crossover: the frequency at which ``|L|`` is 1, in rad/d.
-    loop: L as python-control's ``FrequencyResponseData``.
+    """How far a loop is from instability.
+
+    Attributes:
+        gain: the factor by which the gain may change before the loop is unstable.
+        phase: in degrees.
+        peak_sensitivity: the largest ``|1 / (1 + L)|``. A robust loop has 1.2 to 2.
+        crossover: the frequency at which ``|L|`` is 1, in rad/d.
+        loop: L as python-control's ``FrequencyResponseData``.
     """
 
     gain: float
@@ -31,6 +33,7 @@ class Margins:
     loop: Any
 
     def bode(self) -> "Figure":
+        """The open loop, with its margins marked."""
         import control
         import matplotlib.pyplot as plt
 

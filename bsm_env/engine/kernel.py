@@ -74,31 +74,31 @@ def _write_module(program: Program, width: int) -> str:
         return tape.call(program.function(values), memory + numbers)
 
     kept: dict[int, int] = {}
-    changing = set(range(len(loads))) - program.per_segment
     for stage in program.open_stride, program.attempt_fast, program.attempt_slow:
         slots, values = stage()
-        nodes, invariants = as_loop_body(tape, record(values), changing)
+        nodes, invariants = as_loop_body(tape, record(values), program.changing_in_segment)
         for node in invariants:
             kept.setdefault(node, len(loads) + len(kept))
         lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=True)), kept)
     lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {})
     for stage in program.open_segment, program.close_segment, program.observe:
         slots, values = stage()
-        nodes = record(
-            values, program.fast.clock if stage == program.close_segment else program.segment_start
-        )
-        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=True)), {})
+        start = program.fast.clock if stage == program.close_segment else program.segment_start
+        lower(writer, stage.__name__, tape, dict(zip(slots, record(values, start), strict=True)), {})
+    return f"{writer.text()}\n{_write_loops(program, writer, len(loads) + len(kept))}"
 
+
+def _write_loops(program: Program, writer: Writer, slots: int) -> str:
     seeks = [
         f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, i64 {len(rows) // 2})"
         for index, rows in enumerate(program.series.values())
     ]
     files = (Path(__file__).with_name(name).read_text() for name in ("loop.ll", "threads.ll"))
-    loop = Template("\n".join(files)).substitute(
+    return Template("\n".join(files)).substitute(
         real=writer.real,
         flag=writer.flag,
-        width=width,
-        slots=len(loads) + len(kept),
+        width=writer.width,
+        slots=slots,
         series=len(program.series),
         seeks="\n".join(seeks),
         clock=program.fast.clock,
@@ -117,4 +117,3 @@ def _write_module(program: Program, width: int) -> str:
         first_output=program.outputs.start,
         outputs=len(program.outputs),
     )
-    return f"{writer.text()}\n{loop}"

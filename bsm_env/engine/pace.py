@@ -18,7 +18,7 @@ STEPS_PER_STRIDE = 4
 
 
 class Paces:
-    """``memos`` are the symbols that hold ``memo_values``, as they were when the stride began."""
+    """The `fast` and the `slow` equations. Both read `memos`, which hold `memo_values` as the stride began."""
 
     def __init__(self, system: System, slow_clock: Value, slow_step: Value) -> None:
         fast, slow = _split(system.moving)

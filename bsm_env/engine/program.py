@@ -14,8 +14,14 @@ from bsm_env.engine.pace import STEPS_PER_STRIDE, Paces
 from bsm_env.engine.stepper import judge, take_step
 from bsm_env.engine.system import Equations, System
 
+# A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
+_LARGEST_DEBT = 100_000
+_STEPS_PER_SECOND = 20
+
 
 class Assignment(NamedTuple):
+    """Slots, and the vector of their new values."""
+
     slots: Sequence[int]
     values: Value
 
@@ -26,11 +32,6 @@ class Part(NamedTuple):
     x: range
     clock: int
     step: int  # the seconds to try next
-
-
-# A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
-_LARGEST_DEBT = 100_000
-_STEPS_PER_SECOND = 20
 
 
 class Program:
@@ -59,15 +60,9 @@ class Program:
         self.memory = column(self._symbols)
         slot_of = {symbol.element_hash(): slot for slot, symbol in enumerate(self._symbols)}
         self.x = np.array([slot_of[symbol.element_hash()] for symbol in system.x.elements()], np.intp)
-        self.per_segment = {
-            self.segment_start,
-            self.run_start,
-            self.segment_end,
-            self.stop,
-            self.tolerance,
-            self.seed,
-        }
-        self.per_segment |= {*self._holds, *self.p, *itertools.chain(*self.series.values())}
+        per_segment = {*self._holds, *self.p, *itertools.chain(*self.series.values())}
+        per_segment |= {self.segment_start, self.run_start, self.segment_end, self.tolerance, self.seed}
+        self.changing_in_segment = set(range(len(self._symbols))) - per_segment
 
     @cached_property
     def fingerprint(self) -> str:
@@ -106,21 +101,22 @@ class Program:
     def open_stride(self) -> Assignment:
         """The fast part takes no further step once it is a whole step of the slow part ahead."""
         clock, slow_step = self.memory[self.fast.clock], self.memory[self.slow.step]
-        end = minimum(self.memory[self.segment_end], clock + slow_step)
+        end = minimum(self.memory[self.segment_end], clock + maximum(slow_step, 1))
         return Assignment([self.stride_end, *self._memos], column([end, self._paces.memo_values]))
 
     def attempt_fast(self) -> Assignment:
-        longest = self.system.model.longest_step
+        """It goes no faster than the slow part, should that turn out to be the quicker."""
+        longest = minimum(self.system.model.longest_step, self.memory[self.slow.step])
         return self._attempt(self._paces.fast, self.fast, self.segment_end, self.stride_end, longest)
 
     def attempt_slow(self) -> Assignment:
         longest = STEPS_PER_STRIDE * self.system.model.longest_step
         return self._attempt(self._paces.slow, self.slow, self.fast.clock, self.fast.clock, longest)
 
-    def _attempt(self, equations: Equations, part: Part, goal: int, limit: int, longest: float) -> Assignment:
+    def _attempt(self, equations: Equations, part: Part, goal: int, limit: int, longest: Value) -> Assignment:
         """Try one step towards ``goal``, into the trial slots. A lane that has reached ``limit`` stays as it is."""
         clock, end, proposed = (self.memory[slot] for slot in (part.clock, goal, part.step))
-        steps_left = ca.ceil((end - clock) / proposed - 1e-9)
+        steps_left = ca.ceil((end - clock) / minimum(proposed, longest) - 1e-9)
         is_last = steps_left <= 1
         seconds = where(is_last, end - clock, (end - clock) / steps_left)
         step = take_step(equations, seconds)
@@ -134,7 +130,7 @@ class Program:
         values = {
             self.accepted: accepted,
             part.clock: where(failed, maximum(clock, end), reached),
-            part.step: where(running, minimum(next_seconds, longest), proposed),
+            part.step: where(running, next_seconds, proposed),
             self.debt: debt,
             self.failed: ca.logic_or(failed, debt > _LARGEST_DEBT),
         }

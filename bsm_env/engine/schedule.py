@@ -5,9 +5,7 @@ from collections.abc import Collection, Sequence
 
 from bsm_env.engine.tape import Tape
 
-BUNDLED = ("exp", "log")
-"""Long chains of dependent instructions. They run far faster side by side."""
-
+_BUNDLED = ("exp", "log")  # long chains of dependent instructions, which run far faster side by side
 _SMALLEST_BUNDLE = 4
 _INSTRUCTIONS_PER_CYCLE = 1.5
 _LONGEST_DELAY = 60  # instructions; a longer one costs more in spills than it gains
@@ -67,7 +65,7 @@ def _bundles(tape: Tape, operands: dict[int, tuple[int, ...]]) -> dict[int, Bund
     groups = defaultdict(list)
     for node, needs in operands.items():
         before[node] = max((before[operand] for operand in needs), default=0)
-        if (operation := tape.nodes[node].operation) in BUNDLED:
+        if (operation := tape.nodes[node].operation) in _BUNDLED:
             groups[operation, before[node]].append(node)
             before[node] += 1
     return {
@@ -77,7 +75,6 @@ def _bundles(tape: Tape, operands: dict[int, tuple[int, ...]]) -> dict[int, Bund
 
 def _interleaved(tape: Tape, order: list[Bundle], operands: dict[int, tuple[int, ...]]) -> list[Bundle]:
     """Put off what would wait for a result, so that the processor finds other work in the meantime."""
-
     start: dict[int, float] = {}
     wait = {node: _INSTRUCTIONS_PER_CYCLE * _CYCLES.get(tape.nodes[node].operation, 3) for node in operands}
     now = 0.0

@@ -70,6 +70,7 @@ class Result:
         return {"format": FORMAT} | {name: copy.deepcopy(getattr(self, name)) for name in names}
 
     def to_dataframe(self) -> "pd.DataFrame":
+        """The time series, indexed by the day."""
         import pandas as pd
 
         return pd.DataFrame(self.series).set_index("time")

@@ -122,6 +122,7 @@ class Influent:
         write_atomically(path, content.getvalue())
 
     def plot(self) -> "Figure":
+        """The flow, the temperature and the main concentrations over time."""
         from bsm_env.charts import LINE, time_panels
 
         shown = ("Q", "T", "SS", "XS", "SNH", "XND")
@@ -131,6 +132,7 @@ class Influent:
         return figure
 
     def to_dataframe(self) -> "pd.DataFrame":
+        """A copy of the rows, indexed by the day."""
         import pandas as pd
 
         return pd.DataFrame(self.values, pd.Index(self.time, name="time"), list(self.columns), copy=True)

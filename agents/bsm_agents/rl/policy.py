@@ -113,6 +113,7 @@ class Policy:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Policy":
+        """Read what `save` or ``bsm train`` wrote."""
         if not Path(path).is_file():
             raise InputError(f"The policy {path} does not exist.")
         try:

@@ -70,9 +70,11 @@ class Failure:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Attributes:
-    failures: the runs that raised or hung. Running the study again tries them again.
-    new_runs: how many were not stored already.
+    """What `compare` has found.
+
+    Attributes:
+        failures: the runs that raised or hung. Running the study again tries them again.
+        new_runs: how many were not stored already.
     """
 
     name: str
