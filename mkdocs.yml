@@ -25,7 +25,7 @@ plugins:
           options:
             preload_modules: [bsm_controllers]
             # These methods are for the engine, and no part of the public interface.
-            filters: ["!^_", "!^(check|describe|follow|near_limits|range|read|seconds|slopes|split|table)$"]
+            filters: ["!^_", "!^(check|describe|follow|near_limits|or_of_class|range|read|seconds|slopes|split|table)$"]
             show_root_heading: true
             show_source: false
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }

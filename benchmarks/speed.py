@@ -39,10 +39,10 @@ def peer_runner(plant: str) -> Callable[[], float]:
     return run
 
 
-def runner(plant: str, lanes: int | None = None, threads: int = 1) -> Callable[[], float]:
+def runner(plant: str, lanes: int | None = None) -> Callable[[], float]:
     """Runs whole episodes of the default environment with random actions, resets included."""
     name = f"bsm_env/{plant}-v0"
-    env = gym.make(name) if lanes is None else gym.make_vec(name, lanes, threads=threads)
+    env = gym.make(name) if lanes is None else gym.make_vec(name, lanes, threads=1)
     random = np.random.default_rng(0)
     actions = random.uniform(-1, 1, (97, *env.action_space.shape)).astype(np.float32)
     env.reset(seed=0)
@@ -109,7 +109,7 @@ def main(plants: list[str]) -> None:
                 "bsm2-python, 1 min step": peer_runner(plant),
                 "one environment": runner(plant),
                 "64 in a batch, one thread": runner(plant, 64),
-                "64 in a batch, two threads": runner(plant, 64, threads=2),
+                "256 in a batch, one thread": runner(plant, 256),
             }
         )
         if plant == "BSM1":

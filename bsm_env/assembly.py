@@ -121,7 +121,7 @@ class Assembly:
                 self._add_correction(name)
         commands = self._run_loops(switchable)
         for name in (*manual, *(switchable or ())):
-            look_up("handle or set-point", name, self.targets)
+            self.target(name)
         self.movable = {*manual, *(self.targets if switchable is None else switchable), *commands}
         for name in self.targets:
             self._connect(name, commands.get(name), scaled and name in manual)
@@ -146,6 +146,11 @@ class Assembly:
         """The measuring range, which is the same with ideal instruments."""
         sensor = self._real_sensor(signal)
         return sensor.range(signal, self.sheet.signals[signal].low, self.sheet.signals[signal].high)
+
+    def target(self, name: str) -> Target:
+        plant = self.setup.plant.name
+        hint = f"The plant is {plant}: see bsm list handles. A set-point exists only while its loop is on."
+        return look_up("handle or set-point", name, self.targets, hint)
 
     def add_target(self, name: str, default: float, low: float, high: float, unit: str) -> Value:
         """A set-point's signal has its own name. A handle's command is ``<handle>.command``."""
@@ -189,10 +194,10 @@ class Assembly:
     def _real_sensor(self, signal: str) -> Sensor:
         self._add_forecast(signal)
         standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
-        standard = self.setup.plant.sensors.get(signal, standard)
+        standard = self.setup.plant.sensors.get(signal, standard).or_of_class(standard.kind)
         if self.setup.instruments.realism == "faulty" and standard.kind != "ideal":
             standard = replace(standard, faults=[RandomFaults()])
-        return self.setup.instruments.sensors.get(signal, standard)
+        return self.setup.instruments.sensors.get(signal, standard).or_of_class(standard.kind)
 
     def _actuator(self, name: str) -> Actuator:
         handle, instruments = self.sheet.handles[name], self.setup.instruments
@@ -218,7 +223,7 @@ class Assembly:
                 (loop for loop in waiting if loop.target in self.targets), waiting[0]
             )
             waiting.remove(loop)
-            target = look_up("handle or set-point", loop.target, self.targets)
+            target = self.target(loop.target)
             manual = 0.0
             if switchable is None or loop.target in switchable:
                 manual = self.sheet.parameter(f"{loop.target}.manual", 0, "-", 0, 1)

@@ -26,7 +26,9 @@ from bsm_env.influent.weather import weather
     ],
 )
 def test_the_linear_model_follows_a_small_step(plant, input, output, options):
-    model = PlantModel([input], [output], plant=plant, **options)
+    model = PlantModel(
+        [input], [output], plant=plant, **{"strategy": "open-loop", "sensors": "ideal"} | options
+    )
     step = model.step_test(input, size=0.005 * model.u0[0])
     linear = control.step_response(model.linear(), step.time).outputs
     error = np.abs(linear - step.response[output]).max() / np.abs(linear).max()
@@ -35,7 +37,9 @@ def test_the_linear_model_follows_a_small_step(plant, input, output, options):
 
 
 def test_the_nonlinear_system_agrees_with_the_compiled_plant():
-    model = PlantModel(["KLa5", "influent.SNH"], ["tank5.SO", "tank5.SNH"])
+    model = PlantModel(
+        ["KLa5", "influent.SNH"], ["tank5.SO", "tank5.SNH"], strategy="open-loop", sensors="ideal"
+    )
     system, step = model.nonlinear(), model.step_test("KLa5", size=100, days=0.05)
     assert (system.input_labels, system.output_labels) == (
         ["KLa5", "influent_SNH"],
@@ -58,7 +62,7 @@ def test_the_relative_gain_array_favours_the_benchmarks_pairing():
 def test_the_gain_margin_is_where_the_nonlinear_loop_starts_to_oscillate():
     model = PlantModel(["KLa5"], ["tank5.SO"], strategy="default", sensors="realistic")
     margins = bsm_env.margins(model, K=25, Ti=0.002)
-    assert margins.is_stable
+    assert margins.stable
 
     def swing(factor):
         settings = {"SO5_KLa5.K": 25 * factor * margins.gain, "tank5.SO.noise": 0, "tank2.SNO.noise": 0}
@@ -67,7 +71,7 @@ def test_the_gain_margin_is_where_the_nonlinear_loop_starts_to_oscillate():
         ).handles["KLa5"]["du_std"]
 
     assert swing(1.4) > 3 * swing(0.7)
-    assert not bsm_env.margins(model, K=25 * 1.05 * margins.gain, Ti=0.002).is_stable
+    assert not bsm_env.margins(model, K=25 * 1.05 * margins.gain, Ti=0.002).stable
 
 
 def pi(K, Ti):
@@ -155,6 +159,11 @@ def test_any_setting_can_be_optimised_for_cost():
         (lambda: bsm_env.tune("SNO2_Qa", method="zn"), "Unknown method"),
         (lambda: PlantModel(["influent.NH"], ["tank5.SO"]), "Unknown input"),
         (lambda: PlantModel(["Qw"], ["influent.Q"]).step_test("Qw").fit("influent.Q"), "does not respond"),
+        (lambda: bsm_env.margins(PlantModel(["KLa5", "Qa"], ["tank5.SO"]), 25, 0.002), "several inputs"),
+        (
+            lambda: from_control(control.tf(1, [1, -1], 1), setpoints={"tank5.SO": 2}, targets=["Qa"]),
+            "Time is in days",
+        ),
         (lambda: from_control(pi(1, 1), setpoints={}, targets=["Qa"]), "1 inputs and 1 outputs"),
     ],
 )
@@ -166,8 +175,8 @@ def test_bad_input(call, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"parameters": {"KLa5": (10, 200)}}, "would switch off the loop"),
-        ({"parameters": {"Qr": (10_000, 90_000)}}, "Qr must be between"),
+        ({"vary": {"KLa5": (10, 200)}}, "would switch off the loop"),
+        ({"vary": {"Qr": (10_000, 90_000)}}, "Qr must be between"),
         ({"method": "simc", "objective": "cost"}, "Use the method optimise"),
         ({"max_movement": 1e-4, "candidates": 16, "influents": [weather(1)]}, "No candidate"),
     ],
@@ -185,7 +194,27 @@ def test_a_tuned_strategy_keeps_handles_but_not_the_plants_kinetics():
 
 
 def test_tuning_says_what_gains_cannot_mend():
-    with pytest.warns(bsm_env.BenchmarkWarning, match="KLa5 stands at its limit of 360"):
+    with pytest.warns(bsm_env.BenchmarkWarning, match="held KLa5 at 360 nearly all the time"):
         bsm_env.tune("SO5_KLa5", method="simc", settings={"SO5_KLa5.setpoint": 7.5})
+    with pytest.raises(InputError, match=r"More Qa raises tank2.SNO, so SNO2_Qa.K must be positive"):
+        bsm_env.tune("SNO2_Qa", method="simc", settings={"SNO2_Qa.K": -10_000})
     with pytest.raises(InputError, match="rl is not made of loops"):
         bsm_env.tune("SO5_KLa5", controller="rl")
+
+
+@pytest.mark.parametrize("rule", ["simc", "amigo"])
+def test_a_slow_tail_does_not_hide_the_delay_from_the_rules(rule):
+    tuned = bsm_env.tune("SNO2_Qc1", controller="nitrate-carbon", method=rule, influents=[weather(1)])
+    assert tuned.process.delay > 5 / 1440  # the sensor alone has as much
+    assert tuned.after.margins.stable
+
+
+def test_the_present_gains_stay_unless_better_ones_are_found():
+    with pytest.warns(bsm_env.BenchmarkWarning, match="Nothing better"):
+        tuned = bsm_env.tune(
+            "SO5_KLa5",
+            candidates=16,
+            vary={"SO5_KLa5.K": (1, 25), "SO5_KLa5.Ti": (0.002, 1)},
+            influents=[weather(1)],
+        )
+    assert tuned.after.settings == {"SO5_KLa5.K": 25, "SO5_KLa5.Ti": 0.002}

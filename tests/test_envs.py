@@ -181,12 +181,25 @@ def test_environments_work_in_other_processes_and_threads(method):
         np.testing.assert_array_equal(list(pool.map(returns_of_a_batch, (0, 1))), expected)
 
 
-@pytest.mark.parametrize("answer", [None, "high", [1, 2, 3]])
+@pytest.mark.parametrize("answer", [None, "high", [1, 2, 3], np.nan])
 def test_a_reward_function_must_return_numbers(answer):
     for env in (
         bsm_env.PlantEnv(reward=lambda info: answer),
         bsm_env.PlantVectorEnv(2, reward=lambda info: answer),
     ):
         env.reset(seed=0)
-        with pytest.raises(InputError, match="The reward function must return a number"):
+        with pytest.raises(InputError, match="The reward function must return a finite number"):
             env.step(env.action_space.sample())
+
+
+def test_a_reward_function_builds_on_the_default_and_gives_each_lane_its_own():
+    def step(**options):
+        envs = bsm_env.PlantVectorEnv(2, **options)
+        envs.reset(seed=0)
+        return envs.step(np.zeros((2, 4)))
+
+    _, default, *_, info = step()
+    np.testing.assert_allclose(step(reward=lambda i: i["reward"] - i["AE"])[1], default - info["AE"])
+    for reward in lambda i: np.sum([i["EQI"], i["OCI"]]), lambda i: max(i["EQI"], 5000):
+        with pytest.raises(InputError, match="is an array with a value for each environment"):
+            step(reward=reward)

@@ -35,7 +35,7 @@ def test_the_score_does_not_depend_on_the_control_interval(minutes):
 
 
 def test_a_controller_that_writes_nothing_scores_as_its_strategy(default):
-    assert short(lambda readings: None).criteria == pytest.approx(default.criteria, rel=1e-6)
+    assert short(lambda readings: {}).criteria == pytest.approx(default.criteria, rel=1e-6)
 
 
 def test_a_controller_moves_a_set_point_and_sees_only_readings():
@@ -73,6 +73,7 @@ def test_an_object_declares_how_it_is_run():
         def __call__(self, readings):
             self.calls += 1
             assert list(readings) == ["tank1.XBA"]
+            return {}
 
     counter = Counter()
     for _ in range(2):
@@ -192,3 +193,24 @@ def test_bad_input(controller, options, message):
 def test_two_loops_on_one_handle_are_an_error():
     with pytest.raises(InputError, match="Two loops move KLa5"):
         Strategy([OXYGEN]) + Strategy([PI("tank4.SO", "KLa5", setpoint=2, K=25, Ti=0.002)])
+
+
+@pytest.mark.parametrize(
+    ("controller", "settings", "message"),
+    [
+        (lambda readings: {"KLa5": 5000}, {}, "KLa5 outside 0 to 360 1/d in 100%"),
+        (lambda readings: None, {}, "always returned None"),
+        ("default", {"SO5_KLa5.K": -25}, "SO5_KLa5 held KLa5 at"),
+    ],
+)
+def test_a_controller_that_cannot_be_meant_as_it_is_gets_a_warning(controller, settings, message):
+    with pytest.warns(bsm_env.BenchmarkWarning, match=message):
+        bsm_env.evaluate(controller, settings=settings, warmup="none")
+
+
+def test_a_sensor_without_a_class_keeps_that_of_its_signal():
+    plain, named = (
+        bsm_env.evaluate(sensors={"tank2.SNO": sensor}, warmup="none").criteria
+        for sensor in (bsm_env.Sensor(noise=0.2), bsm_env.Sensor("B0", noise=0.2))
+    )
+    assert plain == named

@@ -13,6 +13,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import bsm_env
 from bsm_agents.rl import ConstraintCost, Policy, VectorReward, record_dataset, sb3_vec_env, train
@@ -70,19 +71,21 @@ def test_a_short_run_clearly_improves_on_its_start(tmp_path):
     assert policy.training["held_out"]["reward"] == pytest.approx(rewards.max())
     assert rewards[-1] > rewards[0] + 0.03
     assert list((tmp_path / "tensorboard").glob("events.*"))
+    (tmp_path / "other").mkdir()
+    policy.save(tmp_path / "other/policy.npz")
+    with pytest.raises(InputError, match="no run to resume"):
+        train(tmp_path / "other", episode_days=4)
     with pytest.raises(InputError, match="another seed"):
         train(tmp_path, seed=1, episode_days=4)
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
 def test_the_exported_arrays_act_as_the_model_does(algorithm):
-    from stable_baselines3.common.vec_env import VecNormalize
-
     from bsm_agents.rl.algorithms import new_model
 
-    envs = VecNormalize(sb3_vec_env(16, history=2), clip_obs=np.inf)
+    envs = VecNormalize(sb3_vec_env(16, history=2), clip_obs=np.inf if algorithm == "ppo" else 1)
     model = new_model(algorithm, envs, np.full(4, 0.3), seed=0).learn(1600)
-    policy = Policy.from_sb3(model, envs.venv.batch, history=2, normaliser=envs)
+    policy = Policy.from_sb3(model)
     expected = model.predict(envs.normalize_obs(envs.get_original_obs()), deterministic=True)[0]
     np.testing.assert_allclose(policy(envs.get_original_obs()), expected, atol=1e-4)
 
@@ -97,6 +100,8 @@ def test_a_killed_run_resumes_and_ends_with_a_score(bsm, tmp_path):
         "SO5_KLa5.setpoint",
         "--strategy",
         "default",
+        "--episode-days",
+        "1",
     ]
     process = subprocess.Popen([sys.executable, "-m", "bsm_experiments", *arguments], cwd=tmp_path)
     while not (tmp_path / "agent/curve.csv").exists() or len(curve(tmp_path / "agent")) < 4:
@@ -289,3 +294,33 @@ def test_a_saved_policy_keeps_the_settings_of_its_handles_and_loops_but_not_of_t
     assert result.provenance["controller"]["settings"] == {"Qa": 30_000, "SO5_KLa5.setpoint": 1}
     assert result.series["Qa"] == pytest.approx(30_000)
     assert result.series["tank5.SO"].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_a_model_is_never_scored_without_its_normalisation(tmp_path):
+    envs = VecFrameStack(VecNormalize(sb3_vec_env(4)), 2)
+    model = PPO("MlpPolicy", envs, n_steps=32, seed=0).learn(256)
+    model.policy.action_net.weight.data *= 30  # so that the observations matter
+    model.save(tmp_path / "model.zip")
+    loaded = PPO.load(tmp_path / "model.zip")
+    stacked = gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(gym.make(BSM1), 2))
+    air = [
+        bsm_env.evaluate(agent, env=env, **ONE_DAY).series["KLa3.command"][:4]
+        for agent, env in [(model, None), (model, stacked), (loaded, envs), (Policy.from_sb3(model), None)]
+    ]
+    np.testing.assert_allclose(air, [air[0]] * 4, rtol=1e-3)
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        bsm_env.evaluate(loaded, env=stacked)
+
+
+def test_what_a_score_or_a_policy_file_would_leave_out_is_said():
+    class Halved(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(action / 2)
+
+    with pytest.warns(bsm_env.BenchmarkWarning, match="Halved.step does not run"):
+        bsm_env.evaluate(lambda observation: np.zeros(4), env=Halved(gym.make(BSM1)), **ONE_DAY)
+    with pytest.warns(bsm_env.BenchmarkWarning, match="not in physical units"):
+        bsm_env.evaluate(lambda observation: np.full(4, 240), env=gym.make(BSM1), **ONE_DAY)
+    env = gym.wrappers.RescaleAction(gym.make(BSM1), np.float32(0), np.float32(1))
+    with pytest.raises(InputError, match="cannot hold this environment's wrappers"):
+        Policy.from_sb3(PPO("MlpPolicy", env))

@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import json
 import os
 import re
@@ -15,10 +16,11 @@ import pytest
 from scipy import stats
 
 import bsm_env
-from bsm_controllers import Strategy
+from bsm_controllers import SampledController, Strategy
 from bsm_env import InputError
 from bsm_experiments import Entrant, Study, compare
-from bsm_experiments.controllers import load_controller
+from bsm_experiments.controllers import load_controller, load_module
+from bsm_experiments.study import worker
 from bsm_experiments.study.jobs import plan
 
 CONTROLLERS = """
@@ -38,6 +40,16 @@ def hangs(readings):
 
 def dies(readings):
     os._exit(3)
+
+AIR, CALLS = 100, []
+
+def counting(readings, extra=0):
+    CALLS.append(1)
+    return {"KLa3": AIR + extra + len(CALLS) // 1000}
+
+def picky(readings):
+    assert readings.time or readings["tank5.SO"] > 2
+    return {"KLa3": 100}
 """
 STUDY = """
 controllers = ["default", "mine.py:saver"]
@@ -100,7 +112,7 @@ def test_the_statistics_are_those_of_single_runs(folder):
     changes = [100 * (ours / baseline - 1) for baseline, ours in zip(*EQI, strict=True)]
     low, high = stats.ttest_1samp(changes, 0).confidence_interval()
     row = summary.loc["more return"]
-    assert (row["EQI worst"], row["EQI change %"], row["EQI change ±"]) == pytest.approx(
+    assert (row["EQI worst"], row["EQI change %"], row["EQI change % ±"]) == pytest.approx(
         (max(EQI[1]), (low + high) / 2, (high - low) / 2), rel=1e-4
     )
     assert (row["handles"], row["sees"]) == ("Qa KLa5", "")
@@ -294,3 +306,49 @@ def test_a_broken_module_is_reported_with_its_line(tmp_path):
 def test_a_setting_has_one_source():
     with pytest.raises(InputError, match="Qr is set twice for default"):
         Study(controllers=[Entrant("default", settings={"Qr": 30_000})], sweep={"Qr": [18_446]})
+
+
+def short_study(folder, controllers, **options):
+    return Study(
+        controllers=controllers, influents=["week.csv"], warmup="none", folder=str(folder), **options
+    )
+
+
+def test_each_run_has_the_controllers_present_code_and_a_fresh_state(folder):
+    mine = load_module("mine:counting", str(folder))
+    mine.AIR = 120
+    entrants = [
+        Entrant(SampledController(mine.counting), "wrapped"),
+        Entrant(functools.partial(mine.counting), "partial"),
+    ]
+    study = short_study(folder, entrants, seeds=5)
+    jobs = [job for job, _ in plan(study)]
+    try:
+        assert {
+            each.result["handles"]["KLa3"]["u_mean"]
+            for part in jobs[0].split(jobs[0].lanes)
+            for each in worker.run_job(part)
+        } == {120}
+        (folder / "mine.py").write_text(CONTROLLERS.replace("// 1000", "// 10"))
+        assert "mine.py has changed" in worker.run_job(next(jobs[0].split(jobs[0].lanes)))[0].error
+    finally:
+        worker.stop_children()
+    assert not {job.lanes[0].key for job in jobs} & {job.lanes[0].key for job, _ in plan(study)}
+
+
+def test_a_controllers_argument_is_swept_and_a_flawed_one_ranks_last(folder):
+    study = short_study(folder, ["default", "mine:counting"], seeds=1, sweep={"controller.extra": [0, 140]})
+    comparison = compare(study, folder / "swept", workers=1)
+    assert comparison.new_runs == 3
+    usual, _, less, same = comparison.runs["AE"]
+    assert (less < 0.9 * usual, same) == (True, pytest.approx(usual, rel=0.01))
+
+    carbon = Entrant(
+        Strategy(settings={f"Qc{tank}": 5 for tank in range(1, 6)} | {"KLa1": 360, "KLa2": 360}), "carbon"
+    )
+    compare(short_study(folder, ["default", "mine:picky", carbon], seeds=4), folder / "swept", workers=1)
+    table = (folder / "swept/leaderboard.md").read_text().splitlines()
+    assert re.match(
+        r"\| default \| 4 .*\| mine:picky \| [123] of 4 .*\| carbon \(outside the model", "".join(table[2:5])
+    )
+    assert not list((folder / "swept/figures").glob("*sweep*"))

@@ -1,11 +1,13 @@
 """The frequency response of a PI loop, and its margins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bsm_env.analysis.model import PlantModel
+from bsm_env.errors import InputError, look_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +22,7 @@ class Margins:
     Attributes:
         gain: the factor by which the gain may change before the loop is unstable.
         phase: in degrees.
+        stable: whether the closed loop is. If not, the other figures mean nothing.
         peak_sensitivity: the largest ``|1 / (1 + L)|``. A robust loop has 1.2 to 2.
         crossover: the frequency at which ``|L|`` is 1, in rad/d.
         loop: L as python-control's ``FrequencyResponseData``.
@@ -29,7 +32,7 @@ class Margins:
     phase: float
     peak_sensitivity: float
     crossover: float
-    is_stable: bool
+    stable: bool
     loop: Any
 
     def bode(self) -> "Figure":
@@ -46,11 +49,15 @@ class Margins:
         return figure
 
 
-def margins(model: PlantModel, K: float, Ti: float) -> Margins:
-    """Of a PI controller from the error in the model's first output to its first input."""
+def margins(
+    model: PlantModel, K: float, Ti: float, *, input: str | None = None, output: str | None = None
+) -> Margins:
+    """Of a PI controller from the error in ``output`` to ``input``. Each is needed where the model has several."""
     import control
 
-    process = model.linear()[0, 0]
+    process = model.linear()[
+        _position("output", output, model.outputs), _position("input", input, model.inputs)
+    ]
     controller = control.ss(control.tf([K * Ti, K], [Ti, 0]))
     response = process(1j * _FREQUENCIES) * controller(1j * _FREQUENCIES)
     loop = control.frd(response, _FREQUENCIES, smooth=True, name="loop")
@@ -64,3 +71,9 @@ def margins(model: PlantModel, K: float, Ti: float) -> Margins:
         bool(is_stable),
         loop,
     )
+
+
+def _position(kind: str, name: str | None, names: Sequence[str]) -> int:
+    if name is None and len(names) > 1:
+        raise InputError(f"The model has several {kind}s. Choose one, as in {kind}={names[0]!r}.")
+    return look_up(kind, name or names[0], {each: index for index, each in enumerate(names)})

@@ -29,7 +29,20 @@ class StepTest:
     response: dict[str, Array]
 
     def fit(self, output: str) -> FirstOrder:
-        return FirstOrder.fit(self.time, look_up("output", output, self.response))
+        """By least squares up to the peak, with no less delay and slope than the steepest tangent has.
+
+        A loop's stability depends on the start of the response, which a slow tail would outweigh.
+        """
+        response = look_up("output", output, self.response)
+        count = max(int(np.abs(response).argmax()) + 1, 10)
+        time, response = self.time[:count], response[:count]
+        fitted = FirstOrder.fit(time, response)
+        slopes = np.diff(response / fitted.gain) / np.diff(time)
+        steepest = slopes.argmax()
+        delay = time[steepest] - response[steepest] / fitted.gain / slopes[steepest]
+        return FirstOrder(
+            fitted.gain, min(fitted.tau, float(1 / slopes[steepest])), max(fitted.delay, float(delay))
+        )
 
 
 class PlantModel:
@@ -54,8 +67,8 @@ class PlantModel:
         outputs: Sequence[str],
         *,
         plant: PlantChoice = "bsm1",
-        strategy: str | Strategy = "open-loop",
-        sensors: SensorChoice = "ideal",
+        strategy: str | Strategy = "default",
+        sensors: SensorChoice = "realistic",
         actuators: Mapping[str, Actuator] | None = None,
         settings: Mapping[str, float] | None = None,
     ) -> None:

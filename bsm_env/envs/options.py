@@ -9,7 +9,7 @@ import numpy as np
 from bsm_controllers import Strategy
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.reward import Reward
-from bsm_env.errors import unknown_name
+from bsm_env.errors import InputError, unknown_name
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -43,5 +43,8 @@ class Options:
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
         known = [each.name for each in fields(cls)]
         for keyword in keywords.keys() - set(known):
-            raise unknown_name("argument", keyword, known)
+            if keyword in ("threads", "num_envs", "autoreset_mode"):
+                raise InputError(f"{keyword} is for a batch: use gym.make_vec.")
+            hint = {"n_envs": "The size of a batch is num_envs.", "seed": "Give the seed to reset or seed."}
+            raise unknown_name("argument", keyword, known, hint.get(keyword, ""))
         return cls(**keywords)

@@ -62,7 +62,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         influent: a name, file or `Influent` for every episode, or a function
             `(generator, first_day, days) -> Influent`. By default generated weather.
         any_flow: accept a fixed influent whose mean flow is more than five times off the plant's.
-        reward: a `Reward` with other weights, or any function of `info`.
+        reward: a `Reward` with other weights, or any function of `info`, which also gets the default as `"reward"`.
         tolerance: the solver's largest error in one step, as a share of each state's scale.
         render_mode: `"rgb_array"` for strip charts.
     """
@@ -104,7 +104,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         observation = self._observation.astype(np.float32)
         if self._chart:
             self._chart.add(info["time"], observation, action)
-        reward = values[-1] if task.reward is None else float(task.own_reward(info, ()))
+        reward = values[-1] if task.reward is None else float(task.own_reward(info, values[-1]))
         return observation, reward, False, self._steps >= task.steps, info
 
     def render(self) -> NDArray[np.uint8] | None:

@@ -1,5 +1,6 @@
 """What an environment's options come to: the compiled plant, its scaling, and how an episode starts."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
@@ -16,7 +17,7 @@ from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
 from bsm_env.envs.reward import Reward, sludge_in_stock, with_sludge_and_OCI
 from bsm_env.envs.shaping import cost_ahead
-from bsm_env.errors import InputError, look_up, number
+from bsm_env.errors import InputError, look_up, number, unknown_name
 from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
@@ -85,16 +86,27 @@ class Task:
             raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
         return values
 
-    def own_reward(self, info: Mapping[str, Any], shape: tuple[int, ...]) -> Any:
+    def own_reward(self, info: Mapping[str, Any], default: Any) -> Any:
+        """The user's reward, in the shape of the ``default`` one."""
         assert self.reward is not None
-        reward = self.reward(info)
+        terms, shape = {**info, "reward": default}, np.shape(default)
+        in_batch = " In a batch, each entry of info is an array with a value for each environment." * bool(
+            shape
+        )
         try:
-            if reward is not None:
-                return np.broadcast_to(np.asarray(reward, np.float64), shape).copy()
-        except (TypeError, ValueError):
-            pass
-        wanted = f"a number for each of the {shape[0]} environments" if shape else "a number"
-        raise InputError(f"The reward function must return {wanted}, not {reward!r}.")
+            answer = self.reward(terms)
+        except KeyError as error:
+            raise unknown_name(
+                "entry of info", error.args[0], terms, "The docs' page on environments lists them."
+            ) from error
+        except ValueError as error:
+            raise InputError(f"The reward function failed: {error}.{in_batch}") from error
+        with contextlib.suppress(TypeError, ValueError):
+            reward = np.array(answer, np.float64)
+            if reward.shape == shape and np.isfinite(reward).all():
+                return reward
+        wanted = f"a finite number for each of the {shape[0]} environments" if shape else "a finite number"
+        raise InputError(f"The reward function must return {wanted}, not {answer!r}.{in_batch}")
 
     def start(self, random: np.random.Generator) -> LaneState:
         """A warmed-up plant, with an episode's weather and noise."""
@@ -167,8 +179,8 @@ class Task:
         self.rows = Rows(
             slice(len(observed)), slice(len(observed), len(observed) + len(info)), len(observed) + len(info)
         )
-        reward = self.options.reward
-        earned = reward(info, self.plant.task.typical_cost, 96 * days) if isinstance(reward, Reward) else 0
+        reward = self.options.reward if isinstance(self.options.reward, Reward) else Reward()
+        earned = reward(info, self.plant.task.typical_cost, 96 * days)
         return (
             observed | info | {"reward": earned} | {f"{name}.total": total for name, total in totals.items()}
         )

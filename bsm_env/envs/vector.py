@@ -119,11 +119,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         for lane, chart in enumerate(self._charts):
             chart.add(info["time"][lane], observations[lane], actions[lane])
 
-        rewards = (
-            self._outputs[task.rows.reward].copy()
-            if task.reward is None
-            else task.own_reward(info, (self.num_envs,))
-        )
+        rewards = self._outputs[task.rows.reward].copy()
+        if task.reward is not None:
+            rewards = task.own_reward(info, rewards)
         masks = np.ones((len(info), self.num_envs), bool)
         if self._any_ended:  # those lanes spend this step on their reset
             ended = self._steps > self._last_step

@@ -47,6 +47,10 @@ def resolve(plant: Plant, controller: Controller) -> Any:
             for name, load in named_agents().items():
                 if name == controller or (name.startswith(".") and str(controller).lower().endswith(name)):
                     return load()() if name == controller else load()(controller)
+        if str(controller).lower().endswith(".zip"):
+            raise InputError(
+                "Load a Stable-Baselines3 model in Python, and give it to evaluate(model, env=env)."
+            )
         return plant.strategy(controller, others=[name for name in named_agents() if name[0] != "."])
     if isinstance(controller, type):
         raise InputError(f"Give an instance of the controller, {controller.__name__}(), and not its class.")

@@ -119,6 +119,17 @@ def doubts(
     return found
 
 
+def stuck(loop: str, target: str, commands: Array, limits: tuple[float, float]) -> list[str]:
+    """A doubt about a loop that does nothing for days on end."""
+    return [
+        f"{loop} held {target} at {limit:g} nearly all the time. Check the sign of its gain, and whether its "
+        "set-point is within reach."
+        for limit in limits
+        if len(commands) > 5 * ROWS_PER_DAY
+        and np.mean(np.abs(commands - limit) < 0.01 * np.ptp(limits)) > 0.98
+    ]
+
+
 def _violations(above: "np.typing.NDArray[np.bool_]") -> dict[str, float]:
     return {
         "days": float(above.sum() / ROWS_PER_DAY),

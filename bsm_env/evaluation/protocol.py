@@ -10,10 +10,11 @@ from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.single import PlantEnv
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.evaluation.agents import Brief, Controller, split
-from bsm_env.evaluation.policies import as_controller
+from bsm_env.evaluation.policies import Interface
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
+from bsm_env.evaluation.trained import Trained
 from bsm_env.evaluation.trial import Progress, Trial, Variant
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -66,14 +67,16 @@ def evaluate(
         tolerance: the largest error of one step, as a share of each state's scale.
         env: the environment in which the controller was trained, if it is a function from observation to
             action, or a Stable-Baselines3 model. It gives the names, scaling, wrappers, settings and plant, but
-            not the sensors or the influent.
+            not the sensors or the influent. By default a model's own.
         progress: is called with the share of the run that is done.
     """
     if env is None and hasattr(controller, "predict"):
-        env = PlantEnv(plant=plant or "bsm1")
+        env = getattr(controller, "env", None) or PlantEnv(plant=plant or "bsm1")
     if env is not None:
-        controller, plant = as_controller(controller, env), plant or env.unwrapped.options.plant
-        settings = {**(env.unwrapped.options.settings or {}), **(settings or {})}
+        trained, name = Trained(controller, env), getattr(controller, "__name__", type(controller).__name__)
+        options = trained.plain.options
+        controller = Interface.of(trained).controller(trained, name, options.strategy)
+        plant, settings = plant or options.plant, {**(options.settings or {}), **(settings or {})}
     plant = get_plant(plant or "bsm1")
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE

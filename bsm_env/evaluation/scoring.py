@@ -23,12 +23,17 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         name: criteria.movement(samples.get(f"{name}.command", samples[name]), signed=not long_term)
         for name in recording.moved
     }
-    controls, loops = {}, {}
+    controls, loops, doubts = {}, {}, list(recording.doubts)
     for loop in recording.loops:
         if loop.name in assembly.controlled:
             controls[loop.name] = signal = assembly.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
             loops[loop.name] = errors | handles[loop.target]
+            target, commands = (
+                assembly.targets[loop.target],
+                samples.get(f"{loop.target}.command", samples[loop.target]),
+            )
+            doubts += criteria.stuck(loop.name, loop.target, commands, (target.low, target.high))
 
     indices = criteria.indices(samples, plant)
     totals = {
@@ -41,7 +46,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         controllers=loops,
         handles=handles,
         valid=totals["outside_validity"] == 0,
-        warnings=list(criteria.doubts(indices, totals, samples["sludge_stock"])),
+        warnings=[*criteria.doubts(indices, totals, samples["sludge_stock"]), *doubts],
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),

@@ -1,7 +1,6 @@
 """Running a plant through a scenario, and recording it every 15 minutes."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -10,12 +9,12 @@ import numpy as np
 
 from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
-from bsm_controllers.sampled import Readings, interval_seconds
 from bsm_env.assembly import Assembly, Setup, without
 from bsm_env.engine.batch import Batch
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.system import System
-from bsm_env.errors import InputError, look_up, number, whole_number
+from bsm_env.errors import look_up, whole_number
+from bsm_env.evaluation.operator import Operator
 from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Scenario, Stage
 from bsm_env.simulation import Rest, every_signal, running_totals
 
@@ -46,6 +45,7 @@ class Recording:
     loops: Sequence[Loop]  # those that were not overridden throughout
     read: Sequence[str]  # the signals that a loop or the sampled controller has read
     moved: Sequence[str]  # the targets that either has written
+    doubts: Sequence[str]  # about what the sampled controller wrote
 
 
 class Trial:
@@ -110,7 +110,9 @@ class Trial:
             for v in variants
         ]
         records = np.empty((len(variants), end // SAMPLE_SECONDS + 1, len(self.system.output_names)))
-        operator = _Operator(self, self.controller, batch, self._observed) if self.controller else None
+        operator = (
+            Operator(self.assembly, self.controller, batch, self._observed) if self.controller else None
+        )
 
         def report(clock: float) -> None:
             if progress:
@@ -142,7 +144,10 @@ class Trial:
         }
         moved = {*(loop.target for loop in loops), *(operator.written if operator else ())}
         in_order = [name for name in self.assembly.targets if name in moved]
-        return [Recording(each, loops, sorted(read), in_order) for each in series]
+        return [
+            Recording(each, loops, sorted(read), in_order, operator.doubts() if operator else ())
+            for each in series
+        ]
 
 
 def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
@@ -156,63 +161,3 @@ def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable
         count = min(_SAMPLES_PER_CALL, records.shape[1] - sample)
         records[:, sample : sample + count] = batch.advance(SAMPLE_SECONDS, count)
         report((sample + count - 1) * SAMPLE_SECONDS)
-
-
-class _Operator:
-    """Stands between a sampled controller and the plant: it shows the readings and checks the commands."""
-
-    def __init__(
-        self, trial: Trial, controller: SampledController, batch: Batch, observed: Sequence[str]
-    ) -> None:
-        self._controller, self._batch, self._observed = controller, batch, observed
-        self._interval = interval_seconds(controller.interval_minutes)
-        self._defaults = dict(
-            zip(
-                trial.system.model.inputs,
-                trial.system.parameter_vector(trial.setup.all_settings),
-                strict=True,
-            )
-        )
-        self._slots = {
-            name: batch.slots_of([each for each in (name, f"{name}.manual") if each in self._defaults])
-            for name in (trial.assembly.targets if controller.actions is None else controller.actions)
-        }
-        self.read: set[str] = set()
-        self.written: set[str] = set()
-        if callable(reset := getattr(controller.act, "reset", None)):
-            reset()
-
-    def run(self, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
-        """A sample that falls on a control instant is taken after the new commands."""
-        clock, outputs = stage.start, self._batch.advance(0)[0, 0]
-        while True:
-            if clock < stage.end and (clock == stage.start or clock % self._interval == 0):
-                self._act(clock, outputs)
-                outputs = self._batch.advance(0)[0, 0]
-            if clock >= 0 and clock % SAMPLE_SECONDS == 0:
-                records[clock // SAMPLE_SECONDS] = outputs
-            if clock % SECONDS_PER_DAY == 0:
-                report(clock)
-            if clock == stage.end:
-                return
-            seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
-            clock, outputs = clock + seconds, self._batch.advance(seconds)[0, 0]
-
-    def _act(self, clock: int, outputs: Array) -> None:
-        day, name = clock / SECONDS_PER_DAY, self._controller.name
-        values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
-        commands = self._controller.act(Readings(day, values, self.read))
-        if not isinstance(commands, Mapping | None):
-            raise InputError(
-                f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}. "
-                "An agent that returns an array needs its environment, as in evaluate(agent, env=env)."
-            )
-        for target, value in (commands or {}).items():
-            slots = look_up("handle or set-point", target, self._slots)
-            if value is None:
-                self._batch.write(slots, np.array([self._defaults[target], 0.0][: len(slots)]))
-                continue
-            if not (isinstance(value, float) and math.isfinite(value)):
-                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value)
-            self._batch.write(slots, np.array([value, 1.0][: len(slots)]))
-            self.written.add(target)

@@ -39,7 +39,8 @@ class Sensor:
     """An instrument on one signal: lag, then drift and noise, range, faults, sampling and delay.
 
     Args:
-        kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D or ideal.
+        kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D or ideal. By default that of
+            the signal's realistic sensor.
         low, high: the measuring range. By default the signal's; an ideal sensor has none.
         noise: the standard deviation, in the signal's unit. By default 2.5 % of the range.
         response_minutes: the time to 90 % of a step, or 0 for no lag.
@@ -50,7 +51,7 @@ class Sensor:
         faults: each a `Fault` or `RandomFaults`.
     """
 
-    kind: str = "A"
+    kind: str | None = None
     _: KW_ONLY
     low: float | None = None
     high: float | None = None
@@ -63,7 +64,7 @@ class Sensor:
     faults: Faults = ()
 
     def __post_init__(self) -> None:
-        look_up("sensor class", self.kind, CLASSES)
+        look_up("sensor class", "A" if self.kind is None else self.kind, CLASSES)
         for field in ("noise", "response_minutes", "interval_minutes", "delay_minutes"):
             if getattr(self, field) is not None:
                 number(f"A sensor's {field}", getattr(self, field), low=0)
@@ -82,7 +83,10 @@ class Sensor:
         return self.kind != "ideal" or bool(self.noise)
 
     def deviation(self, span: tuple[float, float]) -> float:
-        return CLASSES[self.kind].noise_share * (span[1] - span[0]) if self.noise is None else self.noise
+        return self._class.noise_share * (span[1] - span[0]) if self.noise is None else self.noise
+
+    def or_of_class(self, kind: str | None) -> "Sensor":
+        return self if self.kind else replace(self, kind=kind)
 
     def smoothed(self) -> "Sensor":
         return _Smoothed(**vars(replace(self, noise=0.0, drift=0.0, faults=())))
@@ -95,7 +99,7 @@ class Sensor:
 
     def read(self, model: Model, signal: str, true: Value, span: tuple[float, float], noise: Value) -> Value:
         """The reading of ``true``, given the measuring range and noise of standard deviation 1."""
-        standard, value = CLASSES[self.kind], true
+        standard, value = self._class, true
         if response := self._given_or_standard("response_minutes"):
             response = model.parameter(f"{signal}.response_minutes", response, "min", POSITIVE)
             tau = response / MINUTES_PER_DAY / RESPONSE_OVER_TAU[standard.order]
@@ -110,6 +114,10 @@ class Sensor:
             value = Condition(model, signal, self.faults, span).distort(value)
         return self._sample(model, signal, value)
 
+    @property
+    def _class(self) -> SensorClass:
+        return CLASSES[self.kind or "A"]
+
     def _sample(self, model: Model, signal: str, value: Value) -> Value:
         interval, tick, stages = self._delay_line()
         if interval:
@@ -120,7 +128,7 @@ class Sensor:
 
     def _given_or_standard(self, field: str) -> float:
         given = getattr(self, field)
-        return getattr(CLASSES[self.kind], field) if given is None else given
+        return getattr(self._class, field) if given is None else given
 
     def _days_uncalibrated(self, model: Model) -> Value:
         seconds = model.clock - model.run_start

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -152,7 +153,8 @@ class Plant:
         known = {strategy.name: strategy for strategy in self.strategies}
         names = [name.strip() for name in choice.split("+")]
         for name in set(names) - known.keys():
-            raise unknown_name("controller", name, [*known, *others] if len(names) == 1 else known)
+            hint = f"For your own, write {name}:NAME." if Path(f"{name}.py").is_file() else ""
+            raise unknown_name("controller", name, [*known, *others] if len(names) == 1 else known, hint)
         return sum((known[name] for name in names[1:]), known[names[0]])
 
 

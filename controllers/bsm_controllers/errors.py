@@ -53,7 +53,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 
 def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
-    if number(name, value, low, high) % 1:
+    if isinstance(value, list | tuple) or number(name, value, low, high) % 1:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     return int(value)
 

@@ -39,6 +39,11 @@ def from_control(
             f"set-points and {len(targets)} targets."
         )
     own = None if isinstance(system.dt, bool) or not system.dt else 1440 * system.dt
+    if own and own > 360 and interval_minutes is None:
+        raise InputError(
+            f"Time is in days, so the system's dt of {system.dt:g} is {own:g} min. For one minute use dt=1/1440, "
+            "or confirm it with interval_minutes."
+        )
     minutes = interval_minutes or own or 1
     if own and abs(minutes - own) > 1e-6:
         raise InputError(f"The system's dt of {system.dt:g} d is {own:g} min, and not {minutes:g}.")

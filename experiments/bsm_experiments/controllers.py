@@ -1,17 +1,24 @@
 """A user's own controller, from ``module:object`` or ``file.py:object``."""
 
+import contextlib
 import copy
+import functools
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import os
 import sys
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from bsm_env.errors import InputError, unknown_name
+from bsm_env.errors import InputError, look_up, unknown_name
+
+ARGUMENT = "controller."
+"""Begins the name of a setting that goes to a user's controller, and not to the plant."""
 
 _OWN_PACKAGES = {"bsm_env", "bsm_controllers", "bsm_agents", "bsm_experiments"}
 
@@ -38,14 +45,15 @@ def load_module(text: str, folder: str | None = None) -> ModuleType:
         raise InputError(f"Cannot import {source!r} for the controller {text}: {describe(error)}") from error
 
 
+def is_users_file(file: str) -> bool:
+    """Whether it is neither installed nor part of bsm-env."""
+    installed = (f"{sys.prefix}{os.sep}", f"{sys.base_prefix}{os.sep}", "<")
+    return not file.startswith(installed) and not {"site-packages", *_OWN_PACKAGES} & set(Path(file).parts)
+
+
 def describe(error: Exception) -> str:
     """An error in one line, with the last place in the user's own code."""
-    installed = (sys.prefix, sys.base_prefix, "<")
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(installed) and not _OWN_PACKAGES & set(Path(frame.filename).parts)
-    ]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else text
 
@@ -67,19 +75,47 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def load_controller(text: str, folder: str | None = None) -> Any:
+def split_settings(settings: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+    """Those for the plant, and the controller's arguments."""
+    arguments = {name.removeprefix(ARGUMENT): v for name, v in settings.items() if name.startswith(ARGUMENT)}
+    return {name: value for name, value in settings.items() if not name.startswith(ARGUMENT)}, arguments
+
+
+def load_controller(
+    text: str, folder: str | None = None, arguments: Mapping[str, float] | None = None
+) -> Any:
     """A name or a path as it is, or a fresh copy of the object that the text names."""
     if not names_an_object(text):
+        for name in arguments or {}:
+            raise InputError(
+                f"{ARGUMENT}{name} is for a controller of your own, and {text} takes no arguments."
+            )
         return text
     module, name = load_module(text, folder), text.rpartition(":")[2]
     if not hasattr(module, name):
         raise unknown_name(
             f"object in {text.rpartition(':')[0]}", name, [each for each in dir(module) if each[0] != "_"]
         )
-    found = getattr(module, name)
-    try:
-        return found() if isinstance(found, type) else copy.deepcopy(found)
-    except TypeError as error:
-        if isinstance(found, type):
-            raise InputError(f"Cannot make a {name}() ({error}). Name an instance of it instead.") from error
-        return found  # it holds something that cannot be copied
+    return fresh(getattr(module, name), arguments or {})
+
+
+def fresh(controller: Any, arguments: Mapping[str, float]) -> Any:
+    """An instance of a class, a function with keywords, or a copy of an object with other attributes."""
+    values = {name: int(value) if value % 1 == 0 else value for name, value in arguments.items()}
+    if isinstance(controller, type):
+        try:
+            return controller(**values)
+        except TypeError as error:
+            raise InputError(
+                f"Cannot make a {controller.__name__} ({error}). Set its arguments as {ARGUMENT}NAME."
+            ) from error
+    if inspect.isfunction(controller):
+        for name in values:
+            look_up(f"argument of {controller.__name__}", name, inspect.signature(controller).parameters)
+        return functools.wraps(controller)(functools.partial(controller, **values)) if values else controller
+    with contextlib.suppress(TypeError):  # it may hold something that cannot be copied
+        controller = copy.deepcopy(controller)
+    for name, value in values.items():
+        look_up(f"attribute of {type(controller).__name__}", name, dict.fromkeys(dir(controller)))
+        object.__setattr__(controller, name, value)
+    return controller

@@ -10,6 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from bsm_env import PlantVectorEnv
 from bsm_env.errors import whole_number
 
+_SCORES = ("EQI", "OCI", "violations")
+
 
 class PlantVecEnv(VecEnv):
     def __init__(self, num_envs: int, history: int, **options: Any) -> None:
@@ -33,9 +35,13 @@ class PlantVecEnv(VecEnv):
         self._stack = np.hstack([self._stack[:, self._width :], observations])
         self._returns += rewards
         self._lengths += 1
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        source = info.get("final_info", info)
+        scores = (np.where(truncated, source[name], info[name]).tolist() for name in _SCORES)
+        infos: list[dict[str, Any]] = [
+            dict(zip(_SCORES, lane, strict=True)) for lane in zip(*scores, strict=True)
+        ]
         for lane in np.flatnonzero(truncated):
-            infos[lane] = {
+            infos[lane] |= {
                 # Only with both of these does Stable-Baselines3 go on counting the value beyond a time-out.
                 "terminal_observation": np.append(self._stack[lane, : -self._width], info["final_obs"][lane]),
                 "TimeLimit.truncated": True,

@@ -19,12 +19,19 @@ from bsm_env.engine.maths import Array
 from bsm_env.errors import InputError, check_format, look_up
 from bsm_env.evaluation.agents import Brief
 from bsm_env.evaluation.policies import Interface
+from bsm_env.evaluation.trained import Trained
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant
 from bsm_env.storage import write_atomically
 
 FORMAT = 1
-_ACTIVATIONS: dict[str, Any] = {"Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0), "": lambda x: x}
+_ACTIVATIONS: dict[str, Any] = {
+    "Tanh": np.tanh,
+    "ReLU": lambda x: np.maximum(x, 0),
+    "Hardtanh": lambda x: x.clip(-1, 1),
+    "": lambda x: x,
+}
+_SCORE_IT_WHOLE = "Score it with evaluate(model, env=env)."
 
 Layer = tuple[Array, Array, str]
 """Weights as ``[output, input]``, biases, and the activation's name."""
@@ -53,43 +60,35 @@ class Policy:
         plant = brief.plant
         if plant.name != self.plant:
             raise InputError(
-                f"The policy {self.name} was trained on {self.plant}, not {plant.name}. Give --plant {self.plant}."
+                f"The policy {self.name!r} was trained on {self.plant}, not {plant.name}. Choose that plant."
             )
         setup = Setup(plant, plant.strategy(self.interface.strategy))
         targets = Assembly(setup, manual=list(self.interface.actions)).targets
         for name, (low, high) in self.interface.actions.items():
             if high <= targets[name].low or low >= targets[name].high:
                 raise InputError(
-                    f"The policy {self.name} moves {name} from {low:g} to {high:g}, outside this plant's range."
+                    f"The policy {self.name!r} moves {name} from {low:g} to {high:g}, outside this plant's range."
                 )
         return self.interface.controller(self, self.name, self.strategy_for(plant))
 
     @classmethod
-    def from_sb3(cls, model: Any, env: Any, *, history: int = 1, normaliser: Any = None) -> "Policy":
+    def from_sb3(cls, model: Any, env: Any = None) -> "Policy":
         """The deterministic actor of a PPO, A2C, SAC or TD3 ``MlpPolicy`` that was trained in ``env``.
 
-        The running means of a ``VecNormalize`` are folded into the first layer, so they cannot get lost.
+        ``env`` is by default the model's own. The statistics of a ``VecNormalize`` go into the layers, so they
+        cannot get lost.
         """
-        policy = model.policy
-        if hasattr(policy, "mlp_extractor"):
-            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        else:
-            actor = policy.actor
-            modules = [*actor.latent_pi, actor.mu, "Tanh"] if hasattr(actor, "latent_pi") else list(actor.mu)
-        layers: list[Layer] = []
-        for module in modules:
-            if hasattr(module, "weight"):
-                layers.append(
-                    (module.weight.detach().double().numpy(), module.bias.detach().double().numpy(), "")
-                )
-            else:
-                activation = module if isinstance(module, str) else type(module).__name__
-                look_up("activation", activation, _ACTIVATIONS)
-                layers[-1] = (*layers[-1][:2], activation)
-        if normaliser is not None:
-            weights = layers[0][0] / np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
-            layers[0] = weights, layers[0][1] - weights @ normaliser.obs_rms.mean, layers[0][2]
-        return cls(layers, Interface.of(env, history), get_plant(env.unwrapped.options.plant).name)
+        trained = Trained(model, model.get_env() if env is None else env)
+        interface, layers = Interface.of(trained), _layers_of(model)
+        inputs = interface.history * len(interface.observations)
+        if trained.normaliser is not None:
+            layers = _normalising(layers, trained.normaliser, inputs)
+        policy = cls(layers, interface, get_plant(trained.plain.options.plant).name)
+        for observation in np.random.default_rng(0).uniform(-1, 1, (8, inputs)).astype(np.float32):
+            theirs = np.clip(trained(observation), -1, 1)
+            if theirs.shape != layers[-1][1].shape or not np.allclose(policy(observation), theirs, atol=2e-3):
+                raise InputError(f"A policy file cannot hold this environment's wrappers. {_SCORE_IT_WHOLE}")
+        return policy
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NumPy archive. ``bsm run --controller`` takes it if its name ends in ``.npz``."""
@@ -137,6 +136,45 @@ class Policy:
             raise InputError(
                 f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote."
             ) from error
+
+
+def _layers_of(model: Any) -> list[Layer]:
+    policy = model.policy
+    actor: Any = getattr(policy, "actor", None)
+    modules: list[Any]
+    if hasattr(policy, "mlp_extractor"):
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net, *["Tanh"] * policy.squash_output]
+    elif hasattr(actor, "latent_pi"):
+        modules = [*actor.latent_pi, actor.mu, "Tanh"]
+    elif actor is not None:
+        modules = list(actor.mu)
+    else:
+        raise InputError(
+            f"A policy file holds PPO, A2C, SAC or TD3, not {type(model).__name__}. {_SCORE_IT_WHOLE}"
+        )
+    layers: list[Layer] = []
+    for module in modules:
+        if hasattr(module, "weight"):
+            layers.append(
+                (module.weight.detach().double().numpy(), module.bias.detach().double().numpy(), "")
+            )
+        else:
+            activation = module if isinstance(module, str) else type(module).__name__
+            look_up("activation", activation, _ACTIVATIONS, _SCORE_IT_WHOLE)
+            layers[-1] = (*layers[-1][:2], activation)
+    return layers
+
+
+def _normalising(layers: list[Layer], normaliser: Any, inputs: int) -> list[Layer]:
+    (weights, biases, activation), *rest = layers
+    statistics, limit = normaliser.obs_rms, normaliser.clip_obs
+    mean, deviation = (
+        np.resize(each, inputs) for each in (statistics.mean, np.sqrt(statistics.var + normaliser.epsilon))
+    )
+    if np.isinf(limit):
+        return [(weights / deviation, biases - weights / deviation @ mean, activation), *rest]
+    clipping = np.diag(1 / (limit * deviation)), -mean / (limit * deviation), "Hardtanh"
+    return [clipping, (limit * weights, biases, activation), *rest]
 
 
 class Shipped:

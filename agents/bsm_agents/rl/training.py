@@ -1,10 +1,12 @@
 """Training a policy on generated weather, with checkpoints, learning curves and the best policy kept."""
 
 import dataclasses
+import inspect
 import io
 import json
 import pickle
 import time
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -62,9 +64,8 @@ def train(
     require("Training", "stable_baselines3", "tensorboard")
     import torch
 
-    options = {"plant": plant, **_usual_options(get_plant(plant))} | {
-        k: v for k, v in options.items() if v is not None
-    }
+    given = {name: value for name, value in options.items() if value is not None}
+    options = {"plant": plant, **_usual_options(get_plant(plant), given.get("settings", {})), **given}
     described = {"algorithm": algorithm, "seed": whole_number("seed", seed, 0, 2**20), "num_envs": num_envs}
     described |= {"history": history, **options, "plant": get_plant(plant).source or get_plant(plant).name}
     threads = torch.get_num_threads()
@@ -78,11 +79,12 @@ def train(
     return Policy.load(Path(out, "policy.npz"))
 
 
-def _usual_options(plant: Plant) -> dict[str, Any]:
+def _usual_options(plant: Plant, settings: Mapping[str, float]) -> dict[str, Any]:
     """The sludge return stays with the strategy: its gain comes weeks later than an agent looks ahead."""
     air = [name for name in usual_actions(plant) if name not in ("Qa", "Qr")]
     oxygen = [f"tank{number}.SO" for number in range(2, len(air) + 1)]
     middle = f"tank{(len(air) + 1) // 2}.SNH"
+    muA = settings.get("muA", plant.kinetics.muA)
     has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
     return {
         "actions": list(dict.fromkeys([*air, *plant.task.actions])),
@@ -92,12 +94,17 @@ def _usual_options(plant: Plant) -> dict[str, Any]:
         "strategy": "abac" if has_abac else "default",
         "episode_days": 14,
         "reward": TRAINING_REWARD,
-        "randomise": {"muA": (0.95 * plant.kinetics.muA, 1.05 * plant.kinetics.muA)},
+        "randomise": {"muA": (0.95 * muA, 1.05 * muA)},
     }
 
 
 def _stable_name(value: Any) -> str:
-    return getattr(value, "__qualname__", None) or repr(value)
+    """The same in every process, and different for two functions of one name."""
+    if not inspect.isfunction(value):
+        return getattr(value, "__qualname__", None) or repr(value)
+    code = value.__code__
+    body = code.co_code, code.co_names, [each for each in code.co_consts if not inspect.iscode(each)]
+    return f"{value.__qualname__} {zlib.crc32(repr(body).encode()):x}"
 
 
 class _Run:
@@ -155,8 +162,8 @@ class _Run:
         return np.mean([[lane["parameters"][f"{name}.action"] for name in ranges] for lane in lanes], axis=0)
 
     def _checkpoint(self, seconds: float) -> None:
-        model, history = self._model, self._described["history"]
-        policy = Policy.from_sb3(model, self._held_out, history=history, normaliser=self._env)
+        model = self._model
+        policy = Policy.from_sb3(model, self._env)
         scores = {
             "steps": model.num_timesteps,
             "seconds": round(seconds, 1),
@@ -190,6 +197,10 @@ class _Run:
     def _read_checkpoint(self) -> dict[str, Any] | None:
         path = self._folder / "checkpoint.pickle"
         if not path.exists():
+            if (self._folder / "policy.npz").exists():
+                raise InputError(
+                    f"{self._folder} holds a policy.npz but no run to resume. Train in another folder."
+                )
             return None
         try:
             stored = pickle.loads(path.read_bytes())

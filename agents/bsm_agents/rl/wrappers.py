@@ -27,7 +27,10 @@ class ConstraintCost(gym.Wrapper[Any, Any, Any, Any]):
 
 
 class VectorReward(gym.Wrapper[Any, Any, Any, Any]):
-    """For multi-objective RL, as MO-Gymnasium expects it: the reward is minus each of ``terms`` of ``info``."""
+    """For multi-objective RL, as MO-Gymnasium expects it: the reward is minus each of ``terms`` of ``info``.
+
+    Those are means, which do not grow with the length of a step.
+    """
 
     def __init__(self, env: gym.Env[Any, Any], terms: Sequence[str] = ("EQI", "OCI", "violations")) -> None:
         super().__init__(env)

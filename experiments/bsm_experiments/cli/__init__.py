@@ -104,7 +104,7 @@ def steady(
 @app.command("list")
 def list_(
     what: Annotated[
-        str | None, Argument(help="plants, controllers, influents, handles, signals or parameters.")
+        str | None, Argument(help="plants, controllers, loops, influents, handles, signals or parameters.")
     ] = None,
     plant: Plant = "bsm1",
     controller: Controller = "default",
@@ -157,7 +157,9 @@ def tune(
     vary: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="A setting to optimise too. May be repeated.")
     ] = None,
-    candidates: Annotated[int, Option(help="How many settings to try.")] = 320,
+    candidates: Annotated[
+        int, Option(help="How many settings to try. K and Ti vary tenfold either way.")
+    ] = 320,
     influent: Annotated[
         list[str] | None, Option(metavar="NAME|FILE", help="The weather to tune on. May be repeated.")
     ] = None,
@@ -235,6 +237,9 @@ def train(
         ),
     ] = None,
     history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
+    interval_minutes: Annotated[float | None, Option(help="The length of a step. By default 15.")] = None,
+    episode_days: Annotated[float | None, Option(help="By default 14.")] = None,
+    num_envs: Annotated[int, Option(help="How many plants run side by side.")] = 64,
 ) -> None:
     """Train an agent on generated weather, and score it. Needs the extra [rl]."""
     from bsm_experiments.commands import arguments
@@ -253,6 +258,9 @@ def train(
         sensors=sensors,
         settings=arguments.settings(settings) or None,
         history=history,
+        interval_minutes=interval_minutes,
+        episode_days=episode_days,
+        num_envs=num_envs,
     )
 
 

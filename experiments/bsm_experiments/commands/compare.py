@@ -6,7 +6,6 @@ import re
 import shlex
 import sys
 import tomllib
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -34,19 +33,17 @@ def compare(
             study, out, command=shlex.join(["bsm", *sys.argv[1:]]), progress=progress, **options
         )
 
-    failed = Counter((each.place["controller"], each.error) for each in comparison.failures)
-    for (controller, error), count in failed.most_common(20):
-        print(f"Failed: {count} run{'s' * (count > 1)} of {controller}: {error}", file=sys.stderr)
+    failed = len(comparison.failures)
+    for note in comparison.notes():
+        print(note, file=sys.stderr)
     if as_json:
         summary = json.loads(comparison.summary.to_json(orient="records", double_precision=15))
-        print_json(
-            {"format": 1, "new_runs": comparison.new_runs, "failed": failed.total(), "summary": summary}
-        )
+        print_json({"format": 1, "new_runs": comparison.new_runs, "failed": failed, "summary": summary})
         return not failed
     if comparison.records:
         table = leaderboard(comparison, comparison.summary)[:60]
         print_table(list(table[0]), (list(row.values()) for row in table))
-    stored = len(comparison.records) + failed.total() - comparison.new_runs
+    stored = len(comparison.records) + failed - comparison.new_runs
     say(f"Ran {comparison.new_runs}, and reused {stored}. Open {out / 'report.html'}")
     return not failed
 

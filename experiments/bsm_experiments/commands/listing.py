@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from bsm_controllers import PI
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.errors import look_up
 from bsm_env.evaluation.agents import named_agents, strategy_of
@@ -24,7 +25,7 @@ def show(what: str | None, plant_name: str, controller: str, as_json: bool) -> N
         print_json(tables)
         return
     for topic, rows in tables.items():
-        if what or topic not in ("signals", "parameters"):
+        if rows and (what or topic not in ("loops", "signals", "parameters")):
             print_table([topic, *list(rows[0])[1:]], (list(row.values()) for row in rows))
         else:
             say(f"{len(rows)} {topic}: bsm list {topic}")
@@ -36,6 +37,16 @@ def _controllers(assembly: Assembly) -> Rows:
         name: (load().__doc__ or "").split("\n")[0] for name, load in named_agents().items() if name[0] != "."
     }
     return [{"name": name, "description": text} for name, text in described.items()]
+
+
+def _loops(assembly: Assembly) -> Rows:
+    return [
+        {"name": loop.name, "controller": strategy.name}
+        | {key: getattr(loop, key) for key in ("signal", "target", "setpoint", "K", "Ti")}
+        for strategy in assembly.setup.plant.strategies
+        for loop in strategy.loops
+        if isinstance(loop, PI)
+    ]
 
 
 def _handles(assembly: Assembly) -> Rows:
@@ -65,6 +76,7 @@ def _parameters(assembly: Assembly) -> Rows:
 _TOPICS: dict[str, Callable[[Assembly], Rows]] = {
     "plants": lambda _: [{"name": name, "description": each.description} for name, each in PLANTS.items()],
     "controllers": _controllers,
+    "loops": _loops,
     "influents": lambda _: [
         {"name": name, "origin": "official file" if name in sources.OFFICIAL_NAMES else "generated"}
         for name in sources.NAMES

@@ -13,7 +13,7 @@ from bsm_env.plants import get_plant
 from bsm_experiments import published
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
-from bsm_experiments.controllers import load_controller
+from bsm_experiments.controllers import load_controller, split_settings
 
 _FILES = ("result.npz", "result.json", "series.csv", "plot.png", "report.html")
 _CRITERIA = {
@@ -42,8 +42,10 @@ def run(
         plant = get_plant(options["plant"])
         base = official_or_synthetic(plant.procedure.influent) if is_default else options["influent"]
         options["influent"] = sum(disturbances, plant.influent(base))
+    options["settings"], own = split_settings(options["settings"] or {})
     with progress_bar("Simulating") as progress:
-        result = evaluate(load_controller(controller), progress=progress, **options)
+        result = evaluate(load_controller(controller, arguments=own), progress=progress, **options)
+    result.provenance["controller"]["arguments"] = own
     result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
     if out:
         _save(result, out)

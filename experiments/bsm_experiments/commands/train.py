@@ -24,4 +24,13 @@ def train(
     say(
         f"The best policy, from step {scores['steps']}, is {out / 'policy.npz'}. curve.png shows the learning.\n"
     )
-    run.run(str(out / "policy.npz"), False, None, False, [], plant=options["plant"], influent=None)
+    run.run(
+        str(out / "policy.npz"),
+        False,
+        None,
+        False,
+        [],
+        plant=options["plant"],
+        influent=None,
+        settings=options["settings"],
+    )

@@ -1,13 +1,14 @@
 """``bsm tune``"""
 
 import math
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import bsm_env
 from bsm_controllers import save_strategy
-from bsm_env.analysis.tuning import Performance
+from bsm_env.analysis.bench import Performance
 from bsm_env.errors import InputError
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
@@ -54,14 +55,30 @@ def tune(
         return
     if process := tuned.process:
         say(
-            f"Step test: gain {process.gain:.4g}, time constant {1440 * process.tau:.1f} min, "
-            f"delay {1440 * process.delay:.1f} min\n"
+            f"Step test: gain {process.gain:.4g}, time constant {process.tau:.3g} d ({1440 * process.tau:.1f} min), "
+            f"delay {process.delay:.3g} d ({1440 * process.delay:.1f} min)\n"
         )
-    print_table(["", "before", "after"], ([name, before[name], after[name]] for name in before))
-    say("Scores are means over noise that the tuning has not seen. Margins hold at the steady state.")
+    units = {name: " (d)" * name.endswith((".Ti", ".Tt")) for name in before}
+    print_table(["", "before", "after"], ([name + units[name], before[name], after[name]] for name in before))
     say(
-        f"Wrote {', '.join(map(str, [out, *figures]))}. Try it: bsm run --plant {options['plant']} --controller {out}"
+        f"Scores are means on {', '.join(tuned.influents)}, over noise that the tuning has not seen. "
+        "Margins hold at the steady state."
     )
+    again = [
+        "bsm",
+        "run",
+        "--plant",
+        options["plant"],
+        "--controller",
+        str(out),
+        "--sensors",
+        options["sensors"],
+    ]
+    kept = {*tuned.strategy.settings, *(loop.name for loop in tuned.strategy.loops)}
+    for name, value in options["settings"].items():
+        again += ["--set", f"{name}={value:g}"] * kept.isdisjoint({name, name.partition(".")[0]})
+    say(f"Wrote {', '.join(map(str, [out, *figures]))}. Score it on the plant's usual influent:")
+    say(shlex.join(again))
 
 
 def _bounds(texts: Sequence[str] | None) -> dict[str, tuple[float, float]]:
@@ -82,12 +99,14 @@ def _figures(performance: Performance) -> dict[str, Any]:
         figures |= {
             "IAE": performance.IAE,
             "movement": performance.movement,
-            "stable": "yes" if margins.is_stable else "NO",
+            "stable": "yes" if margins.stable else "NO",
         }
         sizes = {
             "gain margin": margins.gain,
             "phase margin (deg)": margins.phase,
             "peak sensitivity": margins.peak_sensitivity,
         }
-        figures |= {name: size if math.isfinite(size) else None for name, size in sizes.items()}
+        figures |= {
+            name: size if margins.stable and math.isfinite(size) else None for name, size in sizes.items()
+        }
     return figures

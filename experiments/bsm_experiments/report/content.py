@@ -1,6 +1,7 @@
 """What a report is made of: a row for each run, and their statistics."""
 
 import functools
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,6 +57,7 @@ class Record:
             ),
             "sees": ", ".join(name for name, is_set in flags.items() if is_set),
             "fallbacks": controller["counts"].get("fallbacks", 0),
+            "valid": result["valid"],
             "warnings": " ".join(result["warnings"]),
         }
         return cls(row, tuple(swept), series and {**result, "series": series})
@@ -63,7 +65,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Failure:
-    place: Mapping[str, str]
+    place: Mapping[str, Any]
     seed: int
     error: str
 
@@ -122,9 +124,13 @@ class Comparison:
         numbers = (
             runs.loc[:, "IQI":].select_dtypes("number").columns.drop(["EQI of baseline", "OCI of baseline"])
         )
-        rows = []
+        rows, failed = (
+            [],
+            Counter(tuple(each.place[key] for key in (*case, "controller")) for each in self.failures),
+        )
         for keys, group in runs.groupby([*case, "controller"], sort=False):
             row = dict(zip([*case, "controller"], keys, strict=True)) | {"runs": len(group)}
+            row |= {"failed runs": failed[keys], "invalid runs": int((~group["valid"]).sum())}
             for index in ("EQI", "OCI"):
                 change = 100 * (group[index] / group[f"{index} of baseline"] - 1).dropna()
                 row |= {
@@ -132,18 +138,35 @@ class Comparison:
                     f"{index} ±": _interval(group[index]),
                     f"{index} worst": group[index].max(),
                 }
-                row |= {f"{index} change %": change.mean(), f"{index} change ±": _interval(change)}
+                row |= {f"{index} change %": change.mean(), f"{index} change % ±": _interval(change)}
             row |= group[numbers].mean().to_dict()
             row |= {f"{name} worst": group[name].max() for name in numbers if name.endswith("over %")}
             row |= {name: max(group[name], key=len) for name in ("handles", "reads", "sees")}
             rows.append(row | {"runs with warnings": int((group["warnings"] != "").sum())})
         return pd.DataFrame(rows)
 
+    def notes(self) -> list[str]:
+        """What a reader of the tables must know: the runs that failed, and each controller's first warning."""
+        failed = Counter((each.place["controller"], each.error) for each in self.failures)
+        notes = [
+            f"Failed: {_runs(count)} of {name}: {error}" for (name, error), count in failed.most_common(20)
+        ]
+        warned: dict[str, list[str]] = defaultdict(list)
+        for record in self.records:
+            warned[record.row["controller"]] += [record.row["warnings"]] * bool(record.row["warnings"])
+        return notes + [
+            f"Warning in {_runs(len(texts))} of {name}: {texts[0]}" for name, texts in warned.items() if texts
+        ]
+
     def write(self, folder: Path) -> None:
         from bsm_experiments.report import page, tables
 
         tables.write(self, folder)
         page.write(self, folder / "report.html", figures_in=folder / "figures")
+
+
+def _runs(count: int) -> str:
+    return f"{count} run{'s' * (count > 1)}"
 
 
 def _interval(values: Any) -> float:

@@ -1,5 +1,6 @@
 """The static figures of one scenario. Importing this loads Matplotlib."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,11 +30,11 @@ def plain(name: str) -> str:
 def trade_off(rows: Any, colours: Mapping[str, str]) -> Figure:
     """EQI against OCI. The front joins the controllers that no other causal one beats on both."""
     figure, panel = _panel(4.2)
-    for name, own in rows.groupby("controller", sort=False):
+    for (name, own), marker in zip(rows.groupby("controller", sort=False), itertools.cycle("os^vP<>X*")):
         is_privileged = bool(own["sees"].iloc[0])
         panel.errorbar(
             *(own[column].fillna(0) for column in ("OCI", "EQI", "EQI ±", "OCI ±")),
-            fmt="D" if is_privileged else "o",
+            fmt="D" if is_privileged else marker,
             color=colours[name],
             mfc="white" if is_privileged else colours[name],
             ms=8 if len(own) == 1 else 4,

@@ -22,6 +22,7 @@ from bsm_experiments.report.tables import leaderboard
 
 _MOST_POINTS = 600_000  # in all time series together, which keeps the file under 10 MB
 _MOST_ROWS = 60
+_SUFFIXES = ("svg", "png", "pdf")
 _SERIES = {
     "influent.Q": "inflow (m³/d)",
     "effluent.SNH": "ammonium (g N/m³)",
@@ -39,6 +40,11 @@ def write(comparison: Comparison, path: Path, figures_in: Path | None = None) ->
     shown = [record for record in comparison.records if record.details]
     points = sum(len(values) for record in shown for values in (record.details or {})["series"].values())
     sections = []
+    for old in (
+        figures_in.glob("*") if figures_in else ()
+    ):  # those of an earlier report would pass for this one's
+        if re.fullmatch(rf"\d+-.*-(trade-off|sweep|costs|violations)\.({'|'.join(_SUFFIXES)})", old.name):
+            old.unlink()
     groups = comparison.summary.groupby(SCENARIO, sort=False) if comparison.records else ()
     for index, (scenario, rows) in enumerate(groups, start=1):
         own = [record for record in shown if tuple(record.row[key] for key in SCENARIO) == scenario]
@@ -46,7 +52,7 @@ def write(comparison: Comparison, path: Path, figures_in: Path | None = None) ->
         # A file's name is made of safe signs only, so that no name can lead out of the folder.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", f"{index}-{'-'.join(scenario)}")[:80]
         for kind, figure in drawn.items() if figures_in else ():
-            for suffix in ("svg", "png"):
+            for suffix in _SUFFIXES:
                 write_atomically(Path(figures_in or "", f"{stem}-{kind}.{suffix}"), _rendered(figure, suffix))
         sections.append(
             {
@@ -97,7 +103,7 @@ def _details(rows: Any) -> dict[str, Any]:
         worst |= {
             f"worst {limit} over (%)": f"{own[f'{limit} over % worst'].max():.1f}" for limit in ("SNH", "TN")
         }
-        used = {"handles": own["handles"].iloc[0], "sensors": own["reads"].iloc[0]}
+        used = {"handles": own["handles"].iloc[0], "reads": own["reads"].iloc[0]}
         doubts = {
             "warnings": str(own["runs with warnings"].sum()),
             "fallbacks": f"{own['fallbacks'].mean():g}",

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -99,7 +100,11 @@ class Study:
 
     def __post_init__(self) -> None:
         entrants = [_entrant(each) for each in _listed("controllers", self.controllers)]
-        distinct_names("controllers", (each.name for each in entrants))
+        for name, count in Counter(each.name for each in entrants).items():
+            if count > 1:
+                raise InputError(
+                    f"controllers lists {name!r} twice. Remove one, or give each a name of its own."
+                )
         object.__setattr__(self, "controllers", entrants)
         for key in ("plants", "sensors", *["influents"] * bool(self.influents)):
             distinct_names(key, map(str, _listed(key, getattr(self, key))))

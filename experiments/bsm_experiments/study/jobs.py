@@ -12,7 +12,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from bsm_controllers import Strategy
@@ -22,8 +21,9 @@ from bsm_env.evaluation.scenario import Scenario
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import Plant, get_plant
 from bsm_env.simulation import check_settings
-from bsm_experiments.controllers import load_controller, load_module, names_an_object
+from bsm_experiments.controllers import fresh, load_controller, load_module, names_an_object, split_settings
 from bsm_experiments.study.definition import GENERATED, Run, Study
+from bsm_experiments.study.own_code import OwnCode, pickle_with_parts
 
 _PLANT_DAYS_PER_JOB = 64 * 28
 _MOST_LANES = 64
@@ -44,6 +44,7 @@ class Job:
     group: str
     plant: Plant
     controller: Any  # a strategy, the text that names a controller, or a pickled one
+    code: OwnCode
     folder: str
     scenario: Scenario
     draws_weather: bool
@@ -87,28 +88,30 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
         runs = list(group)
         first, use = runs[0], runs[0].entrant.use
         plant, scenario = plant_of(first.plant), scenario_of(first.plant, first.influent)
-        controller, fingerprint = _prepare(plant, located(use) if isinstance(use, str) else use, study.folder)
+        settings = [_own_settings(run) for run in runs]
+        use = located(use) if isinstance(use, str) else use
+        controller, code, fingerprint = _prepare(plant, use, study.folder, split_settings(settings[0])[1])
         if isinstance(controller, Strategy):
-            setup = Setup(plant, controller, Instruments(first.sensors), first.settings)
-            check_settings(setup, also=[run.settings for run in runs])
+            check_settings(Setup(plant, controller, Instruments(first.sensors), settings[0]), also=settings)
         described = scenario.describe() | ({"influent": GENERATED} if first.influent == GENERATED else {})
         identity = _digest(
             metadata.version("bsm-env"), plant.source or plant.name, fingerprint, described, first.sensors
         )
         lanes = [
-            Lane(_digest(identity, run.seed, run.settings), run.seed, run.settings, run is first)
-            for run in runs
+            Lane(_digest(identity, run.seed, own), run.seed, own, run is first)
+            for run, own in zip(runs, settings, strict=True)
         ]
         yield (
             Job(
-                _digest(identity, first.settings),
+                _digest(identity, settings[0]),
                 plant,
                 controller,
+                code,
                 study.folder,
                 scenario,
                 first.influent == GENERATED,
                 first.sensors,
-                first.settings,
+                settings[0],
                 lanes,
                 study.timeout_seconds,
             ),
@@ -122,30 +125,36 @@ def _weather(plant: Plant, seed: int) -> Any:
     return replace(weather, name=f"synthetic-{GENERATED}")
 
 
-def _prepare(plant: Plant, use: Any, folder: str) -> tuple[Any, str]:
-    """The controller as a job carries it, and a text that changes when the controller does."""
-    is_text = isinstance(use, str)
-    chosen = resolve(plant, load_controller(use, folder) if is_text else use)
-    sources = [_source_of(chosen if inspect.isroutine(chosen) else type(chosen))]
-    if is_text and names_an_object(use):
-        sources.append(_source_of(load_module(use, folder)))
-    if isinstance(chosen, Strategy):
-        return chosen, _digest(repr(chosen), [_source_of(type(loop)) for loop in chosen.loops])
-    if not is_text:
-        return (pickled := cloudpickle.dumps(use)), _digest(hashlib.sha256(pickled).hexdigest(), sources)
-    if Path(use).is_file():
-        return use, hashlib.sha256(Path(use).read_bytes()).hexdigest()
-    return use, _digest(use, sources)
+def _prepare(plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]) -> tuple[Any, OwnCode, str]:
+    """The controller as a job carries it, its code, and a text that changes when the controller does."""
+    carried: Any = use
+    if isinstance(use, str):
+        chosen = resolve(plant, load_controller(use, folder, arguments))
+        parts = [load_module(use, folder)] if names_an_object(use) else []
+        text = hashlib.sha256(Path(use).read_bytes()).hexdigest() if Path(use).is_file() else use
+    else:
+        chosen = resolve(plant, fresh(use, arguments))
+        carried, parts = pickle_with_parts(use)
+        text = hashlib.sha256(carried).hexdigest()
+    if isinstance(chosen, Strategy) and not arguments:
+        carried, text = chosen, repr(chosen) + "".join(_source_of(type(loop)) for loop in chosen.loops)
+    elif hasattr(chosen, "strategy_for"):
+        chosen.strategy_for(plant)  # refuses a plant for which there is no policy
+    code = OwnCode.behind(parts)
+    return carried, code, _digest(text, code.identity)
 
 
-def _source_of(part: Any) -> str:
+def _source_of(kind: type) -> str:
     with contextlib.suppress(OSError, TypeError):
-        return (
-            inspect.getsource(part)
-            if not inspect.ismodule(part)
-            else Path(inspect.getfile(part)).read_bytes().hex()
-        )
+        return inspect.getsource(kind)
     return ""
+
+
+def _own_settings(run: Run) -> dict[str, float]:
+    """A sweep over the arguments of the user's controller passes the built-in ones and the strategies by."""
+    use = run.entrant.use
+    takes_arguments = names_an_object(use) if isinstance(use, str) else not isinstance(use, Strategy)
+    return run.settings if takes_arguments else {**run.entrant.settings, **split_settings(run.settings)[0]}
 
 
 def _digest(*parts: Any) -> str:

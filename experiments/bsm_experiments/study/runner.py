@@ -71,7 +71,7 @@ def compare(
                     "controller": run.entrant.name,
                 }
                 if lane.key in errors:
-                    failures.append(Failure(place, run.seed, errors[lane.key]))
+                    failures.append(Failure({**place, **run.swept}, run.seed, errors[lane.key]))
                 else:
                     records.append(Record.of(place, run.seed, run.swept, run.drawn, *store.read(lane.key)))
     comparison = Comparison(

@@ -21,7 +21,7 @@ from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments
-from bsm_experiments.controllers import describe, load_controller
+from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
 from bsm_experiments.report.content import series_to_show
 from bsm_experiments.study.jobs import Job, Lane
 
@@ -133,18 +133,25 @@ def _in_a_batch(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
 
 
 def _alone(job: Job, lane: Lane) -> bsm_env.Result:
-    scenario, controller = job.scenario_for(lane.seed), job.controller
-    return bsm_env.evaluate(
-        pickle.loads(controller)
-        if isinstance(controller, bytes)
-        else load_controller(controller, job.folder),
+    scenario, (settings, arguments) = job.scenario_for(lane.seed), split_settings(lane.settings)
+    job.code.forget()
+    if isinstance(job.controller, bytes):
+        job.code.restore_constants()
+        controller = fresh(pickle.loads(job.controller), arguments)
+    else:
+        controller = load_controller(job.controller, job.folder, arguments)
+    job.code.check_unchanged()
+    result = bsm_env.evaluate(
+        controller,
         plant=job.plant,
         influent=scenario.influent,
         warmup=scenario.warmup or "none",
         window=[sample / 96 for sample in scenario.window],
         sensors=job.sensors,
-        settings=lane.settings,
+        settings=settings,
         seed=lane.seed,
         record=(),
         any_flow=True,  # the plan has checked it
     )
+    result.provenance["controller"]["arguments"] = arguments
+    return result

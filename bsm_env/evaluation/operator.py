@@ -1,0 +1,93 @@
+"""Running a sampled controller against a plant."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from bsm_controllers import SampledController
+from bsm_controllers.sampled import Readings, interval_seconds
+from bsm_env.assembly import Assembly
+from bsm_env.engine.batch import Batch
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.errors import InputError, look_up, number
+from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Stage
+
+
+class Operator:
+    """Stands between a sampled controller and the plant: it shows the readings and checks the commands."""
+
+    def __init__(
+        self, assembly: Assembly, controller: SampledController, batch: Batch, observed: Sequence[str]
+    ) -> None:
+        self._controller, self._batch, self._observed = controller, batch, observed
+        self._interval = interval_seconds(controller.interval_minutes)
+        self._defaults = dict(
+            zip(
+                batch.system.model.inputs,
+                batch.system.parameter_vector(assembly.setup.all_settings),
+                strict=True,
+            )
+        )
+        self._slots = {
+            name: batch.slots_of([each for each in (name, f"{name}.manual") if each in self._defaults])
+            for name in (assembly.targets if controller.actions is None else controller.actions)
+        }
+        self.read: set[str] = set()
+        self.written: Counter[str] = Counter()
+        self._beyond: Counter[str] = Counter()
+        self._has_answered = False
+        self._targets = assembly.targets
+        if callable(reset := getattr(controller.act, "reset", None)):
+            reset()
+
+    def run(self, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
+        """A sample that falls on a control instant is taken after the new commands."""
+        clock, outputs = stage.start, self._batch.advance(0)[0, 0]
+        while True:
+            if clock < stage.end and (clock == stage.start or clock % self._interval == 0):
+                self._act(clock, outputs)
+                outputs = self._batch.advance(0)[0, 0]
+            if clock >= 0 and clock % SAMPLE_SECONDS == 0:
+                records[clock // SAMPLE_SECONDS] = outputs
+            if clock % SECONDS_PER_DAY == 0:
+                report(clock)
+            if clock == stage.end:
+                return
+            seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
+            clock, outputs = clock + seconds, self._batch.advance(seconds)[0, 0]
+
+    def doubts(self) -> list[str]:
+        name, targets = self._controller.name, self._targets
+        if not self._has_answered:
+            return [
+                f"{name} always returned None, so this is the score of the strategy under it. Return {{}} to mean that."
+            ]
+        return [
+            f"{name} asked for {target} outside {targets[target].low:g} to {targets[target].high:g} "
+            f"{targets[target].unit} in {count / self.written[target]:.0%} of its commands. Check the unit."
+            for target, count in self._beyond.items()
+            if count > 0.9 * self.written[target]
+        ]
+
+    def _act(self, clock: int, outputs: Array) -> None:
+        day, name = clock / SECONDS_PER_DAY, self._controller.name
+        values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
+        commands = self._controller.act(Readings(day, values, self.read))
+        if not isinstance(commands, Mapping | None):
+            raise InputError(
+                f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}. "
+                "An agent that returns an array needs its environment, as in evaluate(agent, env=env)."
+            )
+        self._has_answered |= commands is not None
+        for target, value in (commands or {}).items():
+            slots = look_up("handle or set-point", target, self._slots, "See: bsm list handles")
+            if value is None:
+                self._batch.write(slots, np.array([self._defaults[target], 0.0][: len(slots)]))
+                continue
+            if not (isinstance(value, float) and math.isfinite(value)):
+                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value)
+            self._batch.write(slots, np.array([value, 1.0][: len(slots)]))
+            self.written[target] += 1
+            self._beyond[target] += not self._targets[target].low <= value <= self._targets[target].high

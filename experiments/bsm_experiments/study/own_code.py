@@ -1,0 +1,86 @@
+"""The user's own modules behind a controller, so that a stored run belongs to exactly the code that made it."""
+
+import hashlib
+import importlib
+import io
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from bsm_env.errors import InputError
+from bsm_experiments.controllers import is_users_file
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """For each module, by name: its file, a hash of that, and its numbers and texts as they are in memory."""
+
+    files: Mapping[str, str]
+    hashes: Mapping[str, str]
+    constants: Mapping[str, Mapping[str, Any]]
+
+    @classmethod
+    def behind(cls, parts: Iterable[Any]) -> "OwnCode":
+        """The modules of ``parts``, and those that they import in turn."""
+        modules: dict[str, ModuleType] = {}
+        pending = list(parts)
+        while pending:
+            part = pending.pop()
+            module = part if isinstance(part, ModuleType) else sys.modules.get(_module_name(part))
+            file = getattr(module, "__file__", None)
+            if module and file and module.__name__ not in {*modules, "__main__"} and is_users_file(file):
+                modules[module.__name__] = module
+                pending += vars(module).values()
+        files = {name: str(module.__file__) for name, module in modules.items()}
+        constants = {
+            name: {
+                k: v for k, v in vars(module).items() if type(v) in (bool, int, float, str) and k[:2] != "__"
+            }
+            for name, module in modules.items()
+        }
+        return cls(files, {name: _hash(file) for name, file in files.items()}, constants)
+
+    @property
+    def identity(self) -> list[str]:
+        """It does not depend on where the files are."""
+        return sorted(f"{self.hashes[name]}{self.constants[name]}" for name in self.files)
+
+    def forget(self) -> None:
+        """Make the next import start afresh, so that no run inherits another's global variables."""
+        for name in self.files:
+            sys.modules.pop(name, None)
+
+    def restore_constants(self) -> None:
+        for name, constants in self.constants.items():
+            vars(importlib.import_module(name)).update(constants)
+
+    def check_unchanged(self) -> None:
+        for name, file in self.files.items():
+            if _hash(file) != self.hashes[name]:
+                raise InputError(f"{Path(file).name} has changed since the study began. Run the study again.")
+
+
+def pickle_with_parts(controller: Any) -> tuple[bytes, list[Any]]:
+    """The pickle, and everything that went into it."""
+    parts = []
+
+    class Recorder(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, part: Any) -> Any:
+            parts.append(part)
+            return super().reducer_override(part)
+
+    Recorder(content := io.BytesIO()).dump(controller)
+    return content.getvalue(), parts
+
+
+def _module_name(part: Any) -> str:
+    return str(getattr(part, "__module__", "")) if callable(part) else type(part).__module__
+
+
+def _hash(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
