@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SEARCH_FACTOR = 10
+_BARELY_STABLE = 5  # peak sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,8 @@ def tune(
     start = {name: look_up("setting", name, now) for name in (*gains, *(vary or {}))}
     bench = Bench(trials, pi, seed)
     before = bench.performance(start)
-    if pi and any(doubt.startswith(pi.name) for doubt in before.warnings):
+    stuck = [doubt for doubt in before.warnings if doubt.startswith(f"{loop} ")]
+    if pi and stuck:
         _check_sign(bench.identify(), pi, now[gains[0]])
 
     process = tried = None
@@ -158,12 +160,14 @@ def tune(
                 "Nothing better was found, so the settings stay. Try more candidates, or allow more movement."
             )
 
-    for doubt in after.warnings:
+    for doubt in dict.fromkeys([*stuck, *after.warnings]):
         _warn(doubt)
     if after.margins and not after.margins.stable:
         _warn(
             f"With these gains {loop} is unstable. Use a slower rule or a longer closed-loop time, or optimise."
         )
+    elif after.margins and after.margins.peak_sensitivity > _BARELY_STABLE:
+        _warn(f"With these gains {loop} is barely stable. Lower K, or raise Ti.")
     own = trials[0].assembly.control_settings()
     weather = [each.influent.name for each in scenarios]
     return Tuned(_with_settings(setup, own | after.settings), before, after, process, tried, weather)
