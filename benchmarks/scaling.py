@@ -83,7 +83,7 @@ def solver(
 
     def run() -> tuple[float, float, float]:
         rows = []
-        for actions in random.uniform(-1, 1, (25, width, len(slots))):
+        for actions in random.uniform(-1, 1, (25, width, len(task.actions))):
             batch.write(slots, actions)
             before, start = batch.attempts.copy(), time.perf_counter()
             batch.advance(900)

@@ -89,7 +89,7 @@ def test_an_actuator_ramps_at_its_rate_limit():
     model = Model()
     value = Actuator(max_rate_per_minute=10).follow(model, "u", model.parameter("u", 100), 0, 360)
     batch = started(model, {"u": value})
-    batch.write(batch.slots_of(["u"]), np.array([155.0]))
+    batch.write(batch.slots_of(["u"]), np.array([[155.0]]))
     np.testing.assert_allclose(
         batch.advance(60, 8).ravel(), [110, 120, 130, 140, 150, 155, 155, 155], atol=0.25
     )

@@ -6,9 +6,10 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bsm_env.engine.jit import native_width
 from bsm_env.engine.kernel import Call, compile_kernel
@@ -16,6 +17,8 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.program import Program
 from bsm_env.engine.system import System
 from bsm_env.errors import SimulationError, number
+
+Slots: TypeAlias = NDArray[np.intp]
 
 DEFAULT_TOLERANCE = 0.03
 _FIRST_STEP = 10.0  # seconds
@@ -72,6 +75,7 @@ class Batch:
         self._memory = _aligned_zeros((groups, self._kernel.slots, self.width))
         self._rows = np.zeros((groups, len(system.model.series), self.width), np.uintp)
         self._tables: list[tuple[Array, ...]] = [()] * (groups * self.width)
+        self._unused = len(self._tables) - lanes
         self._parameter_slots = {
             name: self._program.p.start + i for i, name in enumerate(system.model.inputs)
         }
@@ -123,17 +127,17 @@ class Batch:
             slow_step=float(memory[program.slow.step]),
         )
 
-    def slots_of(self, parameters: Sequence[str]) -> "np.typing.NDArray[np.intp]":
-        return np.array([self._parameter_slots[name] for name in parameters], np.intp)
+    def slots_of(self, parameters: Sequence[str]) -> Slots:
+        """Where the parameters are in memory, as ``[lane, parameter]``."""
+        groups, offsets = np.divmod(np.arange(len(self._tables))[:, None], self.width)
+        slots = np.array([self._parameter_slots[name] for name in parameters], np.intp)
+        return np.ravel_multi_index((groups, slots, offsets), self._memory.shape)
 
-    def write(self, slots: "np.typing.NDArray[np.intp]", values: Array) -> None:
+    def write(self, slots: Slots, values: Array) -> None:
         """Set parameters, unchecked, from ``values[lane, parameter]``."""
-        if len(self._tables) == 1:
-            self._memory.put(slots, values)
-            return
-        if unused := len(self._tables) - self.lanes:
-            values = np.concatenate([values, values[-1:].repeat(unused, axis=0)])
-        self._memory[:, slots] = values.reshape(-1, self.width, len(slots)).transpose(0, 2, 1)
+        if self._unused:
+            values = np.concatenate([values, values[-1:].repeat(self._unused, axis=0)])
+        self._memory.put(slots, values)
 
     def advance(self, seconds: float, count: int = 1) -> Array:
         """Run ``count`` intervals, and return the outputs at the end of each as ``[lane, interval, output]``.

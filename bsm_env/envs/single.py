@@ -79,7 +79,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         self._chart = None if render_mode is None else StripChart(task, render_mode)
         self._batch = Batch(task.system, tolerance=task.options.tolerance)
         self._slots = self._batch.slots_of(task.action_inputs)
-        self._shape = self._slots.shape
+        self._shape = (len(task.actions),)
         self._steps: int | None = None
 
     def reset(

@@ -81,8 +81,8 @@ class Task:
             raise InputError(
                 f"An action for {', '.join(self.actions)} has shape {shape}, not {values.shape}."
             )
-        # For a few numbers, Python's sum is the quicker.
-        if not math.isfinite(sum(values.tolist()) if len(shape) == 1 else values.sum()):
+        # The quickest ways to reach every number.
+        if not math.isfinite(sum(values.tolist()) if len(shape) == 1 else np.vdot(values, values)):
             raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
         return values
 
@@ -119,14 +119,14 @@ class Task:
             )
             if not isinstance(influent, Influent):
                 raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
-        p, factors = state.p.copy(), np.ones(len(influent.columns))
+        p = state.p.copy()
         for name, bounds in (self.options.randomise or {}).items():
             if name.startswith("influent."):
-                factors[influent.columns.index(name.removeprefix("influent."))] = random.uniform(*bounds)
+                is_drawn = np.array(influent.columns) == name.removeprefix("influent.")
+                factors = np.where(is_drawn, random.uniform(*bounds), 1)
+                influent = dataclasses.replace(influent, values=influent.values * factors)
             else:
                 p[list(self.system.model.inputs).index(name)] = random.uniform(*bounds)
-        if (factors != 1).any():
-            influent = dataclasses.replace(influent, values=influent.values * factors)
         tables = weather_tables(self.system, influent, state.clock / SECONDS_PER_DAY)
         return dataclasses.replace(
             state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53))

@@ -84,6 +84,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
         self._slots = self._batch.slots_of(task.action_inputs)
         self._mask_names = [f"_{name}" for name in task.terms]
+        self._full_masks = np.ones((len(task.terms), num_envs), bool)
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
         self._randoms: list[np.random.Generator] = []
         self._steps, self._any_ended = np.zeros(num_envs, int), False
@@ -122,7 +123,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         rewards = self._outputs[task.rows.reward].copy()
         if task.reward is not None:
             rewards = task.own_reward(info, rewards)
-        masks = np.ones((len(info), self.num_envs), bool)
+        masks = self._full_masks.copy()
         if self._any_ended:  # those lanes spend this step on their reset
             ended = self._steps > self._last_step
             observations = self._restart(ended)

@@ -84,10 +84,10 @@ class Operator:
         for target, value in (commands or {}).items():
             slots = look_up("handle or set-point", target, self._slots, "See: bsm list handles")
             if value is None:
-                self._batch.write(slots, np.array([self._defaults[target], 0.0][: len(slots)]))
+                self._batch.write(slots, np.array([self._defaults[target], 0.0][: slots.size]))
                 continue
             if not (isinstance(value, float) and math.isfinite(value)):
                 value = number(f"The value that {name} gave for {target} on day {day:.4g}", value)
-            self._batch.write(slots, np.array([value, 1.0][: len(slots)]))
+            self._batch.write(slots, np.array([value, 1.0][: slots.size]))
             self.written[target] += 1
             self._beyond[target] += not self._targets[target].low <= value <= self._targets[target].high
