@@ -45,6 +45,9 @@ def search(
     from scipy.optimize import differential_evolution
     from scipy.stats import qmc
 
+    for name, pair in bounds.items():
+        for end in pair:
+            trials[0][0].system.parameter_vector({name: end})
     ends = np.array(
         [sorted(number(f"A bound of {name}", end) for end in pair) for name, pair in bounds.items()]
     )
@@ -86,6 +89,11 @@ def search(
         updating="deferred",
     )
     *values, cost, excess = np.array(tried).T
+    if excess.min() > 0:
+        raise InputError(
+            "No candidate gave a valid run within the limit on movement. Allow more movement, try more "
+            "candidates, or change the bounds."
+        )
     return Candidates(dict(zip(bounds, values, strict=True)), cost, excess)
 
 

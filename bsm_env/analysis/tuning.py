@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ import numpy as np
 from bsm_controllers import PI, FirstOrder, Strategy
 from bsm_controllers.tuning import RULES
 from bsm_env.analysis.bench import Bench, Performance
+from bsm_env.analysis.margins import Margins
 from bsm_env.analysis.search import Candidates, search
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
@@ -87,8 +88,7 @@ def tune(
         max_movement: with ``iae``, the most that the loop's output may move, as a multiple of what it does now.
         vary: bounds for settings to optimise, beside K and Ti. Those are within a factor of ten by default.
         candidates: how many settings to try.
-        influents: the weather to tune on.
-            By default ``synthetic-dry``, or two generated weeks on a long-term plant.
+        influents: the weather to tune on. By default ``synthetic-dry``, or on a long-term plant two drawn weeks.
         closed_loop_days: the time constant that SIMC and lambda aim for.
         any_flow: accept an influent whose mean flow is more than five times off the plant's.
     """
@@ -103,74 +103,63 @@ def tune(
         Scenario.choose(chosen, each, any_flow=any_flow) for each in influents or [_tuning_weather(chosen)]
     ]
     if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
-        warnings.warn(
-            "Tuning on an official test file makes its score meaningless.", BenchmarkWarning, stacklevel=2
-        )
+        _warn("Tuning on an official test file makes its score meaningless.")
     trials = [Trial(setup, each, None, DEFAULT_TOLERANCE, record=()) for each in scenarios]
-    loops = {each.name: each for each in trials[0].assembly.loops if isinstance(each, PI)}
-    if loop is None and (method != "optimise" or objective == "iae" or not vary):
-        raise InputError(
-            f"Name the loop to tune. {setup.strategy.name} has: {', '.join(loops) or 'no PI loop'}."
-        )
-    for each in setup.strategy.loops:
-        if each.name == loop and each.target in {**setup.settings, **(vary or {})}:
-            raise InputError(f"A value for {each.target} would switch off the loop {loop}. Leave it out.")
-    pi = (
-        None
-        if loop is None
-        else look_up(
-            "PI loop", loop, loops, "Give the strategy that has it as the controller: see bsm list loops."
-        )
-    )
+    needs_loop = method != "optimise" or objective == "iae" or not vary
+    pi = _find_loop(trials[0], loop, vary or {}) if loop or needs_loop else None
     system = trials[0].system
     now = dict(zip(system.model.inputs, system.parameter_vector(setup.all_settings).tolist(), strict=True))
     gains = [f"{loop}.K", f"{loop}.Ti"] if pi else []
+    bounds = {name: (now[name] / _SEARCH_FACTOR, now[name] * _SEARCH_FACTOR) for name in gains}
+    bounds |= vary or {}
 
-    start = {name: look_up("setting", name, now) for name in (*gains, *(vary or {}))}
     bench = Bench(trials, pi, seed)
-    before = bench.performance(start)
+    before = bench.performance({name: look_up("setting", name, now) for name in bounds})
     stuck = [doubt for doubt in before.warnings if doubt.startswith(f"{loop} ")]
     if pi and stuck:
         _check_sign(bench.identify(), pi, now[gains[0]])
 
     process = tried = None
-    if pi and method in RULES:
+    if method in RULES:
         process = bench.identify()
         after = bench.performance(dict(zip(gains, process.pi(method, closed_loop_days), strict=True)))
     else:
-        bounds = {name: (now[name] / _SEARCH_FACTOR, now[name] * _SEARCH_FACTOR) for name in gains}
-        bounds |= vary or {}
-        for name, ends in bounds.items():
-            for end in ends:
-                system.parameter_vector({name: end})
         judged = [(trial, bench.judge(trial, objective, max_movement)) for trial in trials]
-        tried = search(judged, bounds, start, whole_number("candidates", candidates, 16), seed, progress)
-        if tried.excess.min() > 0:
-            raise InputError(
-                "No candidate gave a valid run within the limit on movement. Allow more movement, try more "
-                "candidates, or change the bounds."
-            )
+        tried = search(
+            judged, bounds, before.settings, whole_number("candidates", candidates, 16), seed, progress
+        )
         after = bench.performance(tried.best())
         may_stay = max_movement >= 1 and all(
-            min(ends) <= start[name] <= max(ends) for name, ends in bounds.items()
+            min(ends) <= now[name] <= max(ends) for name, ends in bounds.items()
         )
         if may_stay and not callable(objective) and after.cost(objective) >= before.cost(objective):
             after = before
-            _warn(
-                "Nothing better was found, so the settings stay. Try more candidates, or allow more movement."
-            )
+            _warn("Nothing better was found, so the settings stay. Try more candidates or more movement.")
 
-    for doubt in dict.fromkeys([*stuck, *after.warnings]):
+    for doubt in dict.fromkeys([*stuck, *after.warnings, *_doubts(loop, after.margins)]):
         _warn(doubt)
-    if after.margins and not after.margins.stable:
-        _warn(
-            f"With these gains {loop} is unstable. Use a slower rule or a longer closed-loop time, or optimise."
+    strategy = _with_settings(setup, trials[0].assembly.control_settings() | after.settings)
+    return Tuned(strategy, before, after, process, tried, [each.influent.name for each in scenarios])
+
+
+def _find_loop(trial: Trial, name: str | None, vary: Mapping[str, object]) -> PI:
+    setup = trial.setup
+    loops = {each.name: each for each in trial.assembly.loops if isinstance(each, PI)}
+    if name is None:
+        raise InputError(
+            f"Name the loop to tune. {setup.strategy.name} has: {', '.join(loops) or 'no PI loop'}."
         )
-    elif after.margins and after.margins.peak_sensitivity > _BARELY_STABLE:
-        _warn(f"With these gains {loop} is barely stable. Lower K, or raise Ti.")
-    own = trials[0].assembly.control_settings()
-    weather = [each.influent.name for each in scenarios]
-    return Tuned(_with_settings(setup, own | after.settings), before, after, process, tried, weather)
+    for each in setup.strategy.loops:
+        if each.name == name and each.target in {**setup.settings, **vary}:
+            raise InputError(f"A value for {each.target} would switch off the loop {name}. Leave it out.")
+    return look_up("PI loop", name, loops, "Give its strategy as the controller: see bsm list loops.")
+
+
+def _doubts(loop: str | None, margins: Margins | None) -> Iterator[str]:
+    if margins and not margins.stable:
+        yield f"With these gains {loop} is unstable. Use a slower rule or a longer closed-loop time."
+    elif margins and margins.peak_sensitivity > _BARELY_STABLE:
+        yield f"With these gains {loop} is barely stable. Lower K, or raise Ti."
 
 
 def _warn(message: str) -> None:

@@ -82,8 +82,8 @@ class _Span:
     """The stretch of time that one step covers, and the lags over it.
 
     The rates do not see a lag's output at the two ends, but two values whose mean is its exact mean. On a
-    straight line they lie at one and two thirds, where the trapezoid is exact even for a product with another
-    line, such as that of a blower's KLa with the oxygen deficit.
+    straight line they lie at a third and at two thirds, where the trapezoid is exact even for a product with
+    another line, such as that of a blower's KLa with the oxygen deficit.
     """
 
     def __init__(self, equations: Equations, seconds: Value) -> None:

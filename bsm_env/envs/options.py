@@ -45,6 +45,9 @@ class Options:
         for keyword in keywords.keys() - set(known):
             if keyword in ("threads", "num_envs", "autoreset_mode"):
                 raise InputError(f"{keyword} is for a batch: use gym.make_vec.")
-            hint = {"n_envs": "The size of a batch is num_envs.", "seed": "Give the seed to reset or seed."}
+            hint = {
+                "n_envs": "The size of a batch is num_envs.",
+                "seed": "The seed goes to reset, or to a VecEnv's seed.",
+            }
             raise unknown_name("argument", keyword, known, hint.get(keyword, ""))
         return cls(**keywords)

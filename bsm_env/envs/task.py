@@ -23,6 +23,8 @@ from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
 from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
 
+_IN_A_BATCH = " In a batch, each entry of info is an array with a value for each environment."
+
 
 class Rows(NamedTuple):
     """Where things are among a task's outputs."""
@@ -90,14 +92,12 @@ class Task:
         """The user's reward, in the shape of the ``default`` one."""
         assert self.reward is not None
         terms, shape = {**info, "reward": default}, np.shape(default)
-        in_batch = " In a batch, each entry of info is an array with a value for each environment." * bool(
-            shape
-        )
+        in_batch = _IN_A_BATCH if shape else ""
         try:
             answer = self.reward(terms)
         except KeyError as error:
             raise unknown_name(
-                "entry of info", error.args[0], terms, "The docs' page on environments lists them."
+                "entry of info", error.args[0], terms, "See help(bsm_env.PlantEnv)."
             ) from error
         except ValueError as error:
             raise InputError(f"The reward function failed: {error}.{in_batch}") from error

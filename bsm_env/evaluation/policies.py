@@ -30,9 +30,7 @@ class Interface:
     interval_minutes: float
     strategy: str | Strategy
     history: int = 1
-    settings: Mapping[str, float] = field(
-        default_factory=dict
-    )  # of the handles and loops that it leaves alone
+    settings: Mapping[str, float] = field(default_factory=dict)  # of the other handles and loops
 
     @classmethod
     def of(cls, trained: Trained) -> "Interface":
