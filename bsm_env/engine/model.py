@@ -43,6 +43,7 @@ class Lag:
     stages: list[Value]
     source: Value
     tau: Value
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -153,10 +154,13 @@ class Model:
         self.states[name].is_total = True
         return total
 
-    def lag(self, name: str, source: Value, tau: Value, order: int = 1) -> Value:
-        """``source`` after ``order`` equal first-order lags in series."""
+    def lag(self, name: str, source: Value, tau: Value, order: int = 1, scale: float = math.inf) -> Value:
+        """``source`` after ``order`` equal first-order lags in series.
+
+        ``scale`` is the range of a lag that drives the states: while it has far to go, the steps are kept short.
+        """
         stages = [ca.SX.sym(f"{name}.{stage + 1}") for stage in range(order)]
-        return _declare(self.lags, name, Lag(stages, ca.SX(source), ca.SX(tau))).stages[-1]
+        return _declare(self.lags, name, Lag(stages, ca.SX(source), ca.SX(tau), scale)).stages[-1]
 
     def hold(self, name: str, source: Value, seconds: Value) -> Value:
         """``source``, sampled at each multiple of ``seconds``. Holds that are due sample all at once."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from bsm_env.engine.maths import Value, column, maximum, minimum, where
 from bsm_env.engine.pace import STEPS_PER_STRIDE, Paces
-from bsm_env.engine.stepper import judge, take_step
+from bsm_env.engine.stepper import judge, safe_seconds, take_step
 from bsm_env.engine.system import Equations, System
 
 # A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
@@ -75,7 +75,9 @@ class Program:
             system.outputs,
             *model.grids,
         ]
-        expressions += [lag.tau for lag in model.lags.values()] + [draw.index for draw in model.draws]
+        expressions += [value for lag in model.lags.values() for value in (lag.tau, lag.scale)] + [
+            draw.index for draw in model.draws
+        ]
         traits = [
             (state.scale, state.stiff, state.nonnegative, state.slow, state.is_total)
             for state in model.states.values()
@@ -107,6 +109,7 @@ class Program:
     def attempt_fast(self) -> Assignment:
         """It goes no faster than the slow part, should that turn out to be the quicker."""
         longest = minimum(self.system.model.longest_step, self.memory[self.slow.step])
+        longest = minimum(longest, safe_seconds(self._paces.fast, self.memory[self.tolerance]))
         return self._attempt(self._paces.fast, self.fast, self.segment_end, self.stride_end, longest)
 
     def attempt_slow(self) -> Assignment:

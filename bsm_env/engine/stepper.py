@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from bsm_env.engine.lags import advance_lag, mean_output, upstream_first
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip, column, maximum, minimum, sqrt, where
+from bsm_env.engine.maths import SECONDS_PER_DAY, TINY, Value, clip, column, maximum, minimum, sqrt, where
 from bsm_env.engine.model import State
 from bsm_env.engine.system import Equations
 
@@ -21,6 +21,10 @@ NEGATIVE_LIMIT = -1e-7
 """A step that takes a non-negative state below this is rejected."""
 
 _SLOWEST_STIFF_SLOPE = -10.0  # 1/d
+_BEND_PER_TOLERANCE = (
+    25  # takes the fewest steps under random actions; anything from 20 to 40 does nearly as well
+)
+_SHORTEST_GUESS = 20  # seconds
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,18 @@ class _Span:
             mean = mean_output(lag, mean_source, predicted[stages], self.days)
             x[stages.stop - 1] = 2 * mean - early[stages.stop - 1]
         return x
+
+
+def safe_seconds(equations: Equations, tolerance: Value) -> Value:
+    """A guess at the longest step that would pass, from how far the S-shaped lags still have to go.
+
+    A lag's bend comes a little after its source has jumped, so the last step's error gives no warning of it.
+    """
+    bend = TINY
+    for lag, source in zip(equations.lags, equations.lag_sources.elements(), strict=True):
+        if len(lag.stages) > 1 and lag.scale < math.inf:
+            bend = maximum(bend, ca.fabs(source - lag.stages[-1]) / (lag.scale * lag.tau**2))
+    return maximum(SECONDS_PER_DAY * sqrt(_BEND_PER_TOLERANCE * tolerance / bend), _SHORTEST_GUESS)
 
 
 def judge(step: Step, seconds: Value, tolerance: Value) -> tuple[Value, Value]:

@@ -55,6 +55,7 @@ _PATTERNS = {
     "XI": Pattern(0.14, 1.46, 2.12, 1.40, 0.48),
 }
 _FLOW, _PARTICULATES = 0, slice(3, 5)  # rows of a week
+_MEANS = np.array([[BSM1_AVERAGE[label]] for label in _PATTERNS])
 _DAY_BEGINS_HOUR = 5
 
 
@@ -94,7 +95,7 @@ def weather(
         relative[_FLOW] += rain.flow / BSM1_AVERAGE["Q"] * height.clip(0, 1)
         relative[_PARTICULATES] += 24 * rain.flush * np.maximum(1 - np.abs(hours - 1), 0)
     flow = relative[_FLOW]
-    c = {label: BSM1_AVERAGE[label] * load / flow for label, load in zip(_PATTERNS, relative, strict=True)}
+    c = dict(zip(_PATTERNS, _MEANS * relative / flow, strict=True))
     solids = (c["XS"] + c["XI"]) / (BSM1_AVERAGE["XS"] + BSM1_AVERAGE["XI"])
     c |= {
         "Q": BSM1_AVERAGE["Q"] * flow,

@@ -55,5 +55,5 @@ class Actuator:
             value = clip(ramp, 0, high)
         if self.tau_minutes:
             tau = model.parameter(f"{handle}.tau_minutes", self.tau_minutes, "min", POSITIVE)
-            value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1))
+            value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1), high - low)
         return value
