@@ -30,7 +30,7 @@ def stepper(lanes: int, threads: int) -> Callable[[], float]:
     envs.reset(seed=0)
 
     def run() -> float:
-        steps, start = max(16_384 // lanes, 8), time.perf_counter()
+        steps, start = max(32_768 // lanes, 16), time.perf_counter()
         for step in range(steps):
             envs.step(actions[step % len(actions)])
         seconds = time.perf_counter() - start

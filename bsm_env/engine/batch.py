@@ -88,7 +88,7 @@ class Batch:
         self._assistants: dict[int, Future[None] | None] = {
             groups * k // threads: None for k in range(1, threads)
         }
-        self._request = (0, 0.0)
+        self._calls, self._request = 0, (0, 0.0)
         self._records = np.empty(0)
 
     def load(self, lane: int, state: LaneState) -> None:
@@ -146,6 +146,7 @@ class Batch:
         """
         if (count, seconds) != self._request:
             self._prepare(count, seconds)
+        self._calls += 1
         for first_group, assistant in self._assistants.items():
             if assistant is None or assistant.done():
                 pool = _thread_pool(os.getpid(), len(self._assistants))
@@ -161,7 +162,10 @@ class Batch:
 
     def _assist(self, first_group: int) -> None:
         """As a method, it keeps this batch's memory alive while it runs."""
-        self._kernel.assist(self._address, first_group)
+        seen = -1
+        while seen != self._calls:  # a call may have found it awake while it waited for the GIL
+            seen = self._calls
+            self._kernel.assist(self._address, first_group)
 
     def _prepare(self, count: int, seconds: float) -> None:
         if count < 1 or seconds < 0 or seconds % 1:

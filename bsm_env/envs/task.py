@@ -83,8 +83,8 @@ class Task:
             raise InputError(
                 f"An action for {', '.join(self.actions)} has shape {shape}, not {values.shape}."
             )
-        # The quickest ways to reach every number.
-        if not math.isfinite(sum(values.tolist()) if len(shape) == 1 else np.vdot(values, values)):
+        # Python's sum is the quicker for a few numbers. A dot product would wake BLAS's threads.
+        if not math.isfinite(sum(values.tolist()) if len(shape) == 1 else np.add.reduce(values, None)):
             raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
         return values
 
