@@ -6,6 +6,7 @@ import pytest
 import bsm_env
 from bsm_agents import MPC, AerationProblem, Economy, Foresight, LinearMPC
 from bsm_agents.aeration import Infeasible
+from bsm_agents.estimator import Estimator
 from bsm_agents.planner import Planner
 from bsm_env import InputError, Sensor
 from bsm_env.assembly import Setup
@@ -176,3 +177,14 @@ def test_mpc_moves_set_points_on_another_plant():
     )
     assert np.ptp(result.series["SO3_Qair3.setpoint"]) > 0.05
     assert result.provenance["controller"]["counts"]["fallbacks"] == 0
+
+
+def test_the_estimate_of_the_settler_stays_physical_while_its_blanket_comes_and_goes():
+    plant = get_plant("bsm1")
+    planner = Planner(Setup(plant, plant.strategy("abac")), ["Qr"], Economy(), 1800)
+    layers = [i for i, name in enumerate(planner.system.state_names) if name.startswith("settler.TSS")]
+    estimator = Estimator(planner, {"tank5.TSS": 100.0}, [0])
+    for slot in range(144):
+        estimator.p[planner.positions] = 35_000 if slot % 48 < 32 else 3000
+        estimator.advance(900 * (slot + 1), np.ones((2, 4)), np.array([3500.0]), 5)
+        assert estimator.x[layers].max() < 20_000  # the range of a sensor there

@@ -54,6 +54,8 @@ class Estimator:
         size[np.pad([state.stiff and state.scale <= 1 for state in states], padding)] = 0
         self.z = np.concatenate([planner.steady_x, np.ones(z.numel() - self._states)])
         self._P = np.diag(np.concatenate([0.03 * size, forecast.SPREAD, [0.1] * len(_ADAPTED)]) ** 2)
+        scales = [state.scale for state in states]
+        self._largest_doubt = np.pad(scales, (0, len(self.z) - len(scales)), constant_values=np.inf)
         self._Q = np.diag(
             np.concatenate(
                 [
@@ -91,6 +93,9 @@ class Estimator:
         A, H = (slopes.full() for slopes in self._slopes(z, self.p))
         transition = expm(A * _DAYS)
         P = transition @ self._P @ transition.T + self._Q
+        # A settler's linear model can be unstable where the real fluxes switch, and the doubt would grow for ever.
+        shrink = np.minimum(self._largest_doubt / np.sqrt(np.abs(np.diag(P)) + 1e-300), 1)
+        P *= np.outer(shrink, shrink)
 
         # A sensor cuts its noise off at the low end, which raises its mean near there.
         above = (expected - self._floors) / self._noise
