@@ -1,6 +1,6 @@
 """From a tape to an LLVM function that reads and writes the slots of one group of lanes.
 
-A step has far more live values than there are registers. Left to itself, LLVM spills about twice as many as
+A step has far more live values than there are registers. Left to itself, LLVM spills far more than
 it must, so the spills are chosen here: the value that is needed last goes first (Belady 1966).
 """
 
