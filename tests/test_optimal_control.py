@@ -172,9 +172,13 @@ def test_mpc_moves_set_points_on_another_plant():
     controller = dataclasses.replace(
         MPC(), actions=["SO3_Qair3.setpoint"], strategy="default", horizon_days=0.25
     )
-    result = bsm_env.evaluate(
-        controller, plant="pilot", influent=get_plant("pilot").task.weather.adapt(weather(0.5)), warmup="none"
-    )
+    options = {
+        "plant": "pilot",
+        "influent": get_plant("pilot").task.weather.adapt(weather(0.5)),
+        "warmup": "none",
+    }
+    result = bsm_env.evaluate(controller, **options)
+    assert Economy().of(result, 120) < Economy().of(bsm_env.evaluate(**options), 120)
     assert np.ptp(result.series["SO3_Qair3.setpoint"]) > 0.05
     assert result.provenance["controller"]["counts"]["fallbacks"] == 0
 

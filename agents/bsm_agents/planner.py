@@ -1,5 +1,6 @@
 """Optimal control of a plant's own equations: a compiled simulation, its adjoint, and L-BFGS-B."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,9 +16,10 @@ from bsm_env.engine.stepper import take_step
 from bsm_env.engine.system import System
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation import Rest, every_signal, running_cost
+from bsm_env.units.sheet import Sheet
 from bsm_env.units.tank import MIXED_BY_AIR_FROM
 
-_STEP_SECONDS = 75  # stable for the settler and for substrate uptake at full sludge return
+_STEP_SECONDS = 75  # stable for substrate uptake at full sludge return
 
 
 def usual_actions(plant: Plant) -> tuple[str, ...]:
@@ -29,6 +31,14 @@ def usual_actions(plant: Plant) -> tuple[str, ...]:
 def usual_strategy(plant: Plant) -> str:
     """Sludge takes weeks to build up, so it pays to start from a strategy that keeps much of it."""
     return "abac" if any(each.name == "abac" for each in plant.strategies) else "default"
+
+
+def _stable_seconds(sheet: Sheet) -> float:
+    """In one step, solids may sink through little more than half a layer of the settler."""
+    if not (layers := sum(name.startswith("settler.TSS") for name in sheet.states)):
+        return _STEP_SECONDS
+    height, velocity = (sheet.inputs[f"settler.{name}"].value for name in ("height", "v0_max"))
+    return min(_STEP_SECONDS, 0.6 * SECONDS_PER_DAY * height / layers / max(velocity, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +58,10 @@ class Planner:
     def __init__(
         self, setup: Setup, actions: Sequence[str], economy: Economy, move_seconds: int, ends: bool = False
     ) -> None:
-        self.actions, self._steps_per_move = tuple(actions), -(-move_seconds // _STEP_SECONDS)
-        self._seconds = move_seconds / self._steps_per_move
         assembly = self.assembly = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
         sheet, plant = assembly.sheet, setup.plant
+        self.actions, self._steps_per_move = tuple(actions), math.ceil(move_seconds / _stable_seconds(sheet))
+        self._seconds = move_seconds / self._steps_per_move
         signals = every_signal(sheet)
         cost = running_cost(sheet, plant, economy.quality, economy.operation)
         cost = cost / plant.task.typical_cost + economy.near_limits(signals, plant.limits)
