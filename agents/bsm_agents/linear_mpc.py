@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -56,13 +55,12 @@ class LinearMPC:
         actions = distinct_names("actions", self.actions or [loop.target for loop in loops])
         if not 0 < len(setpoints) == len(actions):
             raise InputError("LinearMPC needs as many set-points as actions, or a strategy with PI loops.")
-        sensors: dict[str, Any] = {"*": brief.instruments.realism, **brief.instruments.sensors}
         model = PlantModel(
             actions,
             list(setpoints),
             plant=brief.plant,
             strategy=self.strategy,
-            sensors=sensors,
+            sensors=brief.instruments.sensor_choice,
             actuators=brief.instruments.actuators,
         )
         return SampledController(

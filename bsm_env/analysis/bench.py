@@ -10,6 +10,7 @@ from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.model import PlantModel
 from bsm_env.analysis.search import Judge
 from bsm_env.errors import POSITIVE, look_up, number
+from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
@@ -92,7 +93,7 @@ class Bench:
             [self.pi.signal],
             plant=setup.plant,
             strategy=setup.strategy,
-            sensors={"*": setup.instruments.realism, **setup.instruments.sensors},
+            sensors=setup.instruments.sensor_choice,
             actuators=setup.instruments.actuators,
             settings={**setup.settings, **changes},
         )
@@ -101,6 +102,6 @@ class Bench:
         """The IAE and the movement."""
         assert self.pi is not None
         series, (first, last) = result.series, result.provenance["window"]
-        commands = series.get(f"{self.pi.target}.command", series[self.pi.target])
+        commands = commands_to(self.pi.target, series)
         scored = commands[(series["time"] >= first) & (series["time"] <= last)]
         return result.controllers[self.pi.name]["IAE"], float(np.abs(np.diff(scored)).mean())

@@ -66,6 +66,11 @@ def indices(samples: Samples, plant: Plant) -> dict[str, Any]:
     }
 
 
+def commands_to(target: str, samples: Samples) -> Array:
+    """A handle's command, before its actuator. A set-point is its own command."""
+    return samples.get(f"{target}.command", samples[target])
+
+
 def loop_errors(setpoint: Array, true: Array) -> dict[str, float]:
     e = (setpoint - true)[:-1]
     return {

@@ -20,7 +20,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
     first, last = trial.scenario.window
     samples = {name: values[first : last + 1] for name, values in recording.series.items()}
     handles = {
-        name: criteria.movement(samples.get(f"{name}.command", samples[name]), signed=not long_term)
+        name: criteria.movement(criteria.commands_to(name, samples), signed=not long_term)
         for name in recording.moved
     }
     controls, loops, doubts = {}, {}, list(recording.doubts)
@@ -29,10 +29,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             controls[loop.name] = signal = assembly.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
             loops[loop.name] = errors | handles[loop.target]
-            target, commands = (
-                assembly.targets[loop.target],
-                samples.get(f"{loop.target}.command", samples[loop.target]),
-            )
+            target, commands = assembly.targets[loop.target], criteria.commands_to(loop.target, samples)
             doubts += criteria.stuck(loop.name, loop.target, commands, (target.low, target.high))
 
     indices = criteria.indices(samples, plant)

@@ -43,6 +43,11 @@ class Instruments:
             dict(actuators or {}),
         )
 
+    @property
+    def sensor_choice(self) -> SensorChoice:
+        """The argument of `choose` that gives these sensors."""
+        return {"*": self.realism, **self.sensors}
+
     def describe(self) -> dict[str, Any]:
         return {
             "sensors": self.realism,

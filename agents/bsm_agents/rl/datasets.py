@@ -12,6 +12,7 @@ from bsm_env.engine.maths import Array, scale
 from bsm_env.envs.reward import sludge_in_stock, with_sludge_and_OCI
 from bsm_env.errors import InputError, whole_number
 from bsm_env.evaluation.agents import Controller
+from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.policies import Ranges
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants import get_plant
@@ -56,7 +57,7 @@ def record_dataset(
         series, steps = result.series, len(result.series["time"]) - 1
         commands = []
         for name in env.action_ranges:
-            values = series.get(f"{name}.command", series[name])
+            values = commands_to(name, series)
             is_held = series.get(f"{name}.manual", np.full(steps + 1, name not in _loop_targets(result)))[:-1]
             commands.append(np.where(is_held, values[:-1], (values[:-1] + values[1:]) / 2))
         buffers.append(
