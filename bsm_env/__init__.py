@@ -3,6 +3,7 @@
 from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.model import PlantModel
 from bsm_env.analysis.tuning import Tuned, tune
+from bsm_env.cost import CostWeights
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -19,6 +20,7 @@ from bsm_env.instruments.sensor import Sensor
 __all__ = [
     "Actuator",
     "BenchmarkWarning",
+    "CostWeights",
     "Influent",
     "InputError",
     "Margins",

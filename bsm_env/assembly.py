@@ -103,6 +103,7 @@ class Assembly:
             str, tuple[Value, Value]
         ] = {}  # what each set-point's loop achieves, and if it is on
         self.targets: dict[str, Target] = {}
+        self.loop_settings: set[str] = set()
         self.loops = without(setup.strategy.loops, {*manual, *setup.settings})
 
         for name in (*plant.sensors, *setup.instruments.sensors):
@@ -169,12 +170,18 @@ class Assembly:
 
     def control_settings(self) -> dict[str, float]:
         """The settings for handles and loops. Those for kinetics and instruments are no part of a controller."""
-        owners = {*self.targets, *(loop.name for loop in self.setup.strategy.loops)}
+        return {name: value for name, value in self.setup.settings.items() if self._is_for_control(name)}
+
+    def plant_changes(self, settings: Mapping[str, float]) -> dict[str, float]:
+        """Those of ``settings`` that make the plant or its instruments differ from their design."""
         return {
             name: value
-            for name, value in self.setup.settings.items()
-            if name in owners or name.partition(".")[0] in owners - self.sheet.handles.keys()
+            for name, value in settings.items()
+            if not self._is_for_control(name) and value != self.sheet.inputs[name].value
         }
+
+    def _is_for_control(self, setting: str) -> bool:
+        return setting in self.targets or setting in self.loop_settings
 
     def _add_correction(self, name: str) -> None:
         """What an agent may add to a handle's command: up to a quarter of its range either way."""
@@ -287,6 +294,7 @@ class _Panel:
         self._assembly.followed[f"{self._name}.setpoint"] = achieved, self.in_charge
 
     def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
+        self._assembly.loop_settings.add(f"{self._name}.{name}")
         return self._sheet.parameter(f"{self._name}.{name}", value, unit, low)
 
     def filtered(self, name: str, value: Value, days: float) -> Value:

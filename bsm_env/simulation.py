@@ -94,13 +94,15 @@ class Rest:
             return self._own_state, p
         return self._solver.solve(p, self.w, near=self._own_state), p
 
-    def start(self, system: System, settings: Mapping[str, float], first_day: float, seed: int) -> LaneState:
-        """A lane of the fuller ``system`` in the steady state, as yet without its series."""
-        p = system.parameter_vector(settings)
-        steady = dict(zip(self.system.state_names, self.solve(settings)[0], strict=True))
+    def start(
+        self, system: System, settings: Mapping[str, float], first_day: float, seed: int
+    ) -> tuple[LaneState, dict[str, float]]:
+        """A lane of the fuller ``system`` in the steady state, as yet without its series, and the signals there."""
+        p, at_rest = system.parameter_vector(settings), self.solve(settings)
+        steady = dict(zip(self.system.state_names, at_rest[0], strict=True))
         x = system.start_vector(steady, p, constant_influent(system, self.assembly.setup))
         clock = round(first_day * SECONDS_PER_DAY)
-        return LaneState(x, p, (), clock, clock, seed)
+        return LaneState(x, p, (), clock, clock, seed), self.system.observe(*at_rest, self.w)
 
     def frozen(
         self, assembly: Assembly, system: System, targets: Sequence[str]

@@ -56,7 +56,7 @@ class Foresight:
         )
         actions = usual_actions(plant) if self.actions is None else distinct_names("actions", self.actions)
         planner = Planner(setup, actions, self.economy, _MOVE_SECONDS, ends=True)
-        start = Rest(setup, open_loop=plant.procedure.long_term).start(
+        start, _ = Rest(setup, open_loop=plant.procedure.long_term).start(
             planner.system, planner.assembly.known_settings(setup.all_settings), 0, seed=0
         )
         tables = [

@@ -36,6 +36,7 @@ class State:
     rate: Value = None
     rest: Value = None
     is_total: bool = False
+    update: Value = None  # replaces it after each step
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,14 @@ class Model:
         self.set_rate(total, rate)
         self.states[name].is_total = True
         return total
+
+    def distance(self, name: str, value: Value) -> Value:
+        """How far ``value`` has moved since the start, up and down and jumps included, from step to step."""
+        distance, last = self.total(name, 0), self.total(f"{name}.last", 0)
+        self.rest(last, value)
+        self.states[name].update = distance + ca.fabs(value - last)
+        self.states[f"{name}.last"].update = ca.SX(value)
+        return distance
 
     def lag(self, name: str, source: Value, tau: Value, order: int = 1, scale: float = math.inf) -> Value:
         """``source`` after ``order`` equal first-order lags in series.

@@ -28,7 +28,7 @@ class Paces:
 
         days = minimum(now - stride_start, slow_step) / SECONDS_PER_DAY  # no further than is safe for a step
         ahead = []
-        for index in _read_among(slow.x, fast.rates, fast.lag_sources):
+        for index in _read_among(slow.x, fast.rates, fast.updates, fast.lag_sources):
             state, trend = slow.states[index], ca.SX.sym("trend")
             memos.append((trend, 0 if state.stiff else slow.rates[index]))
             value = state.symbol + days * trend
@@ -51,7 +51,7 @@ def _split(whole: Equations) -> tuple[Equations, Equations]:
     marked = column(state.symbol for state in states if state.slow)
     reads_slow = set(ca.jacobian_sparsity(whole.rates, marked).row())
     slow_states = [s.slow or (s.is_total and i in reads_slow) for i, s in enumerate(states)]
-    read = _read_among(column(lag.stages[-1] for lag in lags), whole.rates, whole.lag_sources)
+    read = _read_among(column(lag.stages[-1] for lag in lags), whole.rates, whole.updates, whole.lag_sources)
     # A short chain of lags passes on the last bend of a fast source, which a stride would miss.
     reads_fast = set(ca.jacobian_sparsity(whole.lag_sources, whole.x).row())
     slow_lags = [i not in read and (len(lag.stages) > 2 or i not in reads_fast) for i, lag in enumerate(lags)]
@@ -61,6 +61,7 @@ def _split(whole: Equations) -> tuple[Equations, Equations]:
         return Equations(
             list(itertools.compress(states, mine)),
             column(itertools.compress(ca.vertsplit(whole.rates), mine)),
+            column(itertools.compress(ca.vertsplit(whole.updates), mine)),
             list(itertools.compress(lags, my_lags)),
             column(itertools.compress(ca.vertsplit(whole.lag_sources), my_lags)),
             whole.clock,
@@ -75,5 +76,7 @@ def _read_among(symbols: Value, *expressions: Value) -> list[int]:
 
 def _substitute(equations: Equations, pairs: Sequence[tuple[Value, Value]]) -> Equations:
     old, new = (column(pair[side] for pair in pairs) for side in (0, 1))
-    rates, sources = ca.substitute([equations.rates, equations.lag_sources], [old], [new])
-    return replace(equations, rates=rates, lag_sources=sources)
+    rates, updates, sources = ca.substitute(
+        [equations.rates, equations.updates, equations.lag_sources], [old], [new]
+    )
+    return replace(equations, rates=rates, updates=updates, lag_sources=sources)

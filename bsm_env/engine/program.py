@@ -70,6 +70,7 @@ class Program:
         system, model = self.system, self.system.model
         expressions = [
             system.moving.rates,
+            system.moving.updates,
             system.moving.lag_sources,
             system.hold_sources,
             system.outputs,

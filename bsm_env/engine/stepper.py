@@ -79,7 +79,8 @@ def take_step(equations: Equations, seconds: Value) -> Step:
             squares[1] += (corrections[i] / (state.scale + size)) ** 2
         lowest = minimum(lowest, value) if state.nonnegative else lowest
     error = sum(total / scale**2 for scale, total in squares.items())
-    return Step(column(span.with_lags(x1)), error, lowest)
+    end = span.with_lags(x1)
+    return Step(column([span.at_end(equations.updates, end), *end[len(states) :]]), error, lowest)
 
 
 class _Span:

@@ -22,6 +22,7 @@ class Equations:
 
     states: list[State]
     rates: Value
+    updates: Value  # each state as it is to be kept after a step
     lags: list[Lag]
     lag_sources: Value
     clock: Value
@@ -46,16 +47,18 @@ class System:
         self.output_names = tuple(outputs)
         states, lags, holds = model.states.values(), model.lags.values(), model.holds.values()
         self.p = column(parameter.symbol for parameter in model.inputs.values())
-        self._untied_rates, lag_sources, self.hold_sources, self.outputs, self._rests = _resolve_wires(
+        resolved = _resolve_wires(
             model,
             column(state.rate for state in states),
             column(lag.source for lag in lags),
             column(hold.source for hold in holds),
             column(outputs.values()),
             column(state.symbol if state.rest is None else state.rest for state in states),
+            column(state.symbol if state.update is None else state.update for state in states),
         )
+        self._untied_rates, lag_sources, self.hold_sources, self.outputs, self._rests, updates = resolved
         rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
-        self.moving = Equations(list(states), rates, list(lags), lag_sources, model.clock)
+        self.moving = Equations(list(states), rates, updates, list(lags), lag_sources, model.clock)
         self.x = column([self.moving.x, *(hold.symbol for hold in holds)])
         self.state_names = tuple(symbol.name() for symbol in self.x.elements())
 

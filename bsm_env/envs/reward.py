@@ -49,11 +49,6 @@ class Reward:
         )
 
 
-def sludge_in_stock(terms: Mapping[str, Value]) -> Value:
-    """All of it in kg, including the digester's, which the official score leaves out."""
-    return terms["sludge_stock"] + terms.get("sludge_stock_omitted", 0)
-
-
 def with_sludge_and_OCI(totals: Mapping[str, Value], stock: Value, plant: Plant) -> dict[str, Value]:
     """OCI is taken of the running totals, so that an episode's steps add up to its score."""
     completed = {**totals, "SP": totals["sludge_disposed"] + stock, "sludge_gain": stock}

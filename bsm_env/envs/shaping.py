@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import casadi as ca
 
 from bsm_env.assembly import Assembly, Setup
+from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.maths import Value, column
 from bsm_env.engine.steady import steady_adjoint
 from bsm_env.engine.system import System
-from bsm_env.envs.reward import sludge_in_stock
 from bsm_env.simulation import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 

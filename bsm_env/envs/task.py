@@ -11,11 +11,12 @@ from gymnasium.spaces import Box
 
 from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
+from bsm_env.cost import days_over_limits, sludge_in_stock
 from bsm_env.engine.batch import LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip, scale
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
-from bsm_env.envs.reward import Reward, sludge_in_stock, with_sludge_and_OCI
+from bsm_env.envs.reward import Reward, with_sludge_and_OCI
 from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError, look_up, number, unknown_name
 from bsm_env.influent.series import COLUMNS, Influent
@@ -193,12 +194,7 @@ class Task:
             totals["cost_ahead"] = cost_ahead(
                 sheet, self._setup, self.actions, reward.quality, reward.operation
             )
-        over = {
-            f"violation_{name}": sheet.total(
-                f"total.over.{name}", sheet.signals[f"effluent.{name}"].value > limit
-            )
-            for name, limit in self.plant.limits.items()
-        }
+        over = {f"violation_{name}": days for name, days in days_over_limits(sheet, self.plant).items()}
         return totals | over | {"violations": sum(over.values(), 0 * sheet.time)}
 
     def _warm_up(self, assembly: Assembly) -> list[LaneState]:

@@ -14,6 +14,8 @@ from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Stage
 
+_RARE_FALLBACKS = 0.02  # of the solves
+
 
 class Operator:
     """Stands between a sampled controller and the plant: it shows the readings and checks the commands."""
@@ -64,7 +66,7 @@ class Operator:
             return [
                 f"{name} always returned None, so this is the score of the strategy under it. Return {{}} to mean that."
             ]
-        return [
+        return _fallbacks(name, getattr(self._controller.act, "counts", {})) + [
             f"{name} asked for {target} outside {targets[target].low:g} to {targets[target].high:g} "
             f"{targets[target].unit} in {count / self.written[target]:.0%} of its commands. Check the unit."
             for target, count in self._beyond.items()
@@ -91,3 +93,14 @@ class Operator:
             self._batch.write(slots, np.array([value, 1.0][: slots.size]))
             self.written[target] += 1
             self._beyond[target] += not self._targets[target].low <= value <= self._targets[target].high
+
+
+def _fallbacks(name: str, counts: Mapping[str, int]) -> list[str]:
+    failed = counts.get("fallbacks", 0)
+    share = failed / max(counts.get("solves", 0), failed, 1)
+    if share <= _RARE_FALLBACKS:
+        return []
+    return [
+        f"{name} fell back {failed} times, in {share:.0%} of its solves, so this is partly the score of its "
+        "fallback. Check its model's settings and its sensors."
+    ]

@@ -6,7 +6,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +33,10 @@ class Result:
     Attributes:
         criteria: IQI, EQI, OCI and its terms, from the 15 min samples as the benchmark takes them.
         criteria_integrated: the same from the solver's own integrals.
+        cost: the ``total`` by which controllers are ranked, and its terms ``EQI``, ``OCI``, ``violations`` and
+            ``travel``. This and the next two are empty in a stored result that was scored without the cost.
+        travel: how far each actuator really moved, in full ranges per day.
+        whole_run: the integrals behind the cost, as daily means over all the time in which the controller acted.
         controllers: the error and the movement of each loop.
         handles: the movement of each handle or set-point that a loop or a controller moved.
         valid: False if the run left the range in which the model holds.
@@ -56,17 +60,20 @@ class Result:
     units: dict[str, str]
     provenance: dict[str, Any]
     series: dict[str, Array]
+    cost: dict[str, float] = field(default_factory=dict)
+    travel: dict[str, float] = field(default_factory=dict)
+    whole_run: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        run = self.provenance
+        run, cost = self.provenance, f"cost {self.cost['total']:.1f}, " if self.cost else ""
         return (
             f"<Result of {run['controller']['name']} on {run['plant']}, {run['influent']['name']}: "
-            f"EQI {self.criteria['EQI']:.1f}, OCI {self.criteria['OCI']:.1f}>"
+            f"{cost}EQI {self.criteria['EQI']:.1f}, OCI {self.criteria['OCI']:.1f}>"
         )
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the time series and their units, ready for JSON."""
-        names = (field.name for field in dataclasses.fields(self) if field.name not in ("series", "units"))
+        names = (each.name for each in dataclasses.fields(self) if each.name not in ("series", "units"))
         return {"format": FORMAT} | {name: copy.deepcopy(getattr(self, name)) for name in names}
 
     def to_dataframe(self) -> "pd.DataFrame":

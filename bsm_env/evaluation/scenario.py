@@ -68,6 +68,11 @@ class Scenario:
             return cls(test, lead_in, samples)
         return cls(test, lead_in, samples, _recorded_noise(noise), str(noise))
 
+    @property
+    def days(self) -> float:
+        """For how long a controller acts."""
+        return sum(stage.end - stage.start for stage in self.stages()) / SECONDS_PER_DAY
+
     def stages(self) -> Iterator[Stage]:
         if self.warmup is not None:
             yield Stage(self.warmup, -round(self.warmup.days * SECONDS_PER_DAY), 0)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bsm_env.cost import CostWeights, charged_terms, sludge_in_stock
 from bsm_env.evaluation import criteria
+from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.risk import settling_risks
 from bsm_env.evaluation.trial import Recording, Trial, Variant
@@ -33,9 +35,8 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             doubts += criteria.stuck(loop.name, loop.target, commands, (target.low, target.high))
 
     indices = criteria.indices(samples, plant)
-    totals = {
-        name[6:]: float(values[-1]) for name, values in recording.series.items() if name[:6] == "total."
-    }
+    totals = {term: float(recording.series[f"total.{term}"][-1]) for term in trial.totals}
+    whole_run, travel, marked = _over_the_whole_run(trial, recording, totals)
     return Result(
         **indices,
         **criteria.effluent(samples, plant.limits),
@@ -43,12 +44,35 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         controllers=loops,
         handles=handles,
         valid=totals["outside_validity"] == 0,
-        warnings=[*criteria.doubts(indices, totals, samples["sludge_stock"]), *doubts],
+        warnings=[*criteria.doubts(indices, totals, samples["sludge_stock"]), *doubts, *marked],
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),
         series={"time": np.arange(len(recording.series["EQI"])) / ROWS_PER_DAY} | recording.series,
+        cost=CostWeights().cost(whole_run, travel),
+        travel=travel,
+        whole_run=whole_run,
     )
+
+
+def _over_the_whole_run(
+    trial: Trial, recording: Recording, totals: dict[str, float]
+) -> tuple[dict[str, Any], dict[str, float], list[str]]:
+    """The daily means that the cost charges, each actuator's travel, and the warning of each mark."""
+    plant, series, days = trial.setup.plant, recording.series, trial.scenario.days
+    first_stock, stock = sludge_in_stock(recording.opening), sludge_in_stock(series)
+    terms = charged_terms(totals, stock[-1] - first_stock, plant)
+    found = dict(marks(days, recording.opening, series))
+    whole_run = {
+        "days": days,
+        "typical_cost": plant.task.typical_cost,
+        **{term: float(total) / days for term, total in terms.items()},
+        "percent_over": {name: 100 * float(series[f"total.over.{name}"][-1]) / days for name in plant.limits},
+        "sludge_stock": {"start": first_stock, "end": float(stock[-1])},
+        "marks": list(found),
+    }
+    travel = {name: float(series[f"total.travel.{name}"][-1]) / days for name in trial.travel}
+    return whole_run, {name: ranges for name, ranges in travel.items() if ranges > 1e-9}, list(found.values())
 
 
 def _provenance(
@@ -83,6 +107,11 @@ def _provenance(
         **(variant.scenario or trial.scenario).describe(),
         **_plain(setup.instruments.describe()),
         "settings": {**setup.settings, **variant.settings},
+        "plant_changes": trial.assembly.plant_changes({**setup.all_settings, **variant.settings}),
+        "start": {
+            "strategy": "open-loop" if setup.plant.procedure.long_term else setup.strategy.name,
+            "handles": {name: recording.opening[name] for name in trial.assembly.sheet.handles},
+        },
         "seed": variant.seed,
         "tolerance": trial.tolerance,
         "exact": setup.delayed,

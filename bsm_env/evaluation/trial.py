@@ -10,6 +10,7 @@ import numpy as np
 from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
 from bsm_env.assembly import Assembly, Setup, without
+from bsm_env.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.engine.batch import Batch
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.system import System
@@ -42,6 +43,7 @@ class Recording:
     """One lane's outputs at each sample of the test, by name."""
 
     series: dict[str, Array]
+    opening: dict[str, float]  # the signals of the steady state from which it started
     loops: Sequence[Loop]  # those that were not overridden throughout
     read: Sequence[str]  # the signals that a loop or the sampled controller has read
     moved: Sequence[str]  # the targets that either has written
@@ -75,7 +77,11 @@ class Trial:
             f"{name}.reading": assembly.reading(name) for name in (*self._observed, *assembly.readings)
         }
         outputs |= {name: sheet.inputs[name].symbol for name in sheet.inputs if name.endswith(".manual")}
-        outputs |= {f"total.{term}": total for term, total in running_totals(sheet).items()}
+        totals = running_totals(sheet) | unofficial_totals(sheet)
+        self.totals, self.travel = list(totals), ranges_travelled(assembly)
+        outputs |= {f"total.{term}": total for term, total in totals.items()}
+        outputs |= {f"total.over.{name}": days for name, days in days_over_limits(sheet, setup.plant).items()}
+        outputs |= {f"total.travel.{name}": ranges for name, ranges in self.travel.items()}
         asked = [name.removesuffix(".reading") for name in record or () if name.endswith(".reading")]
         outputs |= {
             f"{name}.reading": assembly.reading(name) for name in (*setup.instruments.sensors, *asked)
@@ -103,12 +109,14 @@ class Trial:
         batch = Batch(self.system, len(variants), tolerance=self.tolerance, threads=threads)
         stages = list(self.scenario.stages())
         first, end = stages[0].start, stages[-1].end
-        states = [
-            self._rest.start(
-                self.system, {**self.setup.all_settings, **v.settings}, first / SECONDS_PER_DAY, v.seed
-            )
-            for v in variants
-        ]
+        settings = [{**self.setup.all_settings, **each.settings} for each in variants]
+        states, openings = zip(
+            *(
+                self._rest.start(self.system, own, first / SECONDS_PER_DAY, each.seed)
+                for own, each in zip(settings, variants, strict=True)
+            ),
+            strict=True,
+        )
         records = np.empty((len(variants), end // SAMPLE_SECONDS + 1, len(self.system.output_names)))
         operator = (
             Operator(self.assembly, self.controller, batch, self._observed) if self.controller else None
@@ -133,7 +141,7 @@ class Trial:
                 operator.run(stage, records[0], report)
             else:
                 _run_unattended(batch, stage, records, report)
-            states = [batch.save(lane) for lane in range(len(variants))]
+            states = tuple(batch.save(lane) for lane in range(len(variants)))
 
         series = [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in records]
         overridden = [name for name in self.assembly.targets if np.all(series[0].get(f"{name}.manual", 0))]
@@ -145,8 +153,8 @@ class Trial:
         moved = {*(loop.target for loop in loops), *(operator.written if operator else ())}
         in_order = [name for name in self.assembly.targets if name in moved]
         return [
-            Recording(each, loops, sorted(read), in_order, operator.doubts() if operator else ())
-            for each in series
+            Recording(each, opening, loops, sorted(read), in_order, operator.doubts() if operator else ())
+            for each, opening in zip(series, openings, strict=True)
         ]
 
 

@@ -117,7 +117,10 @@ def _publish_sludge(sheet: Sheet, line: Line) -> None:
     biomass += settled.solids * ratio(last.XBH + last.XBA, TSS(last))
     biomass_leaving = sum(outlet.Q * (outlet.c.XBH + outlet.c.XBA) for outlet in outlets)
     sheet.signal("sludge_age_biomass", minimum(ratio(biomass, biomass_leaving), 1e6), "d", 50)
-    sheet.signal("tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal")
+    volume = sheet.signal(
+        "tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal"
+    )
+    sheet.charge("ammonium_in_tanks", sum(reactor.V * reactor.c.SNH for reactor in line.reactors) / volume)
     sheet.signal("settler.volume", settled.volume, "m3", 1e5, sensor="ideal")
 
     lowest = 0.0

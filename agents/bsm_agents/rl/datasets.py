@@ -8,8 +8,9 @@ import numpy as np
 
 import bsm_env
 from bsm_agents.rl.extras import require
+from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.maths import Array, scale
-from bsm_env.envs.reward import sludge_in_stock, with_sludge_and_OCI
+from bsm_env.envs.reward import with_sludge_and_OCI
 from bsm_env.errors import InputError, whole_number
 from bsm_env.evaluation.agents import Controller
 from bsm_env.evaluation.criteria import commands_to

@@ -1,0 +1,64 @@
+"""Signs that a run has moved costs to before its start or after its end, where no score sees them.
+
+The thresholds are our own choice: beyond what rain, storms and the built-in strategies do.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from bsm_env.cost import sludge_in_stock
+from bsm_env.engine.maths import Array
+from bsm_env.influent.series import ROWS_PER_DAY
+
+_LONG_RUN_DAYS = 180  # in which a start and an end weigh little
+_LARGE_CHANGE, _HEAD_START = 0.2, 0.07  # of the sludge in stock, over the whole run
+_UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
+_AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
+
+
+class Mark(NamedTuple):
+    label: str
+    warning: str
+
+
+def marks(days: float, opening: Mapping[str, float], series: Mapping[str, Array]) -> Iterator[Mark]:
+    """For a run of ``days``, with the signals ``opening`` at its start and the ``series`` of its last stage."""
+    if days <= _LONG_RUN_DAYS and len(series["Qw"]) > ROWS_PER_DAY:
+        yield from _of_sludge(opening, series)
+        yield from _of_ammonium(series["ammonium_in_tanks"])
+
+
+def _of_sludge(opening: Mapping[str, float], series: Mapping[str, Array]) -> Iterator[Mark]:
+    first, stock = sludge_in_stock(opening), sludge_in_stock(series)
+    week = stock[::-ROWS_PER_DAY][:8]
+    change, growth = stock[-1] / first - 1, (week[0] / week[-1] - 1) / (len(week) - 1)
+    story = f"went from {first:.0f} to {stock[-1]:.0f} kg"
+    was_fattened = opening["Qw"] < 0.95 * series["Qw"].mean() or opening["EC"] > 1.05 * series["EC"].mean()
+    if change > _LARGE_CHANGE and growth > (0 if change > 1 else _HOARDING):
+        yield Mark(
+            "hoards sludge",
+            f"The plant is hoarding sludge: its stock {story}, and still gains {growth:.1%} a day. What the settler "
+            "cannot hold will spill after the run, and is not in the cost. Waste more, or score a longer run.",
+        )
+    elif change < -_HEAD_START and was_fattened:
+        yield Mark(
+            "lives on its start",
+            f"The plant settled with less wastage or more carbon than it then got, and its sludge {story}. That "
+            "head start is not in the cost. Let it settle under the settings with which it runs.",
+        )
+    elif abs(change) > _LARGE_CHANGE and abs(growth) > _UNSETTLED:
+        yield Mark(
+            "sludge not settled",
+            f"The sludge in stock {story}, and still changes by {growth:+.1%} a day. A longer run would have "
+            "another cost.",
+        )
+
+
+def _of_ammonium(ammonium: Array) -> Iterator[Mark]:
+    last, *earlier = ammonium[::-ROWS_PER_DAY]
+    if len(earlier) >= 7 and last > _AMMONIUM_LEFT * max(*earlier, 2):
+        yield Mark(
+            "ends full of ammonium",
+            f"The tanks end with {last:.1f} g N/m3 of ammonium, against at most {max(earlier):.1f} at that hour on "
+            "earlier days. It will leave after the run, and is not in the cost. Keep treating until the end.",
+        )
