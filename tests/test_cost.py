@@ -12,6 +12,7 @@ import bsm_env
 from bsm_controllers import Ratio, SampledController, Schedule, Strategy
 from bsm_env import Actuator, CostWeights, InputError, evaluate
 from bsm_env.engine.model import Model
+from bsm_env.influent import Step
 from bsm_env.plants import get_plant
 from cases import tricks
 from rigs import started
@@ -76,9 +77,8 @@ def test_the_lead_in_counts_and_the_window_does_not():
 
 
 def test_ammonium_below_zero_earns_nothing():
-    result = evaluate(
-        "open-loop", settings={"Qc1": 5, "Qc2": 5, "Qc3": 5, "KLa5": 360, "KLa2": 360}, **TWO_DAYS
-    )
+    starved = TWO_DAYS["influent"] + Step(["SNH", "SND", "XND"], start=0, factor=0)
+    result = evaluate("open-loop", influent=starved, warmup="none")
     below = (
         np.trapezoid(30 * (-result.series["effluent.SNH"]).clip(0) * result.series["effluent.Q"]) / 192_000
     )

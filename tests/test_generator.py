@@ -96,6 +96,7 @@ def test_a_catchments_parameters_have_their_effect():
     assert usual["Q"][flush.argmax()] > 40_000
 
 
+@pytest.mark.filterwarnings("ignore:The plant is hoarding")
 def test_disturbances_compose():
     base = load_influent("synthetic-dry")
     changed = (
@@ -135,3 +136,17 @@ def test_disturbances_compose():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make(load_influent("synthetic-dry"))
+
+
+@pytest.mark.parametrize("seed", [321, 1490])
+def test_a_long_storm_that_scours_the_sewer_does_not_end_an_episode(seed):
+    env = bsm_env.PlantEnv(plant="bsm1-lt")
+    assert np.isfinite(env.reset(seed=seed)[0]).all()
+
+
+@given(st.integers(0, 2**32), st.floats(0, 2), st.floats(15_000, 100_000))
+def test_no_rain_swings_the_solids_to_zero(seed, threshold, rain_flow):
+    """The sewer is fed at least 0.1 g/m3 of each, and three quarters of that pass the deposit."""
+    wet = Catchment(rain_threshold=threshold, rain_flow=rain_flow, settled=True).draw(seed, 7)
+    raw = Catchment(rain_threshold=threshold, rain_flow=rain_flow).draw(seed, 7)
+    assert min(each[name].min() for each in (raw, wet) for name in ("XI", "XS", "XBH", "XND")) > 0

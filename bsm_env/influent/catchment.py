@@ -177,7 +177,10 @@ def _fractionate(hourly: Water, Q: Value, runoff: Value) -> Water:
 
 def _first_flush(model: Model, p: Catchment, Q: Value, water: Water) -> Water:
     """A quarter of the solids settles in the sewer while there is room, and a high flow washes it out."""
-    deposits = {name: model.state(f"deposit.{name}", 0.0, 1e6) for name in (*_SOLIDS, "XND")}
+    # Scouring empties a deposit within minutes. On the scale of a full one, the solver would let it swing below zero.
+    deposits = {
+        name: model.state(f"deposit.{name}", 0.0, 1e4, nonnegative=True) for name in (*_SOLIDS, "XND")
+    }
     filled = SOLIDS_PER_COD * sum(deposits[name] for name in _SOLIDS) / (1000 * p.deposit)
     scouring = 1 / (1 + exp(15 * log(p.flush_flow / Q)))
     leaving = dict(water)
@@ -195,7 +198,7 @@ def _sewer(model: Model, Q: Value, water: Water) -> tuple[Value, Water]:
         joining = Q / _SEWER_BRANCHES if tank % (_SEWER_TANKS // _SEWER_BRANCHES) == 0 else 0.0
         level = model.state(f"sewer{tank}.level", 0.2, 1, nonnegative=True)
         contents = {
-            name: model.state(f"sewer{tank}.{name}", 30.0, 100 * math.sqrt(v))
+            name: model.state(f"sewer{tank}.{name}", 30.0, 100 * math.sqrt(v), nonnegative=True)
             for name, v in _VARIANCES.items()
         }
         for name, Z in contents.items():
