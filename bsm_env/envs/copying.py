@@ -10,7 +10,7 @@ from bsm_env.envs.options import Options
 from bsm_env.envs.task import Task
 from bsm_env.errors import check_format
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Copyable(ABC):
@@ -50,7 +50,13 @@ class Copyable(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled environment", state["format"], FORMAT)
-        self._revive(Task(Options(**state["options"])), state)
+        options = dict(state["options"])
+        if (
+            state["format"] == 1
+        ):  # it ignored chosen ranges, and its agent has learnt those that were in force
+            for kind in ("action", "observation"):
+                options[f"{kind}s"] = state["attributes"][f"{kind}_ranges"]
+        self._revive(Task(Options(**options)), state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin, state = object.__new__(type(self)), self.__getstate__()

@@ -8,6 +8,7 @@ import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.envs.ranges import Wanted
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import InputError, unknown_name
 from bsm_env.influent.series import Influent
@@ -24,8 +25,9 @@ class Options:
     """`PlantEnv` describes each of them."""
 
     plant: PlantChoice = "bsm1"
-    actions: Sequence[str] | None = None
-    observations: Sequence[str] | None = None
+    actions: Sequence[str] | Wanted | None = None
+    observations: Sequence[str] | Wanted | None = None
+    record: Sequence[str] = ()
     sensors: SensorChoice = "realistic"
     actuators: Mapping[str, Actuator] | None = None
     strategy: str | Strategy = "default"

@@ -39,7 +39,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     See `Reward`. A step's `info` holds `time` in days and, as means over the step, `EQI`, `OCI` and its
     terms, the share of time above each limit (`violation_SNH`, ...), their sum `violations`, and
-    `outside_validity`. It also has the state of each instrument with faults.
+    `outside_validity`. It also has the state of each instrument with faults, the signals in `record`, and
+    what the episode drew, such as `randomise.muA`. A reset's `info` has those draws and `time`.
     These are true values, which a policy must not be given.
 
     ## Start and end
@@ -49,8 +50,10 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     Args:
         plant: a plant or its name.
-        actions: the handles and set-points to move. Loops on them are off; the others keep running.
-        observations: the signals to measure.
+        actions: the handles and set-points to move. Loops on them are off; the others keep running. A mapping
+            gives each its range, as in `{"SO5_KLa5.setpoint": (0.5, 3), "Qa": None}`. None is the usual range.
+        observations: the signals to measure, as a list or likewise with ranges.
+        record: signals whose true values at the step's end go into `info`.
         sensors: `"realistic"`, `"ideal"`, `"faulty"`, or a `Sensor` for each signal that differs from realistic.
         actuators: an `Actuator` for each handle that differs from the plant's.
         strategy: the loops and constant settings under the agent.
@@ -62,7 +65,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         influent: a name, file or `Influent` for every episode, or a function
             `(generator, first_day, days) -> Influent`. By default generated weather.
         any_flow: accept a fixed influent whose mean flow is more than five times off the plant's.
-        reward: a `Reward` with other weights, or any function of `info`, which also gets the default as `"reward"`.
+        reward: a `Reward` with other weights, or any function of `info`, which also gets the default as `"reward"`
+            and the true value of any signal, such as `"effluent.SNH"`.
         tolerance: the solver's largest error in one step, as a share of each state's scale.
         render_mode: `"rgb_array"` for strip charts.
     """
@@ -89,14 +93,16 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
             raise unknown_name("reset option", name, [], "An environment's options are given to gym.make.")
         super().reset(seed=seed)
         lane = self._task.start(self.np_random)
-        return self._load(lane, 0), {"time": lane.clock / SECONDS_PER_DAY}
+        observation = self._load(lane, 0)
+        info = dict(zip(self._task.terms, self._info_and_reward.tolist(), strict=False))
+        return observation, {name: info[name] for name in self._task.reset_terms}
 
     def step(self, action: NDArray[np.floating]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         task = self._task
         if self._steps is None:
             raise ResetNeeded("Call reset() before step().")
         action = task.checked(action, self._shape)
-        self._batch.write(self._slots, action)
+        self._batch.write(self._slots, task.inputs(action))
         self._batch.advance(task.seconds)
         self._steps += 1
         values = self._info_and_reward.tolist()
@@ -104,7 +110,9 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         observation = self._observation.astype(np.float32)
         if self._chart:
             self._chart.add(info["time"], observation, action)
-        reward = values[-1] if task.reward is None else float(task.own_reward(info, values[-1]))
+        reward = (
+            values[-1] if task.reward is None else float(task.own_reward(info, values[-1], self._outputs))
+        )
         return observation, reward, False, self._steps >= task.steps, info
 
     def render(self) -> NDArray[np.uint8] | None:
@@ -125,7 +133,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     def _load(self, lane: LaneState, steps: int) -> Observation:
         self._batch.load(0, lane)
-        outputs = self._batch.advance(0)[0, 0]  # every step fills the same array
+        outputs = self._outputs = self._batch.advance(0)[0, 0]  # every step fills the same array
         rows, self._steps = self._task.rows, steps
         self._observation, self._info_and_reward = (
             outputs[rows.observations],

@@ -8,6 +8,7 @@ import numpy as np
 from bsm_env.engine.batch import LaneState, make_table
 from bsm_env.engine.maths import Array
 from bsm_env.engine.system import System
+from bsm_env.envs.randomisation import FACTORS
 from bsm_env.errors import InputError, check_format
 
 FORMAT = 1
@@ -38,10 +39,12 @@ def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Gener
             f"The snapshot is from another kind of environment: only one of the two has {min(different)}. "
             "Make the environment with the same plant, actions, observations and sensors."
         )
-    defaults = system.model.inputs
+    defaults = {name: parameter.value for name, parameter in system.model.inputs.items()}
+    # The first release scaled the influent and did not keep the factor.
+    defaults |= dict.fromkeys(defaults.keys() & FACTORS.values(), np.nan)
     lane = LaneState(
         x=np.array([snapshot["states"][name] for name in system.state_names]),
-        p=np.array([snapshot["parameters"].get(name, defaults[name].value) for name in defaults]),
+        p=np.array([snapshot["parameters"].get(name, default) for name, default in defaults.items()]),
         tables=tuple(_table(snapshot["series"][name]) for name in system.model.series),
         clock=snapshot["clock"],
         run_start=snapshot["run_start"],

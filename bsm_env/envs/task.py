@@ -1,6 +1,5 @@
 """What an environment's options come to: the compiled plant, its scaling, and how an episode starts."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
@@ -13,18 +12,19 @@ from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.cost import days_over_limits, sludge_in_stock
 from bsm_env.engine.batch import LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip, scale
+from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, clip, scale, unscale
 from bsm_env.engine.system import System
 from bsm_env.envs.options import Options
+from bsm_env.envs.own_reward import StepInfo, own_reward
+from bsm_env.envs.randomisation import Randomisation
+from bsm_env.envs.ranges import action_range, observation_range, wanted_ranges
 from bsm_env.envs.reward import Reward, with_sludge_and_OCI
 from bsm_env.envs.shaping import cost_ahead
-from bsm_env.errors import InputError, look_up, number, unknown_name
-from bsm_env.influent.series import COLUMNS, Influent
+from bsm_env.errors import InputError, look_up, number
+from bsm_env.influent.series import Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
 from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
-
-_IN_A_BATCH = " In a batch, each entry of info is an array with a value for each environment."
 
 
 class Rows(NamedTuple):
@@ -33,12 +33,14 @@ class Rows(NamedTuple):
     observations: slice
     info: slice
     reward: int
+    signals: slice
 
 
 class Task:
     """The outputs of `system` are the scaled observations, the entries of ``info``, and the reward.
 
-    `reward` is None unless it is a user's function, which cannot be compiled.
+    `reward` is None unless it is a user's function, which cannot be compiled. Every signal then follows.
+    `terms` names the entries of ``info``. It ends with `reset_terms`, those that a reset has too.
     """
 
     def __init__(self, options: Options) -> None:
@@ -46,9 +48,9 @@ class Task:
         plant = self.plant = get_plant(options.plant)
         instruments = Instruments.choose(options.sensors, options.actuators)
         self._setup = Setup(plant, plant.strategy(options.strategy), instruments, options.settings or {})
-        self.actions, self.observations = (
-            _names(options, plant.task, key) for key in ("actions", "observations")
-        )
+        actions = wanted_ranges("actions", options.actions, plant.task.actions)
+        observations = wanted_ranges("observations", options.observations, plant.task.observations)
+        self.actions, self.observations = tuple(actions), tuple(observations)
         self.seconds = interval_seconds(options.interval_minutes)
         self.reward = self._choose_reward()
         source = plant.task.weather if options.influent is None else options.influent
@@ -58,13 +60,14 @@ class Task:
         self.steps = self._count_steps()
 
         assembly = Assembly(self._setup, manual=self.actions, scaled=True)
-        targets = [assembly.targets[name] for name in self.actions]
-        self.action_ranges = {name: (t.low, t.high) for name, t in zip(self.actions, targets, strict=True)}
+        self.action_ranges = {name: action_range(assembly, name, actions[name]) for name in actions}
         self.action_inputs = [f"{name}.action" for name in self.actions]
-        self.observation_ranges = {name: assembly.span(name) for name in self.observations}
+        self._narrowed = self._narrowing(assembly)
+        self.observation_ranges = {
+            name: observation_range(assembly, name, observations[name]) for name in observations
+        }
         self.system = System(assembly.sheet, self._outputs(assembly))
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
-        self._check_randomisation()
         self._starts = self._warm_up(assembly)
 
     def spaces(self) -> tuple[Any, Any]:
@@ -89,25 +92,14 @@ class Task:
             raise InputError(f"An action must be finite, not {values}. The plant has not moved.")
         return values
 
-    def own_reward(self, info: Mapping[str, Any], default: Any) -> Any:
-        """The user's reward, in the shape of the ``default`` one."""
+    def inputs(self, actions: Array) -> Array:
+        """The values of `action_inputs`. Those span the actuators' limits, so snapshots fit any chosen range."""
+        return actions if self._narrowed is None else unscale(actions.clip(-1, 1), *self._narrowed)
+
+    def own_reward(self, info: Mapping[str, Any], default: Any, outputs: Array) -> Any:
         assert self.reward is not None
-        terms, shape = {**info, "reward": default}, np.shape(default)
-        in_batch = _IN_A_BATCH if shape else ""
-        try:
-            answer = self.reward(terms)
-        except KeyError as error:
-            raise unknown_name(
-                "entry of info", error.args[0], terms, "See help(bsm_env.PlantEnv)."
-            ) from error
-        except ValueError as error:
-            raise InputError(f"The reward function failed: {error}.{in_batch}") from error
-        with contextlib.suppress(TypeError, ValueError):
-            reward = np.array(answer, np.float64)
-            if reward.shape == shape and np.isfinite(reward).all():
-                return reward
-        wanted = f"a finite number for each of the {shape[0]} environments" if shape else "a finite number"
-        raise InputError(f"The reward function must return {wanted}, not {answer!r}.{in_batch}")
+        seen = StepInfo({**info, "reward": default}, self._signal_rows, outputs[self.rows.signals])
+        return own_reward(self.reward, seen)
 
     def start(self, random: np.random.Generator) -> LaneState:
         """A warmed-up plant, with an episode's weather and noise."""
@@ -120,32 +112,17 @@ class Task:
             )
             if not isinstance(influent, Influent):
                 raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
-        p = state.p.copy()
-        for name, bounds in (self.options.randomise or {}).items():
-            if name.startswith("influent."):
-                is_drawn = np.array(influent.columns) == name.removeprefix("influent.")
-                factors = np.where(is_drawn, random.uniform(*bounds), 1)
-                influent = dataclasses.replace(influent, values=influent.values * factors)
-            else:
-                p[list(self.system.model.inputs).index(name)] = random.uniform(*bounds)
+        p, influent = self._randomisation.draw(random, state.p, influent)
         tables = weather_tables(self.system, influent, state.clock / SECONDS_PER_DAY)
         return dataclasses.replace(
             state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53))
         )
 
-    def _check_randomisation(self) -> None:
-        factors = {f"influent.{name}": None for name in COLUMNS}
-        if not isinstance(self.options.randomise, Mapping | None):
-            raise InputError(f"randomise must be like {{'muA': (0.4, 0.6)}}, not {self.options.randomise!r}.")
-        for name, bounds in (self.options.randomise or {}).items():
-            look_up("setting", name, {**factors, **self.system.model.inputs})
-            if np.shape(bounds) != (2,):
-                raise InputError(
-                    f"randomise needs the lowest and the highest value of {name}, not {bounds!r}."
-                )
-            for bound in bounds:
-                number(name, bound, low=0) if name in factors else self.system.parameter_vector({name: bound})
-            number(f"The highest value of {name}", bounds[1], low=bounds[0])
+    def _narrowing(self, assembly: Assembly) -> Array | None:
+        """The low and the high ends of the actions' ranges, on the scale of their limits, unless those are alike."""
+        limits = np.array([action_range(assembly, name, None) for name in self.actions]).T
+        chosen = np.array(list(self.action_ranges.values())).T
+        return None if np.array_equal(chosen, limits) else np.array(scale(chosen, *limits))
 
     def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any] | None:
         reward = self.options.reward
@@ -175,16 +152,21 @@ class Task:
         }
         totals = self._totals(assembly)
         info = {name: (total - sheet.last_output(f"{name}.total")) / days for name, total in totals.items()}
-        info |= assembly.fault_states() | {"time": sheet.time}
-        self.terms = tuple(info)
-        self.rows = Rows(
-            slice(len(observed)), slice(len(observed), len(observed) + len(info)), len(observed) + len(info)
-        )
+        self._randomisation = Randomisation(self.options.randomise, sheet)
+        at_reset = self._randomisation.drawn | {"time": sheet.time}
+        for name in distinct_names("record", self.options.record):
+            info[name] = look_up("signal", name, sheet.signals, "See: bsm list signals").value
+        info |= assembly.fault_states() | at_reset
+        self.terms, self.reset_terms = tuple(info), tuple(at_reset)
         reward = self.options.reward if isinstance(self.options.reward, Reward) else Reward()
-        earned = reward(info, self.plant.task.typical_cost, 96 * days)
-        return (
-            observed | info | {"reward": earned} | {f"{name}.total": total for name, total in totals.items()}
-        )
+        outputs = observed | info | {"reward": reward(info, self.plant.task.typical_cost, 96 * days)}
+
+        signals = {} if self.reward is None else sheet.signals
+        self._signal_rows = {name: row for row, name in enumerate(signals)}
+        first, end = len(observed), len(outputs)
+        self.rows = Rows(slice(first), slice(first, end - 1), end - 1, slice(end, end + len(signals)))
+        outputs |= {f"{name}.true": signal.value for name, signal in signals.items()}
+        return outputs | {f"{name}.total": total for name, total in totals.items()}
 
     def _totals(self, assembly: Assembly) -> dict[str, Value]:
         sheet = assembly.sheet
@@ -216,8 +198,9 @@ class Task:
             settings, self.plant.influent(defaults.lead_in), days
         ):
             commands = {
-                f"{name}.action": scale(signals.get(assembly.targets[name].command.name(), 0.0), *span)
-                for name, span in self.action_ranges.items()
+                f"{name}.action": scale(signals.get(target.command.name(), 0.0), target.low, target.high)
+                for name, target in assembly.targets.items()
+                if name in self.actions
             }
             p = self.system.parameter_vector(assembly.known_settings(settings) | commands)
             w = self.system.series_vector(
@@ -226,11 +209,3 @@ class Task:
             clock = day % defaults.period * SECONDS_PER_DAY
             states.append(LaneState(self.system.start_vector(reached, p, w), p, (), clock, clock))
         return states
-
-
-def _names(options: Options, defaults: Any, key: str) -> tuple[str, ...]:
-    given = getattr(options, key)
-    names = distinct_names(key, getattr(defaults, key) if given is None else given)
-    if not names:
-        raise InputError(f"{key} is empty. Name at least one; bsm list shows them.")
-    return names

@@ -104,7 +104,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         for lane in np.flatnonzero(mask):
             if (lane_seed := seeds[lane]) is not None:
                 self._randoms[lane] = seeding.np_random(int(lane_seed))[0]
-        return self._restart(mask), {"time": self._days(), "_time": mask}
+        return self._restart(mask), self._reset_info(mask)
 
     def step(self, actions: NDArray[np.floating]) -> tuple[Observations, Any, Mask, Mask, dict[str, Any]]:
         task = self._task
@@ -113,7 +113,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         if self._any_ended and self._mode is AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
         actions = task.checked(actions, (self.num_envs, len(task.actions)))
-        self._batch.write(self._slots, actions)
+        self._batch.write(self._slots, task.inputs(actions))
         observations = self._advance(task.seconds)
         self._steps += 1
         info = dict(zip(task.terms, self._outputs[task.rows.info].copy(), strict=True))
@@ -122,15 +122,15 @@ class PlantVectorEnv(Copyable, VectorEnv):
 
         rewards = self._outputs[task.rows.reward].copy()
         if task.reward is not None:
-            rewards = task.own_reward(info, rewards)
+            rewards = task.own_reward(info, rewards, self._outputs)
         masks = self._full_masks.copy()
+        info.update(zip(self._mask_names, masks, strict=True))
         if self._any_ended:  # those lanes spend this step on their reset
             ended = self._steps > self._last_step
             observations = self._restart(ended)
-            for values in (rewards, *info.values(), *masks[:-1]):
+            for values in (rewards, *info.values()):
                 values[ended] = 0
-            info["time"] = self._days()
-        info.update(zip(self._mask_names, masks, strict=True))
+            info |= self._reset_info(np.ones_like(ended))
         truncated = self._find_ended()
         if self._any_ended and self._mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart_at_once(truncated, observations, info)
@@ -193,7 +193,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         final = {name: np.where(mask, values, values.dtype.type(0)) for name, values in info.items()}
         info = {name: np.where(mask, values.dtype.type(0), values) for name, values in info.items()}
         observations = self._restart(mask)
-        info |= {"time": self._days(), "_time": np.ones_like(mask)}
+        info |= self._reset_info(np.ones_like(mask))
         for name, value in ("final_obs", final_observations), ("final_info", final):
             info |= {name: value, f"_{name}": mask.copy()}
         return observations, info
@@ -217,6 +217,11 @@ class PlantVectorEnv(Copyable, VectorEnv):
         ended = self._steps >= self._last_step
         self._any_ended = bool(np.count_nonzero(ended))
         return ended
+
+    def _reset_info(self, mask: Mask) -> dict[str, Any]:
+        rows = dict(zip(self._task.terms, self._outputs[self._task.rows.info], strict=True))
+        info = {name: rows[name].copy() for name in self._task.reset_terms}
+        return info | {f"_{name}": mask.copy() for name in info}
 
     def _days(self) -> Array:
         return self._outputs[self._task.rows.info][-1].copy()

@@ -165,9 +165,10 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
         changes = dict(as_table(table.get("environment", {})))
         for key, value in changes.items():
             look_up("key", key, dict.fromkeys(["actions", "observations", "episode_days"]))
-            changes[key] = (
-                number(key, value, POSITIVE) if key == "episode_days" else distinct_names(key, value)
-            )
+            if key == "episode_days":
+                changes[key] = number(key, value, POSITIVE)
+            else:
+                changes[key] = _ranges(value) if isinstance(value, Mapping) else distinct_names(key, value)
     return replace(
         plant,
         strategies=tuple(strategies.values()),
@@ -176,6 +177,17 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
         sensors=sensors | _instruments(Sensor, "sensors", table),
         actuators=_instruments(Actuator, "actuators", table),
     )
+
+
+def _ranges(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """``[]`` stands for the usual range. An unquoted ``tank5.SO`` arrives as a table in a table."""
+    ranges: dict[str, Any] = {}
+    for name, entry in table.items():
+        if isinstance(entry, Mapping):
+            ranges |= _ranges(entry, f"{prefix}{name}.")
+        else:
+            ranges[prefix + name] = None if entry == [] else entry
+    return ranges
 
 
 def _instruments(kind: Any, key: str, table: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,14 +75,15 @@ class TaskDefaults:
     """The defaults of a plant's Gymnasium environment.
 
     Args:
+        actions, observations: names, or a mapping that gives them ranges.
         weather: draws an episode's influent, given a generator, the first day and the number of days.
         lead_in: the weather that warms the plant up. Episodes start on one of its days ``starts``.
         period: the days after which the calendar repeats. One of the starts is a multiple of it.
         typical_cost: EQI plus OCI in normal operation, which scales the reward.
     """
 
-    actions: Sequence[str]
-    observations: Sequence[str]
+    actions: Sequence[str] | Mapping[str, tuple[float, float] | None]
+    observations: Sequence[str] | Mapping[str, tuple[float, float] | None]
     episode_days: float
     weather: Callable[[np.random.Generator, float, float], Influent]
     lead_in: str

@@ -86,8 +86,12 @@ def interval_seconds(minutes: float) -> int:
 def distinct_names(what: str, names: Iterable[str]) -> tuple[str, ...]:
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise InputError(f"{what} must be a list of names, such as [{names!r}].")
+    if isinstance(names, Mapping) and any(value is not None for value in names.values()):
+        raise InputError(f"{what} takes names only, and no values for them. Give {list(names)!r}.")
     listed = tuple(names)
     for name in listed:
+        if not isinstance(name, str):
+            raise InputError(f"{what} must be a list of names, and {name!r} is not a name.")
         if listed.count(name) > 1:
             raise InputError(f"{what} lists {name!r} twice. Remove one.")
     return listed

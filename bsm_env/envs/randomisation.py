@@ -1,0 +1,49 @@
+"""The option ``randomise``: what each episode draws."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from bsm_env.engine.maths import Array, Value
+from bsm_env.engine.model import Model
+from bsm_env.errors import InputError, look_up, number
+from bsm_env.influent.series import COLUMNS, Influent
+
+_LOADS = {f"influent.{column}": column for column in COLUMNS}
+FACTORS = {name: f"{name}.factor" for name in _LOADS}
+"""The parameters that remember a factor on the influent, for ``info`` and for snapshots."""
+
+
+class Randomisation:
+    """The draws within ``bounds``, for a ``model`` that has all its other parameters.
+
+    Attributes:
+        drawn: the entries of ``info`` that tell what an episode drew.
+    """
+
+    def __init__(self, bounds: Mapping[str, tuple[float, float]] | None, model: Model) -> None:
+        if not isinstance(bounds, Mapping | None):
+            raise InputError(f"randomise must be like {{'muA': (0.4, 0.6)}}, not {bounds!r}.")
+        self._bounds, self._model = dict(bounds or {}), model
+        self.drawn: dict[str, Value] = {}
+        for name, ends in self._bounds.items():
+            look_up("setting", name, {**FACTORS, **model.inputs})
+            if np.shape(ends) != (2,):
+                raise InputError(f"randomise needs the lowest and the highest value of {name}, not {ends!r}.")
+            if name in FACTORS:
+                model.parameter(FACTORS[name], 1, "-", low=0)
+            parameter = model.inputs[FACTORS.get(name, name)]
+            lowest = number(name, ends[0], parameter.low, parameter.high)
+            number(f"The highest value of {name}", ends[1], lowest, parameter.high)
+            self.drawn[f"randomise.{name}"] = parameter.symbol
+
+    def draw(self, random: np.random.Generator, p: Array, influent: Influent) -> tuple[Array, Influent]:
+        """An episode's parameter vector and influent."""
+        p = p.copy()
+        for name, ends in self._bounds.items():
+            value = p[list(self._model.inputs).index(FACTORS.get(name, name))] = random.uniform(*ends)
+            if name in _LOADS:
+                factors = np.where(np.array(influent.columns) == _LOADS[name], value, 1)
+                influent = dataclasses.replace(influent, values=influent.values * factors)
+        return p, influent
