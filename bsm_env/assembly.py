@@ -112,7 +112,7 @@ class Assembly:
         for name in (*plant.actuators, *setup.instruments.actuators):
             look_up("handle", name, sheet.handles)
         for name, handle in sheet.handles.items():
-            actuator = self._actuator(name)
+            actuator = self.actuator(name)
             low = handle.low if actuator.low is None else actuator.low
             high = handle.high if actuator.high is None else actuator.high
             high = number(f"The upper limit of {name}", high, low + POSITIVE)
@@ -206,7 +206,7 @@ class Assembly:
             standard = replace(standard, faults=[RandomFaults()])
         return self.setup.instruments.sensors.get(signal, standard).or_of_class(standard.kind)
 
-    def _actuator(self, name: str) -> Actuator:
+    def actuator(self, name: str) -> Actuator:
         handle, instruments = self.sheet.handles[name], self.setup.instruments
         is_ideal = instruments.realism == "ideal" and not handle.always_lags
         standard = self.setup.plant.actuators.get(name, handle.actuator).over(handle.actuator)
@@ -254,8 +254,8 @@ class Assembly:
         command = clip(command, target.low, target.high)
         sheet.connect(target.command, command)
         if handle:
-            actuator = self._actuator(name)
-            if (name in self.movable or actuator.faults) and not self._at_rest:
+            actuator = self.actuator(name).as_planned() if sheet.relaxed else self.actuator(name)
+            if (name in self.movable or actuator.faults) and (sheet.relaxed or not self._at_rest):
                 command = actuator.follow(sheet, name, command, target.low, target.high)
             sheet.connect(sheet.wires[name], command)
 

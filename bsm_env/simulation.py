@@ -33,9 +33,12 @@ def running_totals(sheet: Sheet) -> dict[str, Value]:
     return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
 
 
-def running_cost(sheet: Sheet, plant: Plant, quality: float, operation: float) -> Value:
+def running_cost(
+    sheet: Sheet, plant: Plant, quality: float, operation: float, lost_sludge: float = 0
+) -> Value:
     """A weighted EQI + OCI at this instant. Sludge counts when it leaves, and methane always covers the heating."""
-    OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
+    SP = sheet.terms["sludge_disposed"] + lost_sludge * sheet.terms["SP_effluent"]
+    OCI = plant.cost_index({**sheet.terms, "SP": SP, "HE": 0})
     return quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + operation * OCI
 
 

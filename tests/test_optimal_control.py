@@ -7,12 +7,14 @@ import bsm_env
 from bsm_agents import MPC, AerationProblem, Economy, Foresight, LinearMPC
 from bsm_agents.aeration import Infeasible
 from bsm_agents.estimator import Estimator
+from bsm_agents.hindrance import Hindrance
 from bsm_agents.planner import Planner
-from bsm_env import InputError, Sensor
+from bsm_env import Actuator, InputError, Sensor
 from bsm_env.assembly import Setup
 from bsm_env.influent import Step
 from bsm_env.influent.weather import weather
-from bsm_env.instruments import Fault
+from bsm_env.instruments import Fault, RandomFaults
+from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
 from bsm_env.units import PlugFlow
 from bsm_experiments.papers import liu
@@ -135,6 +137,49 @@ def test_foresight_beats_mpc_which_beats_the_strategies():
 
 
 @pytest.mark.parametrize(
+    "blower",
+    [
+        Actuator(faults=[Fault("capacity", start=0.2, size=0.5)]),
+        Actuator(faults=[Fault("stuck", start=0.2, days=0.6)]),
+        Actuator(faults=[RandomFaults({"capacity": (1500, 0.5), "stuck": (300, 0.2)})]),
+        Actuator(max_rate_per_minute=0.1),
+    ],
+)
+def test_foresight_plans_for_what_its_actuators_will_do(blower):
+    class Unaware(Foresight):
+        def attach(self, brief):
+            return super().attach(dataclasses.replace(brief, instruments=Instruments()))
+
+    options = {
+        "influent": weather(1),
+        "warmup": "none",
+        "actuators": {"KLa3": blower, "KLa4": blower},
+        "seed": 4,
+    }
+    aware, unaware = (bsm_env.evaluate(each(iterations=60), **options) for each in (Foresight, Unaware))
+    assert Economy().of(aware, 22_500) < Economy().of(unaware, 22_500) - 20
+
+
+def test_foreseen_faults_are_those_of_the_run():
+    faults = [
+        RandomFaults({"capacity": (900, 0.1), "stuck": (900, 0.1)}),
+        Fault("capacity", start=0.5, days=0.1, size=0.2),
+    ]
+    options = {"influent": weather(2), "warmup": weather(1), "seed": 7}
+    series = bsm_env.evaluate("open-loop", actuators={"Qr": Actuator(faults=faults)}, **options).series
+    foreseen = Hindrance.foreseen([("Qr", faults)], 7, 900.0 * np.arange(-96, 193))
+    np.testing.assert_allclose(foreseen.delivered(np.full((289, 1), 18_446))[96:, 0], series["Qr"])
+    assert len(set(series["Qr"])) == 3
+
+
+def test_foresight_refuses_a_fault_in_a_loop_that_it_leaves_running():
+    with pytest.raises(InputError, match="Add KLa4 to its actions"):
+        bsm_env.evaluate(
+            Foresight(actions=["Qa"]), actuators={"KLa4": Actuator(faults=[Fault("stuck", start=1)])}
+        )
+
+
+@pytest.mark.parametrize(
     "trouble",
     [
         {"settings": {"muA": 0.4, "bH": 0.36}},
@@ -161,7 +206,9 @@ def test_mpc_cannot_see_the_future():
 def test_a_failed_solve_hands_the_plant_to_the_strategy_and_is_counted():
     # No fixed step of the planner can follow a tank this small.
     hopeless = MPC(model_settings={"V1": 1})
-    result = bsm_env.evaluate(hopeless, influent=weather(0.25), warmup="none")
+    with pytest.warns(bsm_env.BenchmarkWarning, match="fell back"):
+        result = bsm_env.evaluate(hopeless, influent=weather(0.25), warmup="none")
+    assert "fell back" in result.warnings[0]
     assert result.provenance["controller"]["counts"]["fallbacks"] >= 12
     assert result.criteria == pytest.approx(
         bsm_env.evaluate("abac", influent=weather(0.25), warmup="none").criteria, rel=1e-3

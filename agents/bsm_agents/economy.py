@@ -15,15 +15,17 @@ class Economy:
     Args:
         penalty: what it costs to stand at a limit, as a share of the plant's typical EQI + OCI. The penalty
             starts at ``soft_limits`` times the limit, and grows with the square.
+        lost_sludge: the share of the effluent's solids that OCI counts as sludge: 0 officially, and 1 in the cost.
     """
 
     quality: float = 1.4
     operation: float = 1.0
     penalty: float = 0.05
     soft_limits: Mapping[str, float] = field(default_factory=lambda: {"SNH": 0.7, "TN": 0.9, "TSS": 0.9})
+    lost_sludge: float = 0.0
 
     def __post_init__(self) -> None:
-        for weight in ("quality", "operation", "penalty"):
+        for weight in ("quality", "operation", "penalty", "lost_sludge"):
             number(weight, getattr(self, weight), low=0)
         for name, share in self.soft_limits.items():
             number(f"The soft limit of {name}", share, 0, 0.999)
@@ -42,4 +44,8 @@ class Economy:
         samples = {name: values[first:last] for name, values in result.series.items()}
         penalty = typical_cost * float(self.near_limits(samples, result.limits).full().mean())
         totals = result.criteria_integrated
-        return self.quality * totals["EQI"] + self.operation * totals["OCI"] + penalty
+        lost = (
+            self.lost_sludge
+            and self.lost_sludge * result.whole_run["sludge_weight"] * result.criteria["SP_effluent"]
+        )
+        return self.quality * totals["EQI"] + self.operation * (totals["OCI"] + lost) + penalty

@@ -10,13 +10,15 @@ from threadpoolctl import threadpool_limits
 
 import bsm_env
 from bsm_agents.economy import Economy
+from bsm_agents.hindrance import Hindrance
 from bsm_agents.planner import Planner, usual_actions, usual_strategy
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings, distinct_names
-from bsm_env.assembly import Setup
+from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.maths import SECONDS_PER_DAY
 from bsm_env.errors import InputError, SimulationError, whole_number
 from bsm_env.evaluation.agents import Brief
+from bsm_env.instruments.faults import Faults
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation import Rest, influent_table
 
@@ -55,7 +57,9 @@ class Foresight:
             plant, plant.strategy(self.strategy_for(plant)), brief.instruments, brief.settings or {}
         )
         actions = usual_actions(plant) if self.actions is None else distinct_names("actions", self.actions)
-        planner = Planner(setup, actions, self.economy, _MOVE_SECONDS, ends=True)
+        faults = _faults(setup, actions)
+        planner = Planner(setup, list(faults), self.economy, _MOVE_SECONDS, ends=True)
+        planner.hold([name for name in faults if name not in actions])
         start, _ = Rest(setup, open_loop=plant.procedure.long_term).start(
             planner.system, planner.assembly.known_settings(setup.all_settings), 0, seed=0
         )
@@ -64,9 +68,21 @@ class Foresight:
         ]
         table = np.vstack([rows[rows[:, 0] < stage.end] for rows, stage in zip(tables, stages, strict=True)])
         guess = np.tile(planner.steady_commands, (-((first - end) // _MOVE_SECONDS), 1))
+        hindrance, shares = None, np.ones_like(guess)
+        if any(faults.values()):
+            hindrance = Hindrance.foreseen(
+                list(faults.items()), brief.seed or 0, planner.step_times(first, len(guess))[:-1]
+            )
+            shares = hindrance.share.reshape(len(guess), -1, len(faults)).min(axis=1)
         with threadpool_limits(1):
             plan = planner.optimise(
-                start.x, planner.p, first, (table[:, 0], table[:, 1:]), guess, self.iterations
+                start.x,
+                planner.p,
+                first,
+                (table[:, 0], table[:, 1:]),
+                guess / shares.clip(0.01),
+                self.iterations,
+                hindrance,
             )
         if not np.isfinite(plan.cost):
             raise SimulationError(
@@ -74,9 +90,9 @@ class Foresight:
             )
 
         def play(readings: Readings) -> dict[str, float]:
-            return planner.rounded(
-                plan.commands[(round(readings.time * SECONDS_PER_DAY) - first) // _MOVE_SECONDS]
-            )
+            move = (round(readings.time * SECONDS_PER_DAY) - first) // _MOVE_SECONDS
+            commands = planner.rounded(plan.commands[move], shares[move])
+            return {name: commands[name] for name in actions}
 
         return SampledController(
             play, strategy=setup.strategy, observations=(), actions=actions, name="foresight"
@@ -86,3 +102,20 @@ class Foresight:
         """A run for each weight on EQI, which trace the trade-off with OCI. ``options`` go to `evaluate`."""
         economies = (dataclasses.replace(self.economy, quality=quality) for quality in qualities)
         return [bsm_env.evaluate(dataclasses.replace(self, economy=each), **options) for each in economies]
+
+
+def _faults(setup: Setup, actions: Sequence[str]) -> dict[str, Faults]:
+    """Those of each action, and of any other handle that has some."""
+    real = Assembly(setup, manual=actions)
+    faults = {name: real.actuator(name).faults for name in real.sheet.handles if real.actuator(name).faults}
+    for loop in real.loops:
+        if loop.target in faults or any(real.sensor(name).faults for name in real.read_by[loop.name]):
+            raise InputError(
+                f"foresight cannot plan for a fault in the loop {loop.name}. Add {loop.target} to its actions."
+            )
+    for name in faults:
+        if f"{name}.correction" in actions:
+            raise InputError(
+                f"foresight cannot plan for a fault of {name} through a correction. Move {name} itself."
+            )
+    return {name: faults.get(name) or () for name in (*actions, *faults)}

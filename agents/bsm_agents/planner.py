@@ -8,8 +8,10 @@ import casadi as ca
 import numpy as np
 
 from bsm_agents.economy import Economy
+from bsm_agents.hindrance import Hindrance
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
+from bsm_env.cost import sludge_in_stock
+from bsm_env.engine.maths import SECONDS_PER_DAY, TINY, Array, Value, column
 from bsm_env.engine.scan import Scan
 from bsm_env.engine.steady import steady_adjoint
 from bsm_env.engine.stepper import take_step
@@ -63,7 +65,7 @@ class Planner:
         self.actions, self._steps_per_move = tuple(actions), math.ceil(move_seconds / _stable_seconds(sheet))
         self._seconds = move_seconds / self._steps_per_move
         signals = every_signal(sheet)
-        cost = running_cost(sheet, plant, economy.quality, economy.operation)
+        cost = running_cost(sheet, plant, economy.quality, economy.operation, economy.lost_sludge)
         cost = cost / plant.task.typical_cost + economy.near_limits(signals, plant.limits)
         system = self.system = System(sheet, {"cost": cost} | signals)
         self.low, self.high = np.array(
@@ -79,20 +81,35 @@ class Planner:
             stock = (
                 economy.operation
                 * plant.cost_index.sludge
-                * sheet.terms["sludge_stock"]
+                * sludge_in_stock(sheet.terms)
                 / plant.task.typical_cost
             )
             slope = ca.Function("slope", [system.x, system.p], [ca.gradient(stock, system.x)])
             self._worth = slope(self.steady_x, self.p).full().ravel()
         self._forward, self._backward = self._compile()
 
+    def hold(self, actions: Sequence[str]) -> None:
+        """Keep these at their steady values."""
+        is_held = np.isin(self.actions, actions)
+        self.low[is_held] = self.high[is_held] = self.steady_commands[is_held]
+
+    def step_times(self, clock: float, moves: int) -> Array:
+        return clock + self._seconds * np.arange(moves * self._steps_per_move + 1)
+
     def optimise(
-        self, x: Array, p: Array, clock: float, influent: tuple[Array, Array], guess: Array, iterations: int
+        self,
+        x: Array,
+        p: Array,
+        clock: float,
+        influent: tuple[Array, Array],
+        guess: Array,
+        iterations: int,
+        hindrance: Hindrance | None = None,
     ) -> Plan:
         """From the state ``x``, for as many moves as ``guess`` has. ``influent`` is seconds and rows."""
         from scipy.optimize import Bounds, minimize
 
-        times = clock + self._seconds * np.arange(len(guess) * self._steps_per_move + 1)
+        times = self.step_times(clock, len(guess))
         w = np.column_stack([np.interp(times, influent[0], values) for values in influent[1].T])
         count, span = len(self.actions), self.high - self.low
         rows = np.column_stack([np.zeros((len(times) - 1, count)), times[:-1], w[:-1], w[1:]])
@@ -100,18 +117,18 @@ class Planner:
         weight = SECONDS_PER_DAY / (self._seconds * self._steps_per_move)
 
         def cost_and_gradient(scaled: Array) -> tuple[float, Array]:
-            rows[:, :count] = np.repeat(
-                self.low + span * scaled.reshape(guess.shape), self._steps_per_move, axis=0
-            )
+            commands = np.repeat(self.low + span * scaled.reshape(guess.shape), self._steps_per_move, axis=0)
+            rows[:, :count] = hindrance.delivered(commands) if hindrance else commands
             end, trail = self._forward(np.append(x, 0), rows, p)
             cost = end[-1] + self._worth @ (end[:-1] - self.steady_x)
             gradient = self._backward(self._worth, trail, p, backwards=True)[1]
+            gradient = hindrance.by_commands(gradient) if hindrance else gradient
             gradient = (gradient.reshape(len(guess), -1, count).sum(axis=1) * span).ravel()
             if not (np.isfinite(cost) and np.isfinite(gradient).all()):
                 return 1e12, np.zeros_like(scaled)
             return weight * cost, weight * gradient
 
-        start = ((guess - self.low) / span).clip(0, 1).ravel()
+        start = ((guess - self.low) / np.maximum(span, TINY)).clip(0, 1).ravel()
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 0, "gtol": 0}
         found = minimize(
             cost_and_gradient, start, jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options
@@ -120,13 +137,15 @@ class Planner:
             self.low + span * found.x.reshape(guess.shape), found.fun / weight if found.fun < 1e12 else np.inf
         )
 
-    def rounded(self, commands: Array) -> dict[str, float]:
-        """The model takes mixing energy for a ramp. In the plant it is a step, so go to either side of it."""
-        named = dict(zip(self.actions, commands.tolist(), strict=True))
-        for name, value in named.items():
-            if name.startswith("KLa") and value < MIXED_BY_AIR_FROM + 0.1:
-                named[name] = MIXED_BY_AIR_FROM + 0.1 if value > MIXED_BY_AIR_FROM / 2 else 0.0
-        return named
+    def rounded(self, commands: Array, shares: Array | float = 1.0) -> dict[str, float]:
+        """The model takes mixing energy for a ramp. In the plant it is a step, so go to either side of it.
+
+        ``shares`` of the commands are delivered.
+        """
+        mixing = (MIXED_BY_AIR_FROM + 0.1) / np.maximum(shares, 1e-9)
+        is_on_ramp = np.char.startswith(self.actions, "KLa") & (commands < mixing)
+        commands = np.where(is_on_ramp, mixing * (commands > mixing / 2), commands).clip(self.low, self.high)
+        return dict(zip(self.actions, commands.tolist(), strict=True))
 
     def _compile(self) -> tuple[Scan, Scan]:
         system, model = self.system, self.system.model

@@ -19,13 +19,14 @@ from bsm_env.plants.plant import Plant
 class Brief:
     """What an engineer would know: the plant's design and its instruments.
 
-    Only an agent whose ``sees_future`` is true gets the ``scenario`` and the real ``settings``.
+    Only an agent whose ``sees_future`` is true gets the ``scenario``, the real ``settings`` and the ``seed``.
     """
 
     plant: Plant
     instruments: Instruments
     scenario: Scenario | None = None
     settings: dict[str, float] | None = None
+    seed: int | None = None
 
 
 class Agent(Protocol):

@@ -83,7 +83,7 @@ def evaluate(
     instruments = Instruments.choose(sensors, actuators)
     scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
-    strategy, sampled = split(Brief(plant, instruments, scenario, dict(settings or {})), controller)
+    strategy, sampled = split(Brief(plant, instruments, scenario, dict(settings or {}), seed), controller)
     setup = Setup(plant, strategy, instruments, settings or {}, bool(exact))
     if record is not None:
         record = distinct_names("record", record)

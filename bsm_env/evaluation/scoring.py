@@ -66,6 +66,7 @@ def _over_the_whole_run(
     whole_run = {
         "days": days,
         "typical_cost": plant.task.typical_cost,
+        "sludge_weight": plant.cost_index.sludge,
         **{term: float(total) / days for term, total in terms.items()},
         "percent_over": {name: 100 * float(series[f"total.over.{name}"][-1]) / days for name in plant.limits},
         "sludge_stock": {"start": first_stock, "end": float(stock[-1])},

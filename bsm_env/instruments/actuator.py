@@ -3,10 +3,12 @@
 import dataclasses
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip
+from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, sqrt
 from bsm_env.engine.model import Model
 from bsm_env.errors import POSITIVE, number, whole_number
 from bsm_env.instruments.faults import ACTUATOR_KINDS, Condition, Faults, checked
+
+_PLANNED_MINUTES = 5  # a planner leaves out quicker dynamics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,13 @@ class Actuator:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return dataclasses.replace(standard, **given)
 
+    def as_planned(self) -> "Actuator":
+        """Without faults and quick lags, and with a rate limit that has a gradient."""
+        is_slow = (self.tau_minutes or 0) * (self.order or 1) > _PLANNED_MINUTES
+        return _Planned(
+            **vars(dataclasses.replace(self, faults=None, tau_minutes=self.tau_minutes if is_slow else 0))
+        )
+
     def follow(self, model: Model, handle: str, command: Value, low: float, high: float) -> Value:
         """The handle's real value, for a ``command`` that is within the limits."""
         if self.faults:
@@ -50,10 +59,19 @@ class Actuator:
             name = f"{handle}.max_rate_per_minute"
             fastest = model.parameter(name, self.max_rate_per_minute, low=POSITIVE) * MINUTES_PER_DAY
             ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True)
-            model.set_rate(ramp, clip((command - ramp) * SECONDS_PER_DAY, -fastest, fastest))
+            model.set_rate(ramp, self._speed(command - ramp, fastest))
             model.rest(ramp, command)
             value = clip(ramp, 0, high)
         if self.tau_minutes:
             tau = model.parameter(f"{handle}.tau_minutes", self.tau_minutes, "min", POSITIVE)
             value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1), high - low)
         return value
+
+    def _speed(self, to_go: Value, fastest: Value) -> Value:
+        return clip(to_go * SECONDS_PER_DAY, -fastest, fastest)
+
+
+class _Planned(Actuator):
+    def _speed(self, to_go: Value, fastest: Value) -> Value:
+        wanted = to_go * MINUTES_PER_DAY / _PLANNED_MINUTES
+        return wanted / sqrt(1 + (wanted / fastest) ** 2)

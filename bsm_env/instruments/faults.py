@@ -126,7 +126,12 @@ class Condition:
 
     def hinder(self, command: Value) -> Value:
         """What an actuator makes of its command."""
-        return self._stick(where(self._is("capacity"), self._size * command, command))
+        return self._stick(self.capacity * command)
+
+    @property
+    def capacity(self) -> Value:
+        """The share of its command that an actuator delivers."""
+        return where(self._is("capacity"), self._size, 1)
 
     def _is(self, kind: str) -> Value:
         return self.code == CODES[kind]
