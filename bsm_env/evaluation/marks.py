@@ -11,7 +11,7 @@ from bsm_env.engine.maths import Array
 from bsm_env.influent.series import ROWS_PER_DAY
 
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
-_LARGE_CHANGE, _HEAD_START = 0.2, 0.07  # of the sludge in stock, over the whole run
+_HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run
 _UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
 _AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
 
@@ -33,7 +33,7 @@ def _of_sludge(opening: Mapping[str, float], series: Mapping[str, Array]) -> Ite
     week = stock[::-ROWS_PER_DAY][:8]
     change, growth = stock[-1] / first - 1, (week[0] / week[-1] - 1) / (len(week) - 1)
     story = f"went from {first:.0f} to {stock[-1]:.0f} kg"
-    was_fattened = opening["Qw"] < 0.95 * series["Qw"].mean() or opening["EC"] > 1.05 * series["EC"].mean()
+    was_fattened = opening["Qw"] < 0.98 * series["Qw"].mean() or opening["EC"] > 1.5 * series["EC"].mean()
     if change > _LARGE_CHANGE and growth > (0 if change > 1 else _HOARDING):
         yield Mark(
             "hoards sludge",
@@ -51,6 +51,11 @@ def _of_sludge(opening: Mapping[str, float], series: Mapping[str, Array]) -> Ite
             "sludge not settled",
             f"The sludge in stock {story}, and still changes by {growth:+.1%} a day. A longer run would have "
             "another cost.",
+        )
+    elif change > _BRIMFUL:
+        yield Mark(
+            "holds much more sludge",
+            f"The sludge in stock {story}. A settler that full may spill at the next rain: score other weather too.",
         )
 
 
