@@ -1,14 +1,16 @@
 """Stable-Baselines3's ``VecEnv`` over the native batch. Importing this loads PyTorch."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 from bsm_env import PlantVectorEnv
-from bsm_env.errors import whole_number
+from bsm_env.errors import InputError, whole_number
 
 _SCORES = ("EQI", "OCI", "violations")
 
@@ -19,12 +21,17 @@ class PlantVecEnv(VecEnv):
         self._width = len(self.batch.observation_ranges)
         self.history = whole_number("history", history, 1)
         observations = Box(-1, 1, (self.history * self._width,), np.float32)
+        self._attributes: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        self._stack = np.zeros((num_envs, self.history * self._width), np.float32)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
+        self._started = time.time()
         super().__init__(num_envs, observations, self.batch.single_action_space)
 
     def reset(self) -> Any:
-        self._stack = np.tile(self.batch.reset(seed=list(self._seeds))[0], self.history)
+        options = {name: value for lane in self._options for name, value in lane.items()}
+        self._reset_options()
+        self._begin(slice(None), self.batch.reset(seed=list(self._seeds), options=options)[0])
         self._reset_seeds()
-        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         return self._stack.copy()
 
     def step_async(self, actions: Any) -> None:
@@ -45,10 +52,13 @@ class PlantVecEnv(VecEnv):
                 # Only with both of these does Stable-Baselines3 go on counting the value beyond a time-out.
                 "terminal_observation": np.append(self._stack[lane, : -self._width], info["final_obs"][lane]),
                 "TimeLimit.truncated": True,
-                "episode": {"r": self._returns[lane], "l": self._lengths[lane]},
+                "episode": {
+                    "r": self._returns[lane],
+                    "l": self._lengths[lane],
+                    "t": time.time() - self._started,
+                },
             }
-            self._stack[lane] = np.tile(observations[lane], self.history)
-            self._returns[lane] = self._lengths[lane] = 0
+            self._begin(lane, observations)
         return self._stack.copy(), rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
@@ -58,14 +68,66 @@ class PlantVecEnv(VecEnv):
         return self.batch.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.batch, attr_name) for _ in self._get_indices(indices)]
+        name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
+        owns = [self._attributes[lane] for lane in self._lanes(indices)]
+        return [own[attr_name] if attr_name in own else getattr(self.batch, name) for own in owns]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.batch, attr_name, value)
+        lanes = self._lanes(indices)
+        if hasattr(self.batch, attr_name):
+            self._require_all(attr_name, lanes)
+            setattr(self.batch, attr_name, value)
+        for lane in lanes:
+            self._attributes[lane][attr_name] = value
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        """The lanes are one object, so the method is called once."""
-        return [getattr(self.batch, method_name)(*args, **kwargs)] * len(list(self._get_indices(indices)))
+        """``reset``, ``snapshot``, ``restore`` and ``render`` act on each lane as on a single environment."""
+        lanes = self._lanes(indices)
+        if method_name == "snapshot":
+            every = self.batch.snapshot()["lanes"]
+        elif method_name == "render":
+            every = self.get_images()
+        elif method_name == "reset":
+            every = self._reset_lanes(lanes, *args, **kwargs)
+        elif method_name == "restore":
+            every = self._restore_lanes(lanes, *args, **kwargs)
+        else:
+            method = getattr(self.batch, method_name)
+            self._require_all(method_name, lanes)
+            every = [method(*args, **kwargs)] * self.num_envs
+        return [every[lane] for lane in lanes]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """It reports episodes as a ``Monitor`` does, and only then does ``evaluate_policy`` take their raw returns."""
+        return [wrapper_class is Monitor for _ in self._lanes(indices)]
+
+    def _reset_lanes(self, lanes: list[int], seed: int | None = None, options: Any = None) -> list[Any]:
+        options = {**(options or {}), "reset_mask": np.isin(range(self.num_envs), lanes)}
+        observations, info = self.batch.reset(seed=[seed] * self.num_envs, options=options)
+        self._begin(lanes, observations)
+        return [
+            (stack, {name: values[lane].item() for name, values in info.items() if not name.startswith("_")})
+            for lane, stack in enumerate(self._stack.copy())
+        ]
+
+    def _restore_lanes(self, lanes: list[int], snapshot: dict[str, Any]) -> Any:
+        """From one environment's snapshot, or from the same lanes of a batch's."""
+        present = self.batch.snapshot()
+        for lane in lanes:
+            present["lanes"][lane] = snapshot["lanes"][lane] if "lanes" in snapshot else snapshot
+        self._begin(lanes, self.batch.restore(present))
+        return self._stack.copy()
+
+    def _begin(self, lanes: Any, observations: Any) -> None:
+        self._stack[lanes] = np.tile(observations[lanes], self.history)
+        self._returns[lanes] = self._lengths[lanes] = 0
+
+    def _lanes(self, indices: Any) -> list[int]:
+        chosen = [int(indices)] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [range(self.num_envs)[index] for index in chosen]
+
+    def _require_all(self, name: str, lanes: list[int]) -> None:
+        if len(set(lanes)) < self.num_envs:
+            raise InputError(
+                f"The environments of a batch share {name}. Leave out indices, or use make_vec_env."
+            )

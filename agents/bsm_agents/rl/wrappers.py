@@ -9,11 +9,15 @@ import numpy as np
 from bsm_env.errors import look_up
 
 
-class ConstraintCost(gym.Wrapper[Any, Any, Any, Any]):
+class ConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """For safe RL: ``info["cost"]`` adds up the share of the step spent above each effluent limit.
 
     Make the environment with ``reward=Reward(violation=0)``, so that the reward does not count it again.
     """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
@@ -26,16 +30,19 @@ class ConstraintCost(gym.Wrapper[Any, Any, Any, Any]):
         )
 
 
-class VectorReward(gym.Wrapper[Any, Any, Any, Any]):
+class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """For multi-objective RL, as MO-Gymnasium expects it: the reward is minus each of ``terms`` of ``info``.
 
     Those are means, which do not grow with the length of a step.
     """
 
     def __init__(self, env: gym.Env[Any, Any], terms: Sequence[str] = ("EQI", "OCI", "violations")) -> None:
-        super().__init__(env)
         self.terms, self.reward_dim = tuple(terms), len(terms)
+        gym.utils.RecordConstructorArgs.__init__(self, terms=list(terms))
+        gym.Wrapper.__init__(self, env)
         self.reward_space = gym.spaces.Box(-np.inf, np.inf, (len(terms),), np.float32)
+        # MO-Gymnasium looks for both under all wrappers.
+        vars(env.unwrapped).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = self.env.step(action)
