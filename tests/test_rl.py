@@ -303,22 +303,19 @@ def test_a_model_is_never_scored_without_its_normalisation(tmp_path):
     model.save(tmp_path / "model.zip")
     loaded = PPO.load(tmp_path / "model.zip")
     stacked = gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(gym.make(BSM1), 2))
-    air = [
+    own, unwrapped, reloaded, exported = (
         bsm_env.evaluate(agent, env=env, **ONE_DAY).series["KLa3.command"][:4]
         for agent, env in [(model, None), (model, stacked), (loaded, envs), (Policy.from_sb3(model), None)]
-    ]
-    np.testing.assert_allclose(air, [air[0]] * 4, rtol=1e-3)
+    )
+    np.testing.assert_array_equal(own, reloaded)
+    np.testing.assert_allclose(
+        unwrapped, exported, rtol=1e-3
+    )  # both pad with the first frame, and not with zeros
     with pytest.raises(InputError, match="trained under VecNormalize"):
         bsm_env.evaluate(loaded, env=stacked)
 
 
 def test_what_a_score_or_a_policy_file_would_leave_out_is_said():
-    class Halved(gym.Wrapper):
-        def step(self, action):
-            return self.env.step(action / 2)
-
-    with pytest.warns(bsm_env.BenchmarkWarning, match="Halved.step does not run"):
-        bsm_env.evaluate(lambda observation: np.zeros(4), env=Halved(gym.make(BSM1)), **ONE_DAY)
     with pytest.warns(bsm_env.BenchmarkWarning, match="not in physical units"):
         bsm_env.evaluate(lambda observation: np.full(4, 240), env=gym.make(BSM1), **ONE_DAY)
     env = gym.wrappers.RescaleAction(gym.make(BSM1), np.float32(0), np.float32(1))

@@ -1,20 +1,34 @@
 """Running a sampled controller against a plant."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NoReturn
 
 import numpy as np
 
 from bsm_controllers import SampledController
 from bsm_controllers.sampled import Readings, interval_seconds
 from bsm_env.assembly import Assembly
-from bsm_env.engine.batch import Batch
+from bsm_env.engine.batch import Batch, LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError, look_up, number
+from bsm_env.evaluation.policies import Scaled
 from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Stage
 
 _RARE_FALLBACKS = 0.02  # of the solves
+
+
+class Driver(ABC):
+    """A controller with a loop of its own, such as an agent in its wrappers. It steps the plant, and is not called."""
+
+    @abstractmethod
+    def drive(self, operator: "Operator") -> None:
+        """Call ``operator.step`` until the run ends."""
+
+    def __call__(self, readings: Readings) -> NoReturn:
+        raise TypeError("A driver steps the plant itself.")
 
 
 class Operator:
@@ -24,6 +38,7 @@ class Operator:
         self, assembly: Assembly, controller: SampledController, batch: Batch, observed: Sequence[str]
     ) -> None:
         self._controller, self._batch, self._observed = controller, batch, observed
+        self.system = batch.system
         self._interval = interval_seconds(controller.interval_minutes)
         self._defaults = dict(
             zip(
@@ -44,12 +59,50 @@ class Operator:
         if callable(reset := getattr(controller.act, "reset", None)):
             reset()
 
-    def run(self, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
-        """A sample that falls on a control instant is taken after the new commands."""
+    def run(self, stages: Iterable[Stage], records: Array, report: Callable[[float], None]) -> None:
+        """Taking a stage from ``stages`` must load it into the batch."""
+        self._instants = (readings for stage in stages for readings in self._walk(stage, records, report))
+        self.readings = next(self._instants)
+        act = self._controller.act
+        if isinstance(act, Driver):
+            act.drive(self)
+        else:
+            while self.step(act(self.readings)):
+                pass
+
+    def step(self, commands: Mapping[str, float | None] | None) -> bool:
+        """Give the commands, and run on to the next `readings`. False if the run has ended instead."""
+        self._obey(commands)
+        readings = next(self._instants, None)
+        if readings is not None:
+            self.readings = readings
+        return readings is not None
+
+    def state(self) -> LaneState:
+        return self._batch.save(0)
+
+    def doubts(self) -> list[str]:
+        name, targets = self._controller.name, self._targets
+        if not self._has_answered:
+            return [
+                f"{name} always returned None, so this is the score of the strategy under it. Return {{}} to mean that."
+            ]
+        act = self._controller.act
+        own = act.doubts if isinstance(act, Scaled) else ()
+        return [*own, *_fallbacks(name, getattr(act, "counts", {}))] + [
+            f"{name} asked for {target} outside {targets[target].low:g} to {targets[target].high:g} "
+            f"{targets[target].unit} in {count / self.written[target]:.0%} of its commands. Check the unit."
+            for target, count in self._beyond.items()
+            if count > 0.9 * self.written[target]
+        ]
+
+    def _walk(self, stage: Stage, records: Array, report: Callable[[float], None]) -> Iterator[Readings]:
+        """Stops at each control instant. A sample that falls on one is taken after the new commands."""
         clock, outputs = stage.start, self._batch.advance(0)[0, 0]
         while True:
             if clock < stage.end and (clock == stage.start or clock % self._interval == 0):
-                self._act(clock, outputs)
+                values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
+                yield Readings(clock / SECONDS_PER_DAY, values, self.read)
                 outputs = self._batch.advance(0)[0, 0]
             if clock >= 0 and clock % SAMPLE_SECONDS == 0:
                 records[clock // SAMPLE_SECONDS] = outputs
@@ -60,23 +113,8 @@ class Operator:
             seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
             clock, outputs = clock + seconds, self._batch.advance(seconds)[0, 0]
 
-    def doubts(self) -> list[str]:
-        name, targets = self._controller.name, self._targets
-        if not self._has_answered:
-            return [
-                f"{name} always returned None, so this is the score of the strategy under it. Return {{}} to mean that."
-            ]
-        return _fallbacks(name, getattr(self._controller.act, "counts", {})) + [
-            f"{name} asked for {target} outside {targets[target].low:g} to {targets[target].high:g} "
-            f"{targets[target].unit} in {count / self.written[target]:.0%} of its commands. Check the unit."
-            for target, count in self._beyond.items()
-            if count > 0.9 * self.written[target]
-        ]
-
-    def _act(self, clock: int, outputs: Array) -> None:
-        day, name = clock / SECONDS_PER_DAY, self._controller.name
-        values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
-        commands = self._controller.act(Readings(day, values, self.read))
+    def _obey(self, commands: Mapping[str, float | None] | None) -> None:
+        day, name = self.readings.time, self._controller.name
         if not isinstance(commands, Mapping | None):
             raise InputError(
                 f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}. "

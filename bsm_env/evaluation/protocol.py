@@ -7,14 +7,14 @@ from typing import Any
 from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Setup
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.envs.options import Options
 from bsm_env.envs.single import PlantEnv
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.evaluation.agents import Brief, Controller, split
-from bsm_env.evaluation.policies import Interface
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
-from bsm_env.evaluation.trained import Trained
+from bsm_env.evaluation.trained import Scoring, Trained
 from bsm_env.evaluation.trial import Progress, Trial, Variant
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -31,7 +31,7 @@ def evaluate(
     *,
     plant: PlantChoice | None = None,
     influent: InfluentChoice | None = None,
-    sensors: SensorChoice = "realistic",
+    sensors: SensorChoice | None = None,
     actuators: Mapping[str, Actuator] | None = None,
     settings: Mapping[str, float] | None = None,
     seed: int = 0,
@@ -52,7 +52,8 @@ def evaluate(
         plant: a plant, its name or its file. By default BSM1.
         influent: an `Influent`, or what `load_influent` takes. By default the plant's official one where it is
             available, and else the synthetic twin.
-        sensors: ``"realistic"``, ``"ideal"``, ``"faulty"``, or a `Sensor` for each signal that differs from realistic.
+        sensors: ``"realistic"`` by default, ``"ideal"``, ``"faulty"``, or a `Sensor` for each signal that differs
+            from realistic.
         actuators: an `Actuator` for each handle that differs from the plant's.
         settings: values for handles, set-points, gains and parameters, from the steady state on.
         seed: fixes the noise of every sensor.
@@ -66,24 +67,33 @@ def evaluate(
             the published digits. It takes up to 30 times as long.
         tolerance: the largest error of one step, as a share of each state's scale.
         env: the environment in which the controller was trained, if it is a function from observation to
-            action, or a Stable-Baselines3 model. It gives the names, scaling, wrappers, settings and plant, but
-            not the sensors or the influent. By default a model's own.
+            action, or a Stable-Baselines3 model. A copy of its wrappers runs around the plant. Its options hold
+            where no argument here says otherwise, except for its weather and ``randomise``. By default a model's own.
         progress: is called with the share of the run that is done.
     """
     if env is None and hasattr(controller, "predict"):
         env = getattr(controller, "env", None) or PlantEnv(plant=plant or "bsm1")
-    if env is not None:
-        trained, name = Trained(controller, env), getattr(controller, "__name__", type(controller).__name__)
-        options = trained.plain.options
-        controller = Interface.of(trained).controller(trained, name, options.strategy)
-        plant, settings = plant or options.plant, {**(options.settings or {}), **(settings or {})}
+    trained = None if env is None else Trained(controller, env)
+    if trained:
+        options = trained.stack.plain.options
+        plant, settings = plant or options.plant, _over(options.settings, settings)
+        sensors, actuators = (
+            options.sensors if sensors is None else sensors,
+            _over(options.actuators, actuators),
+        )
+        if tolerance is None and not exact:
+            tolerance = options.tolerance
     plant = get_plant(plant or "bsm1")
     if tolerance is None:
         tolerance = EXACT_TOLERANCE if exact else DEFAULT_TOLERANCE
-    instruments = Instruments.choose(sensors, actuators)
+    instruments = Instruments.choose("realistic" if sensors is None else sensors, actuators)
     scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
-    strategy, sampled = split(Brief(plant, instruments, scenario, dict(settings or {}), seed), controller)
+    brief = Brief(plant, instruments, scenario, dict(settings or {}), seed)
+    if trained:
+        scoring = Scoring(trained, brief, tolerance, variant.seed)
+        controller = scoring.controller()
+    strategy, sampled = split(brief, controller)
     setup = Setup(plant, strategy, instruments, settings or {}, bool(exact))
     if record is not None:
         record = distinct_names("record", record)
@@ -91,6 +101,29 @@ def evaluate(
         record = plant.measured
     trial = Trial(setup, scenario, sampled, tolerance, record)
     result = score(trial, variant, trial.run([variant], progress)[0])
+    if trained:
+        result = scoring.amend(result, _left_out(options, scenario, influent is not None))
     for doubt in result.warnings:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
     return result
+
+
+def _over(environments: Mapping[str, Any] | None, given: Any) -> Any:
+    """What is no mapping goes on to the check that refuses it."""
+    return {**(environments or {}), **(given or {})} if isinstance(given, Mapping | None) else given
+
+
+def _left_out(options: Options, scenario: Scenario, has_chosen_influent: bool) -> dict[str, str]:
+    """The options that only shape training's episodes, each with a warning if it could have been expected to hold."""
+    left_out = {name: "" for name in ("influent", "start_day") if getattr(options, name) is not None}
+    if "influent" in left_out and not has_chosen_influent:
+        left_out["influent"] = (
+            f"The score is for the influent {scenario.influent.name}, whatever the environment's is. "
+            "Give evaluate an influent to choose it."
+        )
+    if options.randomise:
+        left_out["randomise"] = (
+            f"The score is for one plant, and the environment's randomise of {', '.join(options.randomise)} "
+            "does not apply. Give evaluate settings or an influent to score another."
+        )
+    return left_out

@@ -1,30 +1,41 @@
-"""What stood between a trained agent and its plant: Gymnasium's wrappers, and Stable-Baselines3's."""
+"""An agent with the environment that it was trained in, as a controller whose wrappers really run."""
 
+import contextlib
 import copy
-import warnings
+import dataclasses
+import inspect
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
-from bsm_env.envs.single import PlantEnv
-from bsm_env.envs.vector import PlantVectorEnv
-from bsm_env.errors import BenchmarkWarning, InputError
+from bsm_controllers import SampledController
+from bsm_env.errors import InputError
+from bsm_env.evaluation.agents import Brief
+from bsm_env.evaluation.normalisation import normalised, normaliser_of
+from bsm_env.evaluation.operator import Driver, Operator
+from bsm_env.evaluation.policies import Interface, Scaling
+from bsm_env.evaluation.result import Result
+from bsm_env.evaluation.stack import Stack
+from bsm_env.evaluation.stand_in import RunOver, Scored, Scripted, StandIn
+from bsm_env.instruments.kit import Instruments
+from bsm_env.plants import get_plant
 
-_CANNOT_BE_REPLAYED = (
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-    gym.wrappers.MaxAndSkipObservation,
-)
-_KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "bsm_agents")
+Choose = Callable[[Any, bool], Any]
+"""From an observation, and whether it begins an episode, to an action."""
+
+_MOST_IDLE_STEPS = 1000
 
 
 class Trained:
-    """``agent`` as a function from the last `history` plain observations, side by side, to a plain action.
+    """``agent`` is a function from observation to action, or a model with ``predict``.
 
     Attributes:
-        plain: the environment under all wrappers.
         normaliser: the ``VecNormalize`` that scales the observations, if any.
+        doubts: about whether ``env`` is as in training.
     """
 
     def __init__(self, agent: Any, env: Any) -> None:
@@ -32,116 +43,157 @@ class Trained:
             raise InputError(
                 f"With env, the controller must be a function or a model with predict, not {agent!r}."
             )
-        self._agent, self.history = agent, 1
-        self.normaliser: Any = None
-        self._wrappers: list[Any] = []
-        self.plain = self._unwrap_gymnasium(self._unwrap_sb3(env))
-        if self.normaliser is None and hasattr(agent, "get_vec_normalize_env"):
-            self.normaliser = _normaliser_of(agent)
-        self._stacks = [
-            each for each in self._wrappers if isinstance(each, gym.wrappers.FrameStackObservation)
-        ]
-        self._seeing = [each for each in reversed(self._wrappers) if isinstance(each, gym.ObservationWrapper)]
-        if self._stacks:
-            place = self._wrappers.index(self._stacks[0])
-            if len(self._stacks) > 1 or any(self._wrappers.index(each) > place for each in self._seeing):
-                raise InputError("Put one FrameStackObservation before any other observation wrapper.")
-            self.history *= self._stacks[0].stack_size
+        self.agent, self.stack = agent, Stack(env)
+        self.interface = Interface.of(self.stack.plain, self.stack.history)
+        self._own_normaliser, self.doubts = normaliser_of(agent, self.stack)
+        self.normaliser = next(
+            (each for each in self.stack.normalisers if each.norm_obs), self._own_normaliser
+        )
+        self._is_recurrent = hasattr(agent, "predict") and "episode_start" in _parameters(agent.predict)
+        self._memory = None
 
-    def reset(self) -> None:
-        if callable(reset := getattr(self._agent, "reset", None)):
-            reset()
+    def play(self, core: StandIn, seed: int, choose: Choose | None = None) -> Iterator[tuple[Any, Any]]:
+        """Run episodes in a copy of the wrappers on ``core``. Yields what the agent saw and chose at each step."""
+        env, copier = self.stack.around(core, seed)
+        if self.stack.vectorised:
+            from bsm_env.evaluation.lanes import FirstLane
 
-    def __call__(self, observation: Any) -> Any:
-        observation = observation.reshape(self.history, -1) if self._stacks else observation
-        for wrapper in self._seeing:
-            observation = wrapper.observation(observation)
-        expected = getattr(self._agent, "observation_space", None)
-        if (
-            hasattr(self._agent, "predict")
-            and expected is not None
-            and expected.shape != np.shape(observation)
-        ):
+            env = FirstLane(env, self.stack.vectorised, copier)
+        core.action_space.seed(seed)
+        core.observation_space.seed(seed)
+        agent, idle = copier.function(self.agent), 0
+        with _global_chance(seed), contextlib.suppress(RunOver):
+            observation, is_first = env.reset(seed=seed)[0], True
+            while idle < _MOST_IDLE_STEPS:
+                seen, moves = copy.deepcopy(observation), len(core.taken)
+                action = choose(observation, is_first) if choose else self.act(observation, is_first, agent)
+                yield seen, copy.deepcopy(action)
+                observation, _, terminated, truncated, _ = env.step(action)
+                if is_first := bool(terminated or truncated):
+                    observation = env.reset()[0]
+                idle = idle + 1 if len(core.taken) == moves else 0
             raise InputError(
-                f"The model takes observations of shape {expected.shape}, and the environment "
-                f"gives {np.shape(observation)}. Give the one that it was trained in, with its wrappers, as env."
+                f"The wrappers took {idle} actions without a step of the environment under them."
             )
-        if self.normaliser is not None:  # frame by frame, if the frames were stacked later
-            frames = observation.reshape(-1, *self.normaliser.obs_rms.mean.shape)
-            observation = self.normaliser.normalize_obs(frames).reshape(observation.shape)
-        if hasattr(self._agent, "predict"):
-            action = self._agent.predict(observation, deterministic=True)[0]
-        else:
-            action = self._agent(observation)
-        for wrapper in self._wrappers:
-            action = wrapper.action(action) if isinstance(wrapper, gym.ActionWrapper) else action
+
+    def act(self, observation: Any, is_first: bool, agent: Any = None) -> Any:
+        """The action for what the outermost wrapper shows."""
+        agent = self.agent if agent is None else agent
+        if is_first:
+            self._memory = None
+            if callable(reset := getattr(agent, "reset", None)):
+                reset()
+        if hasattr(agent, "predict"):
+            _check_shape(getattr(agent, "observation_space", None), observation)
+        if (normaliser := self._own_normaliser) is not None:
+            observation = normalised(normaliser, observation)
+        if not hasattr(agent, "predict"):
+            return agent(observation)
+        carried = {"state": self._memory, "episode_start": np.array([is_first])} if self._is_recurrent else {}
+        action, self._memory = agent.predict(observation, deterministic=True, **carried)
         return action
 
-    def _unwrap_sb3(self, env: Any) -> Any:
-        """By their attributes, since importing Stable-Baselines3 would load PyTorch."""
-        while "venv" in (own := getattr(env, "__dict__", {})):
-            if own.get("norm_obs"):
-                self.normaliser = env
-            if "stacked_obs" in own:
-                self.history *= env.stacked_obs.n_stack
-            _warn_if_unknown(env, "step_wait")
-            env = env.venv
-        if "batch" in own:
-            self.history *= env.history
-            return env.batch
-        if "remotes" in own:
-            raise InputError(
-                "The environments of a SubprocVecEnv are out of reach. Give one like them, from gym.make, as env."
+
+class Scoring(Driver):
+    """Drives a trial's plant with a trained agent, and knows what the result must say about that."""
+
+    def __init__(self, trained: Trained, brief: Brief, tolerance: float, seed: int) -> None:
+        self._trained, self._seed = trained, seed
+        self._scaling = Scaling(trained.interface)
+        options = trained.stack.plain.options
+        changes = {
+            "plant": brief.plant,
+            "sensors": brief.instruments.sensor_choice,
+            "actuators": brief.instruments.actuators,
+            "settings": brief.settings,
+            "tolerance": tolerance,
+        }
+        is_as_trained = (brief.plant, brief.instruments, brief.settings, tolerance) == (
+            get_plant(options.plant),
+            Instruments.choose(options.sensors, options.actuators),
+            dict(options.settings or {}),
+            options.tolerance,
+        )
+        self._like = trained.stack.one_plain(**{} if is_as_trained else changes | {"any_flow": True})
+
+    def controller(self) -> SampledController:
+        agent, interface = self._trained.agent, self._trained.interface
+        return interface.controller(
+            self, getattr(agent, "__name__", type(agent).__name__), interface.strategy
+        )
+
+    def drive(self, operator: Operator) -> None:
+        first_day = operator.readings.time
+        self._core = Scored(self._like, operator, self._scaling)
+        steps = list(self._trained.play(self._core, self._seed))
+        self._uses_info = bool(
+            self._trained.stack.reading_info
+            and not self._core.gave_snapshot
+            and not self._repeats_without_info(steps, first_day)
+        )
+
+    def amend(self, result: Result, left_out: Mapping[str, str]) -> Result:
+        """``left_out`` has a warning, or else ``""``, for each option of the environment that did not apply."""
+        stack, gave_snapshot = self._trained.stack, self._core.gave_snapshot
+        doubts = [*self._trained.doubts, *self._scaling.doubts, *filter(None, left_out.values())]
+        if gave_snapshot:
+            doubts.append(
+                "A snapshot of the environment was taken, which holds true states and the coming influent."
             )
-        return env.envs[0] if "envs" in own else env
-
-    def _unwrap_gymnasium(self, env: Any) -> PlantEnv | PlantVectorEnv:
-        while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
-            if isinstance(env, _CANNOT_BE_REPLAYED):
-                raise InputError(
-                    f"{type(env).__name__} cannot be applied while scoring. Give a single environment, with "
-                    "observation, action and frame-stack wrappers. To act less often, set interval_minutes."
-                )
-            _warn_if_unknown(env, "step")
-            self._wrappers.append(_frozen(env))
-            env = env.env
-        if not isinstance(env, PlantEnv | PlantVectorEnv):
-            raise InputError(
-                f"env must be one of bsm_env's environments, or a wrapper around one, not {env!r}."
+        if self._uses_info:
+            doubts.append(
+                f"The actions depend on info or the reward, by way of {' or '.join(stack.reading_info)}. "
+                "Those are true values, which no sensor gives."
             )
-        return env
+        if stack.shared:
+            doubts.append(
+                f"Scoring could not copy {', '.join(sorted(stack.shared))}, and may have changed it."
+            )
+        said = result.provenance["controller"]
+        said = said | {
+            "sees_true_states": said["sees_true_states"] or self._uses_info or gave_snapshot,
+            "sees_future": said["sees_future"] or gave_snapshot,
+            "wrappers": stack.names,
+            "not_applied": list(left_out),
+        }
+        return dataclasses.replace(
+            result, warnings=[*result.warnings, *doubts], provenance=result.provenance | {"controller": said}
+        )
+
+    def _repeats_without_info(self, steps: Sequence[tuple[Any, Any]], first_day: float) -> bool:
+        """Whether the wrappers do the same again, given the same observations and actions but false ``info``."""
+        core, actions = Scripted(self._like, self._core.shown, first_day), (action for _, action in steps)
+        again = self._trained.play(core, self._seed, lambda *_: next(actions))
+        try:
+            with contextlib.closing(again), np.errstate(all="ignore"):  # type: ignore[type-var]
+                is_same = all(data_equivalence(a[0], b[0]) for a, b in zip(steps, again, strict=True))
+        except Exception:  # only a wrapper that uses the false values can fail on them
+            return False
+        return is_same and data_equivalence(self._core.taken, core.taken)
 
 
-def _normaliser_of(model: Any) -> Any:
-    normaliser = model.get_vec_normalize_env()
-    # A loaded on-policy model still has its last observation in both forms.
-    raw = getattr(model, "_last_original_obs", None) if hasattr(model, "rollout_buffer") else None
-    if normaliser is None and raw is not None and not np.array_equal(raw, model._last_obs):
+def _parameters(function: Any) -> Mapping[str, Any]:
+    with contextlib.suppress(TypeError, ValueError):
+        return inspect.signature(function).parameters
+    return {}
+
+
+def _check_shape(space: gym.Space[Any] | None, observation: Any) -> None:
+    if space is not None and space.shape is not None and space.shape != np.shape(observation):
         raise InputError(
-            "The model was trained under VecNormalize, and its file does not hold the statistics. Give "
-            "VecNormalize.load(path, sb3_vec_env(1, ...)) as env."
-        )
-    return normaliser if normaliser is not None and normaliser.norm_obs else None
-
-
-def _warn_if_unknown(wrapper: Any, method: str) -> None:
-    if not getattr(type(wrapper), method).__module__.startswith(_KNOWN_PACKAGES):
-        warnings.warn(
-            f"{type(wrapper).__name__}.{method} does not run while scoring. If it changes observations or actions, "
-            "write it as an ObservationWrapper or an ActionWrapper.",
-            BenchmarkWarning,
-            stacklevel=5,
+            f"The model takes observations of shape {space.shape}, and the environment "
+            f"gives {np.shape(observation)}. Give the one that it was trained in, with its wrappers, as env."
         )
 
 
-def _frozen(wrapper: Any) -> Any:
-    """The test must not leak into the statistics of a wrapper that normalises."""
-    if not hasattr(wrapper, "update_running_mean"):
-        return wrapper
-    if hasattr(wrapper, "obs_rms") and wrapper.obs_rms.count < 1:
-        raise InputError(
-            f"{type(wrapper).__name__} has no statistics yet. Give it the obs_rms from training."
-        )
-    frozen = copy.copy(wrapper)
-    frozen.update_running_mean = False
-    return frozen
+@contextlib.contextmanager
+def _global_chance(seed: int) -> Iterator[None]:
+    """Seeds the global generators, from which many wrappers draw, and leaves them as they were."""
+    python, numpy = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)

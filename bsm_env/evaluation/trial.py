@@ -1,7 +1,7 @@
 """Running a plant through a scenario, and recording it every 15 minutes."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -11,7 +11,7 @@ from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
 from bsm_env.assembly import Assembly, Setup, without
 from bsm_env.cost import days_over_limits, ranges_travelled, unofficial_totals
-from bsm_env.engine.batch import Batch
+from bsm_env.engine.batch import Batch, LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.system import System
 from bsm_env.errors import look_up, whole_number
@@ -126,22 +126,12 @@ class Trial:
             if progress:
                 progress((clock - first) / (end - first))
 
-        for index, stage in enumerate(stages):
-            tables = self.scenario.tables(self.system, stage)
-            for lane, (state, variant) in enumerate(zip(states, variants, strict=True)):
-                own = list((variant.scenario or self.scenario).stages())[index]
-                is_shared = own.influent is stage.influent
-                batch.load(
-                    lane,
-                    dataclasses.replace(
-                        state, tables=tables if is_shared else self.scenario.tables(self.system, own)
-                    ),
-                )
-            if operator:
-                operator.run(stage, records[0], report)
-            else:
+        loaded = self._load_in_turn(batch, variants, states)
+        if operator:
+            operator.run(loaded, records[0], report)
+        else:
+            for stage in loaded:
                 _run_unattended(batch, stage, records, report)
-            states = tuple(batch.save(lane) for lane in range(len(variants)))
 
         series = [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in records]
         overridden = [name for name in self.assembly.targets if np.all(series[0].get(f"{name}.manual", 0))]
@@ -156,6 +146,19 @@ class Trial:
             Recording(each, opening, loops, sorted(read), in_order, operator.doubts() if operator else ())
             for each, opening in zip(series, openings, strict=True)
         ]
+
+    def _load_in_turn(
+        self, batch: Batch, variants: Sequence[Variant], states: Sequence[LaneState]
+    ) -> Iterator[Stage]:
+        """Each stage, once ``batch`` stands at its start."""
+        for index, stage in enumerate(self.scenario.stages()):
+            shared = self.scenario.tables(self.system, stage)
+            for lane, (state, variant) in enumerate(zip(states, variants, strict=True)):
+                own = list((variant.scenario or self.scenario).stages())[index]
+                tables = shared if own.influent is stage.influent else self.scenario.tables(self.system, own)
+                batch.load(lane, dataclasses.replace(state, tables=tables))
+            yield stage
+            states = [batch.save(lane) for lane in range(len(variants))]
 
 
 def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -16,9 +17,11 @@ import numpy as np
 from bsm_controllers import SampledController, Strategy
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.maths import Array
-from bsm_env.errors import InputError, check_format, look_up
+from bsm_env.errors import BenchmarkWarning, InputError, check_format, look_up
 from bsm_env.evaluation.agents import Brief
-from bsm_env.evaluation.policies import Interface
+from bsm_env.evaluation.normalisation import normalised
+from bsm_env.evaluation.policies import Interface, Scaled, as_code
+from bsm_env.evaluation.stand_in import Scripted
 from bsm_env.evaluation.trained import Trained
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant
@@ -31,6 +34,7 @@ _ACTIVATIONS: dict[str, Any] = {
     "Hardtanh": lambda x: x.clip(-1, 1),
     "": lambda x: x,
 }
+_PROBED_STEPS, _COMPARED_STEPS = 1000, 8
 _SCORE_IT_WHOLE = "Score it with evaluate(model, env=env)."
 
 Layer = tuple[Array, Array, str]
@@ -69,25 +73,36 @@ class Policy:
                 raise InputError(
                     f"The policy {self.name!r} moves {name} from {low:g} to {high:g}, outside this plant's range."
                 )
-        return self.interface.controller(self, self.name, self.strategy_for(plant))
+        installed = as_code(brief.instruments.actuators)
+        doubts = [
+            f"The policy {self.name!r} was trained with {actuator} on {name}, and this run has another. "
+            "Give that one as actuators to score it as trained."
+            for name, actuator in self.interface.actuators.items()
+            if installed.get(name) != actuator
+        ]
+        return self.interface.controller(
+            Scaled(self.interface, self, doubts), self.name, self.strategy_for(plant)
+        )
 
     @classmethod
     def from_sb3(cls, model: Any, env: Any = None) -> "Policy":
         """The deterministic actor of a PPO, A2C, SAC or TD3 ``MlpPolicy`` that was trained in ``env``.
 
         ``env`` is by default the model's own. The statistics of a ``VecNormalize`` go into the layers, so they
-        cannot get lost.
+        cannot get lost. Other wrappers that change observations or actions are refused, apart from frame stacks.
         """
         trained = Trained(model, model.get_env() if env is None else env)
-        interface, layers = Interface.of(trained), _layers_of(model)
+        interface, layers = trained.interface, _layers_of(model)
         inputs = interface.history * len(interface.observations)
-        if trained.normaliser is not None:
+        if trained.normaliser is not None and layers[0][0].shape[1] == inputs:
             layers = _normalising(layers, trained.normaliser, inputs)
-        policy = cls(layers, interface, get_plant(trained.plain.options.plant).name)
-        for observation in np.random.default_rng(0).uniform(-1, 1, (8, inputs)).astype(np.float32):
-            theirs = np.clip(trained(observation), -1, 1)
-            if theirs.shape != layers[-1][1].shape or not np.allclose(policy(observation), theirs, atol=2e-3):
-                raise InputError(f"A policy file cannot hold this environment's wrappers. {_SCORE_IT_WHOLE}")
+        policy = cls(layers, interface, get_plant(trained.stack.plain.options.plant).name)
+        if not _acts_alike(policy, trained):
+            raise InputError(
+                f"A policy file cannot hold this environment's wrappers or this model's network. {_SCORE_IT_WHOLE}"
+            )
+        for doubt in trained.doubts:
+            warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
         return policy
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -99,7 +114,10 @@ class Policy:
         described = {
             "format": FORMAT,
             "plant": self.plant,
-            "interface": vars(self.interface),
+            # Without actuators, an older release reads it too.
+            "interface": {
+                key: value for key, value in vars(self.interface).items() if key != "actuators" or value
+            },
             "training": self.training,
         }
         described["activations"] = [layer[2] for layer in self.layers]
@@ -138,10 +156,44 @@ class Policy:
             ) from error
 
 
+def _acts_alike(policy: Policy, trained: Trained) -> bool:
+    """Runs the real wrappers on random observations and actions, which must pass as they do through a file."""
+    interface, chance, space = policy.interface, np.random.default_rng(0), trained.agent.action_space
+    history, width = interface.history, len(interface.observations)
+    if space.shape != (len(interface.actions),) or policy.layers[0][0].shape[1] != history * width:
+        return False
+    shown = chance.uniform(-1, 1, (_PROBED_STEPS, width)).astype(np.float32)
+    core, age = Scripted(trained.stack.one_plain(), shown), 0
+
+    def choose(observation: Any, is_first: bool) -> Any:
+        nonlocal age
+        age = 1 if is_first else age + 1
+        return chance.uniform(space.low, space.high).astype(np.float32)
+
+    seen, chosen, plain = [], [], []
+    for observation, action in trained.play(core, 0, choose):
+        chosen.append(action)
+        if age >= history:  # before that, a frame stack holds padding
+            seen.append(observation)
+            plain.append(np.concatenate(core.shown[-history:]))
+    if len(core.taken) > len(chosen) or not np.allclose(core.taken, chosen[: len(core.taken)], atol=1e-6):
+        return False
+    if not seen or np.size(seen[0]) != history * width:
+        return False
+    is_wrapped = trained.normaliser in trained.stack.normalisers
+    expected = normalised(trained.normaliser, np.array(plain)) if is_wrapped else np.array(plain)
+    return np.allclose(np.reshape(seen, expected.shape), expected, atol=1e-4) and all(
+        np.allclose(policy(ours), np.clip(trained.act(theirs, False), -1, 1), atol=2e-3)
+        for ours, theirs in zip(plain[:_COMPARED_STEPS], seen, strict=False)
+    )
+
+
 def _layers_of(model: Any) -> list[Layer]:
     policy = model.policy
     actor: Any = getattr(policy, "actor", None)
     modules: list[Any]
+    if hasattr(policy, "lstm_actor"):
+        raise InputError(f"A policy file cannot hold a recurrent network. {_SCORE_IT_WHOLE}")
     if hasattr(policy, "mlp_extractor"):
         modules = [*policy.mlp_extractor.policy_net, policy.action_net, *["Tanh"] * policy.squash_output]
     elif hasattr(actor, "latent_pi"):
