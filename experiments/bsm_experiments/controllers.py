@@ -16,11 +16,10 @@ from types import ModuleType
 from typing import Any
 
 from bsm_env.errors import InputError, look_up, unknown_name
+from bsm_experiments.sources import is_users_file
 
 ARGUMENT = "controller."
 """Begins the name of a setting that goes to a user's controller, and not to the plant."""
-
-_OWN_PACKAGES = {"bsm_env", "bsm_controllers", "bsm_agents", "bsm_experiments"}
 
 
 def names_an_object(text: str) -> bool:
@@ -43,12 +42,6 @@ def load_module(text: str, folder: str | None = None) -> ModuleType:
         return _import_file(path) if path else importlib.import_module(source)
     except Exception as error:  # a user's module may raise anything
         raise InputError(f"Cannot import {source!r} for the controller {text}: {describe(error)}") from error
-
-
-def is_users_file(file: str) -> bool:
-    """Whether it is neither installed nor part of bsm-env."""
-    installed = (f"{sys.prefix}{os.sep}", f"{sys.base_prefix}{os.sep}", "<")
-    return not file.startswith(installed) and not {"site-packages", *_OWN_PACKAGES} & set(Path(file).parts)
 
 
 def describe(error: Exception) -> str:

@@ -22,11 +22,13 @@ from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import Plant, get_plant
 from bsm_env.simulation import check_settings
 from bsm_experiments.controllers import fresh, load_controller, load_module, names_an_object, split_settings
+from bsm_experiments.sources import release_digest
 from bsm_experiments.study.definition import GENERATED, Run, Study
 from bsm_experiments.study.own_code import OwnCode, pickle_with_parts
 
 _PLANT_DAYS_PER_JOB = 64 * 28
 _MOST_LANES = 64
+_DISTRIBUTIONS = ("bsm-env", "casadi", "llvmlite", "numpy", "scipy")  # whose versions may change a result
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
     def located(name: str) -> str:
         return str(Path(study.folder, name)) if Path(study.folder, name).is_file() else name
 
+    software = [release_digest(), *map(metadata.version, _DISTRIBUTIONS)]
     plant_of = functools.cache(lambda name: get_plant(located(name)))
 
     @functools.cache
@@ -94,9 +97,7 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
         if isinstance(controller, Strategy):
             check_settings(Setup(plant, controller, Instruments(first.sensors), settings[0]), also=settings)
         described = scenario.describe() | ({"influent": GENERATED} if first.influent == GENERATED else {})
-        identity = _digest(
-            metadata.version("bsm-env"), plant.source or plant.name, fingerprint, described, first.sensors
-        )
+        identity = _digest(software, plant.source or plant.name, fingerprint, described, first.sensors)
         lanes = [
             Lane(_digest(identity, run.seed, own), run.seed, own, run is first)
             for run, own in zip(runs, settings, strict=True)

@@ -13,29 +13,38 @@ from typing import Any
 import cloudpickle
 
 from bsm_env.errors import InputError
-from bsm_experiments.controllers import is_users_file
+from bsm_experiments.sources import OWN_PACKAGES, digest_of, is_users_file
 
 
 @dataclass(frozen=True)
 class OwnCode:
-    """For each module, by name: its file, a hash of that, and its numbers and texts as they are in memory."""
+    """For each module, by name: its file, a hash of that, and its numbers and texts as they are in memory.
+
+    ``installed`` is a digest of the installed packages that they use, for a controller may be one of those.
+    """
 
     files: Mapping[str, str]
     hashes: Mapping[str, str]
     constants: Mapping[str, Mapping[str, Any]]
+    installed: str
 
     @classmethod
     def behind(cls, parts: Iterable[Any]) -> "OwnCode":
         """The modules of ``parts``, and those that they import in turn."""
         modules: dict[str, ModuleType] = {}
+        packages: set[str] = set()
         pending = list(parts)
         while pending:
             part = pending.pop()
             module = part if isinstance(part, ModuleType) else sys.modules.get(_module_name(part))
             file = getattr(module, "__file__", None)
-            if module and file and module.__name__ not in {*modules, "__main__"} and is_users_file(file):
+            if not (module and file) or module.__name__ in {*modules, "__main__"}:
+                continue
+            if is_users_file(file):
                 modules[module.__name__] = module
                 pending += vars(module).values()
+            else:
+                packages.add(module.__name__.partition(".")[0])
         files = {name: str(module.__file__) for name, module in modules.items()}
         constants = {
             name: {
@@ -43,12 +52,15 @@ class OwnCode:
             }
             for name, module in modules.items()
         }
-        return cls(files, {name: _hash(file) for name, file in files.items()}, constants)
+        installed = digest_of(
+            place for name in packages - {*sys.stdlib_module_names, *OWN_PACKAGES} for place in _places(name)
+        )
+        return cls(files, {name: _hash(file) for name, file in files.items()}, constants, installed)
 
     @property
     def identity(self) -> list[str]:
         """It does not depend on where the files are."""
-        return sorted(f"{self.hashes[name]}{self.constants[name]}" for name in self.files)
+        return [*sorted(f"{self.hashes[name]}{self.constants[name]}" for name in self.files), self.installed]
 
     def forget(self) -> None:
         """Make the next import start afresh, so that no run inherits another's global variables."""
@@ -80,6 +92,12 @@ def pickle_with_parts(controller: Any) -> tuple[bytes, list[Any]]:
 
 def _module_name(part: Any) -> str:
     return str(getattr(part, "__module__", "")) if callable(part) else type(part).__module__
+
+
+def _places(package: str) -> list[Path]:
+    """The folders of an imported package, or the file of a plain module."""
+    attributes = getattr(sys.modules.get(package), "__dict__", {})
+    return [Path(place) for place in attributes.get("__path__") or [attributes.get("__file__")] if place]
 
 
 def _hash(file: str) -> str:

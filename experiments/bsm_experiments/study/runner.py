@@ -1,22 +1,20 @@
 """Running what is missing of a study, on the local cores or on a Dask cluster."""
 
 import contextlib
-import importlib.util
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from bsm_env.engine.batch import available_cores
-from bsm_env.errors import InputError, whole_number
-from bsm_experiments.controllers import describe
+from bsm_env.errors import whole_number
 from bsm_experiments.report.content import Comparison, Failure, Record
 from bsm_experiments.study import worker
+from bsm_experiments.study.cluster import on_cluster
 from bsm_experiments.study.definition import Study
 from bsm_experiments.study.jobs import Job, plan
 from bsm_experiments.study.store import Store
-from bsm_experiments.study.worker import Outcome
 
 
 def compare(
@@ -51,7 +49,7 @@ def compare(
             done |= missing.keys()
         errors, finished, total = dict[str, str](), 0, sum(len(job.lanes) for job in jobs)
         with contextlib.closing(
-            _on_cluster(jobs, scheduler) if scheduler and jobs else _locally(jobs, workers)
+            on_cluster(jobs, scheduler) if scheduler and jobs else _locally(jobs, workers)
         ) as ran:
             for outcomes in ran:
                 store.add(each for each in outcomes if not each.error)
@@ -89,30 +87,3 @@ def _locally(jobs: Sequence[Job], workers: int) -> Any:
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         worker.stop_children()
-
-
-def _on_cluster(jobs: Sequence[Job], scheduler: str) -> Any:
-    if importlib.util.find_spec("distributed") is None:
-        raise InputError("A cluster needs Dask. Install with: pip install 'bsm-env[cluster]'")
-    import distributed
-
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler}. Start one with: dask scheduler"
-        ) from error
-    with client:
-        yield from _collect(client, jobs)
-
-
-def _collect(client: Any, jobs: Sequence[Job]) -> Iterator[list[Outcome]]:
-    import distributed
-
-    waiting = {client.submit(worker.run_job, job, pure=False): job for job in jobs}
-    for future in distributed.as_completed(list(waiting), loop=client.loop):
-        job = waiting.pop(future)
-        try:
-            yield future.result()
-        except Exception as error:  # such as a worker without this package, or workers that keep dying
-            yield [Outcome(lane.key, error=describe(error)) for lane in job.lanes]

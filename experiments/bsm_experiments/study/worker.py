@@ -23,7 +23,9 @@ from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments
 from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
 from bsm_experiments.report.content import series_to_show
+from bsm_experiments.sources import is_users_file, release_digest
 from bsm_experiments.study.jobs import Job, Lane
+from bsm_experiments.study.own_code import OwnCode
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _idle: list["subprocess.Popen[bytes]"] = []
@@ -39,8 +41,39 @@ class Outcome:
     error: str = ""
 
 
+@dataclass(frozen=True)
+class _Parcel:
+    """A job, and the client's surroundings. Only the child opens the job, since that imports the user's modules."""
+
+    job: bytes
+    keys: Sequence[str]
+    timeout_seconds: float
+    code: OwnCode
+    import_paths: Sequence[str]
+    working_folder: str
+    release: str
+
+    def failed(self, error: str) -> list[Outcome]:
+        return [Outcome(key, error=error) for key in self.keys]
+
+
+def pack(job: Job) -> bytes:
+    """The job for `run_packed`. This must be called in the client's process."""
+    keys, paths = [lane.key for lane in job.lanes], [os.path.abspath(path) for path in sys.path]
+    return pickle.dumps(
+        _Parcel(
+            cloudpickle.dumps(job), keys, job.timeout_seconds, job.code, paths, os.getcwd(), release_digest()
+        )
+    )
+
+
 def run_job(job: Job) -> list[Outcome]:
+    return run_packed(pack(job))
+
+
+def run_packed(packed: bytes) -> list[Outcome]:
     """What a local thread or a Dask worker calls."""
+    parcel: _Parcel = pickle.loads(packed)
     try:
         child = _idle.pop()
     except IndexError:
@@ -49,23 +82,23 @@ def run_job(job: Job) -> list[Outcome]:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD
         )
     assert child.stdin and child.stdout
-    timer = threading.Timer(job.timeout_seconds, child.kill)
+    timer = threading.Timer(parcel.timeout_seconds, child.kill)
     started = time.monotonic()
     _busy.add(child)
     try:
         timer.start()
-        pickle.dump((sys.path, cloudpickle.dumps(job)), child.stdin)
+        child.stdin.write(packed)
         child.stdin.flush()
         outcomes = pickle.load(child.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
-        has_hung = time.monotonic() - started >= job.timeout_seconds
+        has_hung = time.monotonic() - started >= parcel.timeout_seconds
         error = (
-            f"no result within {job.timeout_seconds:g} s"
+            f"no result within {parcel.timeout_seconds:g} s"
             if has_hung
             else "its process ended without a result"
         )
         _stop(child)
-        return [Outcome(lane.key, error=error) for lane in job.lanes]
+        return parcel.failed(error)
     finally:
         timer.cancel()
         _busy.discard(child)
@@ -92,13 +125,28 @@ def serve() -> None:
     os.dup2(2, 1)
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     warnings.simplefilter("ignore", bsm_env.BenchmarkWarning)  # each result keeps its own
+    own_paths = list(sys.path)
     with contextlib.suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         while True:
-            paths, pickled = pickle.load(sys.stdin.buffer)
-            sys.path += [path for path in paths if path not in sys.path]
-            job = pickle.loads(pickled)
-            pickle.dump(_outcomes(job, job.lanes), answers)
+            pickle.dump(_open_and_run(pickle.load(sys.stdin.buffer), own_paths), answers)
             answers.flush()
+
+
+def _open_and_run(parcel: _Parcel, own_paths: Sequence[str]) -> list[Outcome]:
+    if parcel.release != release_digest():
+        return parcel.failed("bsm-env has changed since Python or the Dask worker was started. Restart it.")
+    # The client's own folders come first, and those of an earlier study go: both may have a module of one name.
+    sys.path[:] = dict.fromkeys(
+        [*filter(is_users_file, parcel.import_paths), *own_paths, *parcel.import_paths]
+    )
+    with contextlib.suppress(OSError):  # another machine need not have the folder
+        os.chdir(parcel.working_folder)
+    parcel.code.forget()
+    try:
+        job = pickle.loads(parcel.job)
+    except Exception as error:  # a user's module may raise anything
+        return parcel.failed(describe(error))
+    return _outcomes(job, job.lanes)
 
 
 def _end_with(parent: int) -> None:
