@@ -13,9 +13,12 @@ from typing import Any
 from bsm_controllers.files import read_text
 from bsm_env.errors import InputError
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
-from bsm_experiments.report.tables import leaderboard
+from bsm_experiments.report.leaderboard import LEGEND, in_two_tables, verdict
+from bsm_experiments.report.records import SCENARIO
 from bsm_experiments.study import runner
 from bsm_experiments.study.definition import Study
+
+_MOST_ROWS = 60
 
 
 def compare(
@@ -34,15 +37,31 @@ def compare(
         )
 
     failed = len(comparison.failures)
+    if comparison.records and not as_json:
+        for scenario, rows in comparison.summary.groupby(SCENARIO, sort=False):
+            say("{}, {} influent, {} sensors".format(*scenario), "bold")
+            say()
+            for table in in_two_tables(comparison, rows, _MOST_ROWS):
+                print_table(list(table[0]), (list(row.values()) for row in table))
+            if len(rows) > _MOST_ROWS:
+                say("summary.csv has the other rows.\n")
+            if text := verdict(comparison, rows):
+                say(f"{text}\n")
+        say(LEGEND, "dim")
     for note in comparison.notes():
         print(note, file=sys.stderr)
     if as_json:
-        summary = json.loads(comparison.summary.to_json(orient="records", double_precision=15))
-        print_json({"format": 1, "new_runs": comparison.new_runs, "failed": failed, "summary": summary})
+        print_json(
+            {
+                "format": 1,
+                "new_runs": comparison.new_runs,
+                "failed": failed,
+                "weights": dataclasses.asdict(comparison.weights),
+                "notes": [dataclasses.asdict(note) for note in comparison.remarks],
+                "summary": json.loads(comparison.summary.to_json(orient="records", double_precision=15)),
+            }
+        )
         return not failed
-    if comparison.records:
-        table = leaderboard(comparison, comparison.summary)[:60]
-        print_table(list(table[0]), (list(row.values()) for row in table))
     stored = len(comparison.records) + failed - comparison.new_runs
     say(f"Ran {comparison.new_runs}, and reused {stored}. Open {out / 'report.html'}")
     return not failed

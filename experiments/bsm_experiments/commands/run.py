@@ -14,6 +14,7 @@ from bsm_experiments import published
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
 from bsm_experiments.controllers import load_controller, split_settings
+from bsm_experiments.report.notes import listed
 
 _FILES = ("result.npz", "result.json", "series.csv", "plot.png", "report.html")
 _CRITERIA = {
@@ -29,6 +30,13 @@ _CRITERIA = {
     "SP_corrected": "with the digester's stock",
     "OCI_corrected": "likewise",
     "IQI": "influent quality (kg PU/d)",
+}
+_COST = {
+    "EQI": "effluent quality",
+    "OCI": "operating cost, with all the sludge",
+    "violations": "time over the limits",
+    "travel": "movement of the actuators",
+    "total": "the cost that ranks controllers",
 }
 
 
@@ -94,9 +102,15 @@ def _show(result: Result) -> None:
         ),
     )
     print_table(
-        ["effluent (g/m3)", "limit", "mean", "published", "% of time over", "published"],
+        ["effluent (g/m3)", "limit", "mean", "published", "% of time over", "published", "in the whole run"],
         (
-            [name, limit, *beside(f"effluent_average.{name}"), *beside(f"violations.{name}.percent")]
+            [
+                name,
+                limit,
+                *beside(f"effluent_average.{name}"),
+                *beside(f"violations.{name}.percent"),
+                result.whole_run["percent_over"][name],
+            ]
             for name, limit in result.limits.items()
         ),
     )
@@ -107,6 +121,7 @@ def _show(result: Result) -> None:
             for name in result.controllers
         ),
     )
+    _show_cost(result)
     if run["controller"]["sees_future"]:
         say("This controller sees the future influent.")
     if counts := run["controller"]["counts"]:
@@ -116,6 +131,24 @@ def _show(result: Result) -> None:
             "The published run had other noise."
             + " For the same, add: --noise official" * (run["plant"] == "bsm1")
         )
+
+
+def _show_cost(result: Result) -> None:
+    run, whole_run = result.provenance, result.whole_run
+    print_table(
+        ["cost", "", f"over all {whole_run['days']:g} days"],
+        ([term, meaning, Figure(f"{result.cost[term]:.1f}")] for term, meaning in _COST.items()),
+    )
+    print_table(["actuator", "travel (full ranges/d)"], result.travel.items())
+    if whole_run["marks"]:
+        say(f"A leaderboard would mark this run: {'; '.join(whole_run['marks'])}.")
+    given = {name: value for name, value in run["plant_changes"].items() if name in run["settings"]}
+    if own := {name: value for name, value in run["plant_changes"].items() if name not in given}:
+        say(
+            f"This controller changes the plant or its instruments: {listed(own)}. A comparison would not rank it."
+        )
+    if given:
+        say(f"The settings make the plant or its instruments differ from their design: {listed(given)}.")
 
 
 def _title(run: Mapping[str, Any]) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from bsm_experiments.report.records import COST_TERMS
+
 COLOURS = (
     "#0072b2",
     "#d55e00",
@@ -27,19 +29,47 @@ def plain(name: str) -> str:
     return "\u200b" * name.startswith("_") + name.replace("$", r"\$")
 
 
+def ranking(rows: Any, swept: Sequence[str]) -> Figure:
+    """The terms of the cost for ``rows`` of the summary, in their order. Those without a rank are pale."""
+    figure, panel = _panel(1.3 + 0.36 * len(rows))
+    places, left = np.arange(len(rows)), np.zeros(len(rows))
+    for term, colour in zip(COST_TERMS, ("#0072b2", "#56b4e9", "#d55e00", "#e69f00"), strict=True):
+        widths = rows[f"cost of {term}"].to_numpy()
+        bars = panel.barh(places, widths, 0.65, left, color=colour, label=term)
+        left += widths
+    panel.bar_label(bars, [f"{cost:.0f}" for cost in rows["cost"]], padding=3, fontsize="small")
+    figure.legend(loc="outside upper center", ncols=len(COST_TERMS), frameon=False, fontsize="small")
+    for stack in panel.containers:
+        for bar in itertools.compress(stack, rows["rank"].isna()):
+            bar.set_alpha(0.35)
+    labels = [
+        row["controller"]
+        + "".join(f", {name} {row[name]:g}" for name in swept)
+        + " (not ranked)" * (row["rank"] is None)
+        for row in rows.to_dict("records")
+    ]
+    panel.set_yticks(places, [plain(label) for label in labels])
+    panel.invert_yaxis()
+    panel.set(xlabel="cost", xlim=(0, 1.1 * left.max()))
+    return figure
+
+
 def trade_off(rows: Any, colours: Mapping[str, str]) -> Figure:
-    """EQI against OCI. The front joins the controllers that no other causal one beats on both."""
+    """EQI against OCI. The front joins the controllers that no other causal, ranked one beats on both."""
     figure, panel = _panel(4.2)
     for (name, own), marker in zip(rows.groupby("controller", sort=False), itertools.cycle("os^vP<>X*")):
-        is_privileged = bool(own["sees"].iloc[0])
+        privilege = f"sees {own['sees'].iloc[0]}" * bool(own["sees"].iloc[0])
+        privilege = "not ranked" if own["own changes"].iloc[0] else privilege
+        is_privileged = bool(privilege)
         panel.errorbar(
             *(own[column].fillna(0) for column in ("OCI", "EQI", "EQI ±", "OCI ±")),
             fmt="D" if is_privileged else marker,
             color=colours[name],
             mfc="white" if is_privileged else colours[name],
             ms=8 if len(own) == 1 else 4,
-            label=plain(name + (f" (sees {own['sees'].iloc[0]})" if is_privileged else "")),
+            label=plain(name + f" ({privilege})" * is_privileged),
         )
+    rows = rows[rows["own changes"] == ""]
     causal = rows[rows["sees"] == ""] if (rows["sees"] == "").any() else rows
     ordered = causal.sort_values(["OCI", "EQI"])
     front = ordered[ordered["EQI"] <= ordered["EQI"].cummin()]
@@ -71,17 +101,19 @@ def costs(means: Any, sludge_weight: float) -> Figure:
     return figure
 
 
-def violations(means: Any) -> Figure:
-    columns = [
-        name
-        for name in means
-        if name.endswith("over %") and (name[:3] in ("SNH", "TN ") or means[name].any())
-    ]
+def violations(means: Any, limits: Sequence[str]) -> Figure:
+    """Over the whole run, which is what the cost charges. A result of an older release has only its window."""
+    part = " whole run" * bool(means["cost"].notna().any())
+    columns = [f"{limit}{part} over %" for limit in limits]
     figure, panel = _panel(1.3 + 0.16 * len(means) * (1 + len(columns)))
     height, places = 0.8 / len(columns), np.arange(len(means))
     for index, column in enumerate(columns):
         bars = panel.barh(
-            places + index * height, means[column], height, color=COLOURS[index], label=column.split()[0]
+            places + index * height,
+            means[column],
+            height,
+            color=COLOURS[index % len(COLOURS)],
+            label=limits[index],
         )
         panel.bar_label(bars, fmt="%.1f", padding=3, fontsize="x-small")
     panel.set_yticks(places + 0.4 - height / 2, [plain(name) for name in means.index])

@@ -5,7 +5,6 @@ import html
 import io
 import math
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
@@ -14,14 +13,15 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from bsm_env.errors import BenchmarkWarning, unknown_name
 from bsm_env.storage import write_atomically
 from bsm_experiments.report import figures
-from bsm_experiments.report.content import SCENARIO, Comparison, Record
-from bsm_experiments.report.tables import leaderboard
+from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict
+from bsm_experiments.report.records import SCENARIO, Record
 
 _MOST_POINTS = 600_000  # in all time series together, which keeps the file under 10 MB
 _MOST_ROWS = 60
+_MOST_BARS = 20
 _SUFFIXES = ("svg", "png", "pdf")
 _SERIES = {
     "influent.Q": "inflow (m³/d)",
@@ -43,11 +43,13 @@ def write(comparison: Comparison, path: Path, figures_in: Path | None = None) ->
     for old in (
         figures_in.glob("*") if figures_in else ()
     ):  # those of an earlier report would pass for this one's
-        if re.fullmatch(rf"\d+-.*-(trade-off|sweep|costs|violations)\.({'|'.join(_SUFFIXES)})", old.name):
+        if re.fullmatch(
+            rf"\d+-.*-(ranking|trade-off|sweep|costs|violations)\.({'|'.join(_SUFFIXES)})", old.name
+        ):
             old.unlink()
     groups = comparison.summary.groupby(SCENARIO, sort=False) if comparison.records else ()
     for index, (scenario, rows) in enumerate(groups, start=1):
-        own = [record for record in shown if tuple(record.row[key] for key in SCENARIO) == scenario]
+        own = [record for record in shown if record.scenario == scenario]
         drawn = _figures(comparison, rows, colours)
         # A file's name is made of safe signs only, so that no name can lead out of the folder.
         stem = re.sub(r"[^A-Za-z0-9]+", "-", f"{index}-{'-'.join(scenario)}")[:80]
@@ -58,39 +60,41 @@ def write(comparison: Comparison, path: Path, figures_in: Path | None = None) ->
             {
                 "title": f"{scenario[0]}, {scenario[1]} influent, {scenario[2]} sensors",
                 "provenance": own and (own[0].details or {})["provenance"],
-                "leaderboard": leaderboard(comparison, rows, with_scenario=False)[:_MOST_ROWS],
+                "verdict": verdict(comparison, rows),
+                "leaderboard": in_two_tables(comparison, rows, _MOST_ROWS),
                 "is_cut": len(rows) > _MOST_ROWS,
                 "figures": {
                     kind: base64.b64encode(_rendered(each, "svg")).decode() for kind, each in drawn.items()
                 },
                 "series": own and _time_series(own, colours, math.ceil(points / _MOST_POINTS)),
-                **_details(rows),
+                **_details(in_order(comparison, rows), limits_to_show(comparison, rows)),
             }
         )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template)
     write_atomically(
-        path, page.render(comparison=comparison, sections=sections, plotly=get_plotlyjs()).encode()
+        path,
+        page.render(comparison=comparison, sections=sections, legend=LEGEND, plotly=get_plotlyjs()).encode(),
     )
 
 
 def _figures(comparison: Comparison, rows: Any, colours: Mapping[str, str]) -> dict[str, Any]:
-    means = rows.groupby("controller", sort=False).mean(numeric_only=True).dropna(axis=1, how="all")
-    drawn = {"trade-off": figures.trade_off(rows, colours)} if len(rows) > 1 else {}
+    rows, limits = in_order(comparison, rows), limits_to_show(comparison, rows)
+    means = rows.groupby("controller", sort=False).mean(numeric_only=True)
+    drawn = {}
+    if rows["cost"].notna().all():
+        drawn["ranking"] = figures.ranking(rows[:_MOST_BARS], comparison.swept)
+    if len(rows) > 1:
+        drawn["trade-off"] = figures.trade_off(rows, colours)
     if comparison.swept:
-        metric = comparison.metric
-        if metric not in means:
-            doubt = unknown_name("metric", metric, means.columns)
-            warnings.warn(f"{doubt} The sweep's figure shows EQI.", BenchmarkWarning, stacklevel=2)
-            metric = "EQI"
+        metric = comparison.shown_metric if rows[comparison.shown_metric].notna().any() else "cost"
         drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
-    return drawn | {
-        "costs": figures.costs(means, 3 if "MP" in means else 5),
-        "violations": figures.violations(means),
-    }
+    terms = means.dropna(axis=1, how="all")
+    drawn["costs"] = figures.costs(terms, 3 if "MP" in terms else 5)
+    return drawn | ({"violations": figures.violations(means, limits)} if limits else {})
 
 
-def _details(rows: Any) -> dict[str, Any]:
+def _details(rows: Any, limits: Sequence[str]) -> dict[str, Any]:
     loops, controllers = [], []
     for name, own in rows.groupby("controller", sort=False):
         for loop in (column.removesuffix(".IAE") for column in own.dropna(axis=1) if column.endswith(".IAE")):
@@ -99,10 +103,8 @@ def _details(rows: Any) -> dict[str, Any]:
                 {"controller": name, "loop": loop}
                 | {v: f"{own[f'{loop}.{k}'].mean():.4g}" for k, v in labels.items()}
             )
-        worst = {f"worst {index}": f"{own[f'{index} worst'].max():.0f}" for index in ("EQI", "OCI")}
-        worst |= {
-            f"worst {limit} over (%)": f"{own[f'{limit} over % worst'].max():.1f}" for limit in ("SNH", "TN")
-        }
+        worst = {f"worst {index}": f"{own[f'{index} worst'].max():.0f}" for index in ("cost", "EQI", "OCI")}
+        worst |= {f"worst {limit} over (%)": f"{own[f'{limit} over % worst'].max():.1f}" for limit in limits}
         used = {"handles": own["handles"].iloc[0], "reads": own["reads"].iloc[0]}
         doubts = {
             "warnings": str(own["runs with warnings"].sum()),

@@ -15,6 +15,7 @@ import numpy as np
 
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
+from bsm_env import CostWeights
 from bsm_env.errors import POSITIVE, InputError, look_up, number, whole_number
 from bsm_env.instruments.kit import REALISM
 
@@ -78,7 +79,8 @@ class Study:
         distributions: for each setting ``{"uniform": [low, high]}``, ``{"loguniform": [low, high]}`` or
             ``{"normal": [mean, deviation]}``.
         any_flow: accept influents whose mean flow is more than five times off the plant's.
-        metric: what the figure of a sweep shows, such as ``SNO2_Qa.IAE``.
+        metric: a column of the runs, such as ``SNO2_Qa.IAE``, for the leaderboard and the figure of a sweep.
+        weights: of the cost, as `CostWeights` or a table of its arguments. Other weights need no new runs.
         timeout_seconds: after which a run counts as hung.
         folder: in which files and modules are looked for.
     """
@@ -94,7 +96,8 @@ class Study:
     warmup: str | None = None
     window: Sequence[float] | None = None
     any_flow: bool = False
-    metric: str = "EQI"
+    metric: str = "cost"
+    weights: CostWeights = field(default_factory=CostWeights)
     timeout_seconds: float = 1800.0
     folder: str = field(default_factory=os.getcwd)
 
@@ -118,6 +121,10 @@ class Study:
             look_up("choice of sensors", realism, REALISM)
         object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1))
         number("timeout_seconds", self.timeout_seconds, POSITIVE)
+        with under("weights"):
+            weights: Any = self.weights
+            if not isinstance(weights, CostWeights):
+                object.__setattr__(self, "weights", build(CostWeights, weights))
         with under("sweep"):
             sweep = {
                 key: [number(key, v) for v in _listed(key, values)]

@@ -9,7 +9,8 @@ from typing import Any
 
 from bsm_env.engine.batch import available_cores
 from bsm_env.errors import whole_number
-from bsm_experiments.report.content import Comparison, Failure, Record
+from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.records import Failure, Record
 from bsm_experiments.study import worker
 from bsm_experiments.study.cluster import on_cluster
 from bsm_experiments.study.definition import Study
@@ -69,11 +70,14 @@ def compare(
                     "controller": run.entrant.name,
                 }
                 if lane.key in errors:
-                    failures.append(Failure({**place, **run.swept}, run.seed, errors[lane.key]))
+                    failures.append(
+                        Failure({**place, **run.swept}, run.seed, errors[lane.key], run.entrant.settings)
+                    )
                 else:
-                    records.append(Record.of(place, run.seed, run.swept, run.drawn, *store.read(lane.key)))
+                    stored = store.read(lane.key)
+                    records.append(Record.of(place, run.seed, run.swept, run.drawn, *stored, study.weights))
     comparison = Comparison(
-        study.name, study.controllers[0].name, records, failures, total, study.metric, command
+        study.name, study.controllers[0].name, records, failures, total, study.metric, command, study.weights
     )
     comparison.write(Path(out))
     return comparison

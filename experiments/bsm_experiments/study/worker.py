@@ -22,7 +22,7 @@ from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments
 from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
-from bsm_experiments.report.content import series_to_show
+from bsm_experiments.report.records import series_to_show
 from bsm_experiments.sources import is_users_file, release_digest
 from bsm_experiments.study.jobs import Job, Lane
 from bsm_experiments.study.own_code import OwnCode

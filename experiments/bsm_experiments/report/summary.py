@@ -1,0 +1,101 @@
+"""From the runs to a row for each entrant in each case: means, paired differences and ranks."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bsm_experiments.report.records import SCENARIO
+
+if TYPE_CHECKING:
+    from bsm_experiments.report.content import Comparison
+
+INDICES = ("cost", "EQI", "OCI")
+_ROUNDING = 1e-9  # the relative spread below which runs are the same
+
+
+def summarise(comparison: "Comparison") -> pd.DataFrame:
+    case, runs = [*SCENARIO, *comparison.swept], comparison.runs
+    numbers = list(runs.loc[:, "IQI":].select_dtypes("number").columns)
+    baseline = runs[runs["controller"] == comparison.baseline][[*case, "seed", *INDICES]]
+    runs = runs.merge(baseline, "left", [*case, "seed"], suffixes=("", " of baseline"))
+    failed = Counter(tuple(each.place[key] for key in (*case, "controller")) for each in comparison.failures)
+    rows, costs = [], []
+    for keys, group in runs.groupby([*case, "controller"], sort=False):
+        row = dict(zip([*case, "controller"], keys, strict=True)) | {"rank": None, "runs": len(group)}
+        row |= {"failed runs": failed[keys], "invalid runs": int((~group["valid"]).sum())}
+        for index in INDICES:
+            row |= _statistics(index, group, is_baseline=row["controller"] == comparison.baseline)
+        row |= group[numbers].mean().to_dict()
+        row |= {f"{name} worst": group[name].max() for name in numbers if name.endswith("over %")}
+        if comparison.shown_metric in numbers:
+            row[f"{comparison.shown_metric} ±"] = _interval(group[comparison.shown_metric])
+        row |= {name: max(group[name], key=len) for name in ("handles", "reads", "sees")}
+        marks = dict.fromkeys(mark for place in group.index for mark in comparison.records[place].marks)
+        changes = comparison.own_changes.get((keys[: len(SCENARIO)], row["controller"]), {})
+        row |= {"marks": "; ".join(marks), "own changes": ", ".join(sorted(changes))}
+        rows.append(row | {"runs with warnings": int((group["warnings"] != "").sum())})
+        costs.append(group.set_index("seed")["cost"])
+    summary = pd.DataFrame(rows)
+    for column in (f"{index} p" for index in INDICES):
+        summary[column] = summary.groupby(SCENARIO)[column].transform(holm)
+    contests = summary.groupby([*SCENARIO, *comparison.swept_plant], sort=False)
+    ranks = pd.concat(_ranks(contest, costs) for _, contest in contests)
+    return summary.assign(**{name: ranks[name] for name in ranks})
+
+
+def holm(p_values: pd.Series) -> pd.Series:
+    """Holm's correction for the number of tests. A missing value is no test."""
+    rising = p_values.dropna().sort_values()
+    return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1).reindex(p_values.index)
+
+
+def _statistics(index: str, runs: pd.DataFrame, is_baseline: bool) -> dict[str, float]:
+    pairs = runs[[index, f"{index} of baseline"]].dropna()
+    ours, theirs = (pairs[column] for column in pairs)
+    change = 100 * (ours / theirs - 1)
+    return {
+        index: runs[index].mean(),
+        f"{index} ±": _interval(runs[index]),
+        f"{index} worst": runs[index].max(),
+        f"{index} change %": change.mean(),
+        f"{index} change % ±": _interval(change),
+        f"{index} p": np.nan if is_baseline else _paired_test(ours, theirs),
+    }
+
+
+def _paired_test(ours: pd.Series, theirs: pd.Series) -> float:
+    """Student's, two-sided. Seeds that all give the same difference are one observation, and allow no test."""
+    differences, rounding = ours - theirs, _ROUNDING * theirs.abs().max()
+    if len(differences) < 2:
+        return np.nan
+    if differences.std() <= rounding:
+        return 1.0 if differences.abs().max() <= rounding else np.nan
+    return float(stats.ttest_rel(ours, theirs).pvalue)
+
+
+def _interval(values: pd.Series) -> float:
+    """Half the width of the 95 % confidence interval of the mean."""
+    if values.count() < 2:
+        return np.nan
+    if values.std() <= _ROUNDING * values.abs().max():
+        return 0.0
+    return float(stats.t.ppf(0.975, values.count() - 1) * values.sem())
+
+
+def _ranks(rows: pd.DataFrame, costs: Sequence[pd.Series]) -> pd.DataFrame:
+    """By the mean cost over the seeds that all have run, for another seed may be easier weather.
+
+    Entrants with a failed or an invalid run come after all others. Equal costs share a rank.
+    """
+    ranked = rows[(rows["own changes"] == "") & rows["cost"].notna()]
+    complete = [set(costs[place].index) for place in ranked.index[ranked["failed runs"] == 0]]
+    shared = set.intersection(*complete) if complete else set()
+    means = pd.Series({place: costs[place][costs[place].index.isin(shared)].mean() for place in rows.index})
+    means = means.fillna(rows["cost"])
+    is_flawed = ranked["failed runs"] + ranked["invalid runs"] > 0
+    ranks = means[ranked.index].groupby(is_flawed).rank(method="min") + is_flawed * (~is_flawed).sum()
+    return pd.DataFrame({"rank": ranks.reindex(rows.index).astype("Int64"), "cost on shared seeds": means})
