@@ -246,7 +246,7 @@ def test_the_report_draws_offline_without_errors(awkward, tmp_path):
     assert "CONSOLE" not in done.stderr
     body = done.stdout.split("</head>")[-1]
     assert body.count('class="js-line"') == 1 + 4 * 4 + 4  # the inflow, four panels, and the legend
-    assert body.count('src="data:image/svg+xml') == 4
+    assert body.count('src="data:image/svg+xml') == 5
     assert not re.search(r'(src|href)="(?!data:|#)', body)
 
 
@@ -349,6 +349,7 @@ def test_a_controllers_argument_is_swept_and_a_flawed_one_ranks_last(folder):
     compare(short_study(folder, ["default", "mine:picky", carbon], seeds=4), folder / "swept", workers=1)
     table = (folder / "swept/leaderboard.md").read_text().splitlines()
     assert re.match(
-        r"\| default \| 4 .*\| mine:picky \| [123] of 4 .*\| carbon \(outside the model", "".join(table[2:5])
+        r"\| 1 \| default \| 4 .*\| 2 \| mine:picky \| [123] of 4 .*\| 3 \| carbon \(outside the model",
+        "".join(table[2:5]),
     )
     assert not list((folder / "swept/figures").glob("*sweep*"))

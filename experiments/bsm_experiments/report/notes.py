@@ -82,7 +82,7 @@ def on_seeds(records: Sequence[Record], failures: Sequence[Failure]) -> Iterator
     most = max(map(len, seeds.values()), default=0)
     if fewer := {name: len(own) for name, own in seeds.items() if len(own) < most}:
         counts = ", ".join(f"{name} has {count}" for name, count in fewer.items())
-        text = f"Not every entrant has all {most} seeds: {counts}. Ranks go by the seeds that all ranked entrants share."
+        text = f"Not every entrant has all {most} seeds: {counts}. Ranks go by the seeds that they share."
         yield Note("seeds", text, tuple(fewer))
 
 

@@ -34,8 +34,9 @@ def summarise(comparison: "Comparison") -> pd.DataFrame:
         if comparison.shown_metric in numbers:
             row[f"{comparison.shown_metric} ±"] = _interval(group[comparison.shown_metric])
         row |= {name: max(group[name], key=len) for name in ("handles", "reads", "sees")}
-        marks = dict.fromkeys(mark for place in group.index for mark in comparison.records[place].marks)
-        changes = comparison.own_changes.get((keys[: len(SCENARIO)], row["controller"]), {})
+        records = [comparison.records[place] for place in group.index]
+        marks = dict.fromkeys(mark for record in records for mark in record.marks)
+        changes = comparison.own_changes.get((records[0].scenario, records[0].controller), {})
         row |= {"marks": "; ".join(marks), "own changes": ", ".join(sorted(changes))}
         rows.append(row | {"runs with warnings": int((group["warnings"] != "").sum())})
         costs.append(group.set_index("seed")["cost"])
