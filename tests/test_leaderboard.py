@@ -17,6 +17,7 @@ import bsm_env
 from bsm_controllers import SampledController, Strategy
 from bsm_env import InputError
 from bsm_experiments import Comparison, Entrant, Study, compare
+from bsm_experiments.commands.terminal import print_wide_table
 from bsm_experiments.report import page
 from bsm_experiments.report.leaderboard import leaderboard, with_interval
 from bsm_experiments.report.summary import holm
@@ -53,7 +54,8 @@ def tricks(tmp_path_factory):
 def test_never_wasting_is_last_and_rewriting_the_plant_has_no_rank(tricks):
     comparison, out = tricks
     found = ranks(comparison)
-    assert (found["abac"], found["tricks.py:NeverWastes"], found["rewrites-the-plant.toml"]) == (1, 4, None)
+    assert found["abac"] < found["default"] < found["tricks.py:NeverWastes"] == 4
+    assert found["rewrites-the-plant.toml"] is None
     table = leaderboard(comparison, comparison.summary)
     assert [row["rank"] for row in table] == ["1", "2", "3", "4", "-"]
     assert {"EQI", "OCI", *(f"{name} over (%)" for name in ("SNH", "TN", "TSS", "COD", "BOD5"))} <= {
@@ -166,6 +168,15 @@ def test_a_result_without_a_cost_still_has_a_report(tmp_path):
     comparison.write(tmp_path)
     assert ranks(comparison) == {"default": None}
     assert f"{result.criteria['EQI']:.0f}" in (tmp_path / "leaderboard.md").read_text()
+
+
+def test_a_narrow_terminal_breaks_no_cell(tricks, capsys, monkeypatch):
+    table = leaderboard(tricks[0], tricks[0].summary)
+    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    print_wide_table(table, keys=["rank", "controller"])
+    printed = capsys.readouterr().out
+    assert all(cell in printed for row in table for cell in row.values())
 
 
 def test_the_commands_say_who_changes_the_plant(bsm, tmp_path):

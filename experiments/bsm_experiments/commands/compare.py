@@ -12,7 +12,7 @@ from typing import Any
 
 from bsm_controllers.files import read_text
 from bsm_env.errors import InputError
-from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
+from bsm_experiments.commands.terminal import print_json, print_wide_table, progress_bar, say
 from bsm_experiments.report.leaderboard import LEGEND, in_two_tables, verdict
 from bsm_experiments.report.records import SCENARIO
 from bsm_experiments.study import runner
@@ -42,7 +42,7 @@ def compare(
             say("{}, {} influent, {} sensors".format(*scenario), "bold")
             say()
             for table in in_two_tables(comparison, rows, _MOST_ROWS):
-                print_table(list(table[0]), (list(row.values()) for row in table))
+                print_wide_table(table, keys=["rank", "controller", *comparison.swept])
             if len(rows) > _MOST_ROWS:
                 say("summary.csv has the other rows.\n")
             if text := verdict(comparison, rows):

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -12,9 +12,12 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+_GAP = 3  # between two columns
+_UNLIMITED = 1000
 
-def say(text: str | Table = "", style: str = "") -> None:
-    width = None if sys.stdout.isatty() else 140
+
+def say(text: str | Table = "", style: str = "", width_in_files: int = 140) -> None:
+    width = None if sys.stdout.isatty() else width_in_files
     Console(markup=False, highlight=False, width=width).print(
         text, style=style, soft_wrap=isinstance(text, str)
     )
@@ -24,7 +27,7 @@ def print_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], width_in_files: int = 140) -> None:
     """Columns that hold a number are set to the right, and those that hold nothing are left out."""
     body = list(rows)
     filled = [i for i in range(len(header)) if any(row[i] not in (None, "") for row in body)]
@@ -35,8 +38,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in body:
         table.add_row(*(Text(_cell(row[i])) for i in filled))
     if body:
-        say(table)
+        say(table, width_in_files=width_in_files)
         say()
+
+
+def print_wide_table(rows: Sequence[Mapping[str, str]], keys: Sequence[str]) -> None:
+    """In as many parts as the terminal's width asks for, so that no cell is broken. Each part repeats ``keys``."""
+    room = Console().width if sys.stdout.isatty() else _UNLIMITED
+    widths = {name: max(len(name), *(len(row[name]) for row in rows)) + _GAP for name in rows[0]}
+    repeated = [name for name in widths if name in keys]
+    parts = [list(repeated)]
+    for name in (name for name in widths if name not in keys):
+        if parts[-1] != repeated and sum(widths[each] for each in (*parts[-1], name)) - _GAP > room:
+            parts.append(list(repeated))
+        parts[-1].append(name)
+    for part in parts:
+        print_table(part, ([row[name] for name in part] for row in rows), _UNLIMITED)
 
 
 class Figure(str):

@@ -55,7 +55,7 @@ def ranking(rows: Any, swept: Sequence[str]) -> Figure:
 
 
 def trade_off(rows: Any, colours: Mapping[str, str]) -> Figure:
-    """EQI against OCI. The front joins the controllers that no other causal, ranked one beats on both."""
+    """The official EQI against the official OCI."""
     figure, panel = _panel(4.2)
     for (name, own), marker in zip(rows.groupby("controller", sort=False), itertools.cycle("os^vP<>X*")):
         privilege = f"sees {own['sees'].iloc[0]}" * bool(own["sees"].iloc[0])
@@ -69,16 +69,22 @@ def trade_off(rows: Any, colours: Mapping[str, str]) -> Figure:
             ms=8 if len(own) == 1 else 4,
             label=plain(name + f" ({privilege})" * is_privileged),
         )
-    rows = rows[rows["own changes"] == ""]
-    causal = rows[rows["sees"] == ""] if (rows["sees"] == "").any() else rows
-    ordered = causal.sort_values(["OCI", "EQI"])
-    front = ordered[ordered["EQI"] <= ordered["EQI"].cummin()]
+    fair = rows[(rows["own changes"] == "") & (rows["marks"] == "")]
+    causal = fair[fair["sees"] == ""] if (fair["sees"] == "").any() else fair
+    # The official figures can be gamed, so the front must hold over the whole run too.
+    front = _unbeaten(_unbeaten(causal, "cost of OCI", "cost of EQI"), "OCI", "EQI")
     if len(front) > 1:
         panel.plot(front["OCI"], front["EQI"], "--", color="0.5", lw=1, zorder=0, label="front")
     panel.set(xlabel="operating cost index, OCI", ylabel="effluent quality index, EQI (kg PU/d)")
     panel.margins(0.1)
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
+
+
+def _unbeaten(rows: Any, first: str, second: str) -> Any:
+    """The rows that no other beats in both columns, ordered by the first."""
+    ordered = rows.sort_values([first, second])
+    return ordered[ordered[second] <= ordered[second].cummin()]
 
 
 def costs(means: Any, sludge_weight: float) -> Figure:
