@@ -93,6 +93,20 @@ def test_no_door_to_a_plant_of_ones_own_is_ranked(short):
     assert unranked == [("settings",), ("quiet",), ("sampled",)]
 
 
+def test_a_model_whose_environment_has_its_own_plant_is_not_ranked(short):
+    class Model:
+        def __init__(self, **options):
+            self.env = bsm_env.PlantEnv(**options)
+
+        def predict(self, observation, deterministic):
+            return np.zeros(self.env.action_space.shape, np.float32), None
+
+    own = Model(settings={"muA": 0.7}, actuators={"KLa5": bsm_env.Actuator(high=300)})
+    comparison = short(["default", Entrant(own, "own")])
+    assert ranks(comparison) == {"default": 1, "own": None}
+    assert comparison.summary["own changes"].tolist() == ["", "muA, the actuator of KLa5"]
+
+
 def test_changes_for_all_leave_all_ranked(short):
     entrants = [Entrant("default", name, {"bH": 0.25, "Qr": Qr}) for name, Qr in (("a", 18e3), ("b", 3e4))]
     comparison = short(
