@@ -253,20 +253,13 @@ def test_constraint_cost_and_vector_reward():
     assert reward == pytest.approx([-info["EQI"], -info["violations"]])
 
 
-def test_a_dataset_holds_the_runs_actions_and_rewards(tmp_path, monkeypatch):
+def test_a_dataset_holds_the_runs_actions(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = record_dataset("bsm1/default-v0", episodes=2, days=2)
     assert (dataset.total_episodes, dataset.total_steps) == (2, 384)
     episode = dataset[0]
     assert episode.observations.shape == (193, 8)
     assert episode.actions[:, 0] == pytest.approx(240 / 180 - 1)
-    result = bsm_env.evaluate(
-        influent=get_plant("bsm1").task.weather(np.random.default_rng([0, 0]), 0, 2), warmup="none"
-    )
-    over = sum(each["percent"] for each in result.violations.values()) / 100
-    assert episode.rewards.mean() == pytest.approx(
-        -(result.criteria["EQI"] + result.criteria["OCI"]) / 22_500 - 0.5 * over, abs=0.01
-    )
     with pytest.raises(InputError, match="exists"):
         record_dataset("bsm1/default-v0")
 

@@ -14,7 +14,8 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecNormalize
 
 from bsm_agents.rl import ConstraintCost, VectorReward, record_dataset, sb3_vec_env
-from bsm_env import InputError, Sensor
+from bsm_env import InputError, Sensor, evaluate
+from bsm_env.plants import get_plant
 
 BSM1 = "bsm_env/BSM1-v0"
 
@@ -102,3 +103,25 @@ def test_a_dataset_recovers_its_environment(store, sensors):
     assert (options.sensors, options.strategy, list(options.actions)) == (sensors, "abac", ["KLa5"])
     env.reset(seed=0)
     assert [env.step(action)[3] for action in dataset[0].actions] == dataset[0].truncations.tolist()
+
+
+def test_a_datasets_rewards_are_those_that_its_environment_gives(store):
+    rewards, violations = [], []
+
+    class Noted(gym.Wrapper):
+        def step(self, action):
+            stepped = self.env.step(action)
+            rewards.append(stepped[1])
+            violations.append(stepped[4]["violations"])
+            return stepped
+
+    model = PPO("MlpPolicy", gym.make(BSM1), seed=0)
+    model.policy.action_net.bias.data -= 0.5  # so little air that it breaks limits
+    dataset = record_dataset("bsm1/ppo-v0", model, episodes=1, days=1)
+    weather = get_plant("bsm1").task.weather(np.random.default_rng([0, 0]), 0, 1)
+    evaluate(model, env=Noted(dataset.recover_environment()), influent=weather, warmup="none")
+    assert np.ptp(rewards[:95]) > 0.5
+    # The moment at which a limit is crossed is known only to a step of the solver.
+    whole = np.flatnonzero(np.isclose(violations[:95], np.round(violations[:95])))
+    assert len(whole) > 85
+    np.testing.assert_allclose(dataset[0].rewards[whole], np.take(rewards, whole), atol=0.01)

@@ -60,8 +60,9 @@ def evaluate(
         noise: ``"official"`` or a file in the layout of ``sensornoise.mat``, in place of seeded noise.
         warmup: the weather of the lead-in, or ``"none"``. By default the plant's own.
         window: the first and the last day to score. By default the official one, or else all of it.
-        record: the signals to keep, beside those of the criteria and the controller, or ``<signal>.reading``.
-            By default all for up to 60 days, and else the plant's measured ones.
+        record: the signals to keep, beside those of the criteria and the controller, or ``<signal>.reading``,
+            or ``<state>.state`` for one of the model's own states. By default all signals for up to 60 days, and else
+            the plant's measured ones.
         any_flow: accept an influent whose mean flow is more than five times off the plant's.
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
             the published digits. It takes up to 30 times as long.

@@ -148,6 +148,20 @@ class Scripted(StandIn):
         return self._show(observation)
 
 
+def rewards_along(env: PlantEnv, states: Mapping[str, Array]) -> Array:
+    """What ``env`` pays for each step of a run that was made elsewhere, from its ``states`` and totals by name."""
+    twin = copy.deepcopy(env)
+    twin.reset(seed=0)
+    lane, rewards = twin._batch.save(0), []
+    names = [name for name in twin._task.system.state_names if name in states]
+    places = [twin._task.system.state_names.index(name) for name in names]
+    for values in np.column_stack([states[name] for name in names]):
+        lane.x[places] = values
+        twin._batch.load(0, lane)
+        rewards.append(twin._batch.advance(0)[0, 0, twin._task.rows.reward])  # for the change since the last
+    return np.array(rewards[1:])
+
+
 def _places(
     ours: Sequence[str], theirs: Sequence[str], among: Mapping[str, Any] | set[str]
 ) -> tuple[Any, Any]:

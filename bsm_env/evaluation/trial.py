@@ -86,6 +86,8 @@ class Trial:
         outputs |= {
             f"{name}.reading": assembly.reading(name) for name in (*setup.instruments.sensors, *asked)
         }
+        states = {f"{name}.state": state.symbol for name, state in sheet.states.items()}
+        outputs |= {name: states[name] for name in record or () if name in states}
         signals = every_signal(sheet)
         if record is not None:
             kept = {*sheet.terms, *assembly.readings, *assembly.controlled.values(), *record}

@@ -14,15 +14,17 @@ from gymnasium.envs.registration import EnvSpec
 
 import bsm_env
 from bsm_agents.rl.extras import require
-from bsm_env.cost import sludge_in_stock
+from bsm_controllers import Strategy
+from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.maths import Array, scale
 from bsm_env.envs import ENVIRONMENTS
 from bsm_env.envs.ranges import Wanted
-from bsm_env.envs.reward import with_sludge_and_OCI
 from bsm_env.errors import InputError, whole_number
 from bsm_env.evaluation.agents import Controller, strategy_of
 from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.policies import Ranges
+from bsm_env.evaluation.stand_in import rewards_along
+from bsm_env.evaluation.trained import Trained
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
@@ -43,7 +45,7 @@ def record_dataset(
     """Run ``controller`` on generated weather, and store each 15 min as a step of the plant's environment.
 
     An episode starts from the steady state. The action of a continuous loop is the mean of its commands at the
-    step's two ends, and time above a limit is judged from those ends too.
+    step's two ends. The rewards are the environment's own, for the states that the run went through.
 
     Args:
         dataset_id: such as ``"bsm1/abac-v0"``. Minari keeps it under ``MINARI_DATASETS_PATH``.
@@ -53,7 +55,7 @@ def record_dataset(
 
     _check_is_free(dataset_id)
     chosen, seed = get_plant(plant), whole_number("seed", seed, 0, 2**52)
-    strategy = strategy_of(chosen, controller)
+    strategy = _strategy_under(chosen, controller)
     spec = _spec(
         plant=plant if plant in ENVIRONMENTS.values() else chosen,
         strategy=strategy.name if strategy in chosen.strategies else strategy,
@@ -64,9 +66,10 @@ def record_dataset(
     )
     env: Any = gym.make(spec)
     seen, buffers = [f"{name}.reading" for name in env.observation_ranges], []
+    states = [f"{name}.state" for name in Assembly(Setup(chosen, strategy), at_rest=True).sheet.states]
+    options: dict[str, Any] = {"plant": chosen, "sensors": sensors, "warmup": "none", "record": seen + states}
     for episode in range(whole_number("episodes", episodes, 1)):
         weather = chosen.task.weather(np.random.default_rng([seed, episode]), 0, days)
-        options: dict[str, Any] = {"plant": chosen, "sensors": sensors, "warmup": "none", "record": seen}
         result = bsm_env.evaluate(controller, influent=weather, seed=seed + episode, **options)
         series, steps = result.series, len(result.series["time"]) - 1
         commands = []
@@ -79,7 +82,7 @@ def record_dataset(
             EpisodeBuffer(
                 observations=_scaled([series[name] for name in seen], env.observation_ranges),
                 actions=_scaled(commands, env.action_ranges),
-                rewards=_rewards(chosen, series).tolist(),
+                rewards=_rewards(env, series).tolist(),
                 terminations=[False] * steps,
                 truncations=[False] * (steps - 1) + [True],
             )
@@ -162,11 +165,16 @@ def _scaled(columns: Sequence[Array], ranges: Ranges) -> Any:
     return scale(np.column_stack(columns), low, high).clip(-1, 1).astype(np.float32)
 
 
-def _rewards(plant: Plant, series: dict[str, Array]) -> Array:
-    totals = {
-        name.removeprefix("total."): values for name, values in series.items() if name.startswith("total.")
-    }
-    totals = with_sludge_and_OCI(totals, sludge_in_stock(series), plant)
-    terms = {name: 96 * np.diff(np.ravel(values)) for name, values in totals.items()}
-    over = np.sum([series[f"effluent.{name}"] > limit for name, limit in plant.limits.items()], axis=0)
-    return bsm_env.Reward()(terms | {"violations": (over[:-1] + over[1:]) / 2}, plant.task.typical_cost, 1)
+def _strategy_under(plant: Plant, controller: Any) -> Strategy:
+    if not hasattr(controller, "predict"):
+        return strategy_of(plant, controller)
+    env = getattr(controller, "env", None)
+    return (
+        plant.strategy("default") if env is None else Trained(controller, env).interface.strategy_for(plant)
+    )
+
+
+def _rewards(env: bsm_env.PlantEnv, series: dict[str, Array]) -> Array:
+    states = {name.removesuffix(".state"): values for name, values in series.items()}
+    # An environment keeps one total for both.
+    return rewards_along(env, states | {"total.EQI": series["total.EQI"] + series["total.EQI_unearned"]})
