@@ -107,8 +107,8 @@ class Assembly:
         self.loops = without(setup.strategy.loops, {*manual, *setup.settings})
 
         for name in (*plant.sensors, *setup.instruments.sensors):
-            self._add_forecast(name)
-            look_up("signal", name, sheet.signals)
+            if not self._forecast_column(name):  # a forecast gets its series when it is read
+                look_up("signal", name, sheet.signals)
         for name in (*plant.actuators, *setup.instruments.actuators):
             look_up("handle", name, sheet.handles)
         for name, handle in sheet.handles.items():
@@ -190,12 +190,16 @@ class Assembly:
         reach = (target.high - target.low) / 4
         self.followed[handle] = target.command - self.add_target(name, 0, -reach, reach, target.unit), 1
 
+    def _forecast_column(self, signal: str) -> str | None:
+        if found := re.fullmatch(FORECAST, str(signal)):
+            look_up("influent column", found[1], dict.fromkeys(self.sheet.series["influent"].columns))
+        return found[1] if found else None
+
     def _add_forecast(self, signal: str) -> None:
         """``forecast.Q.2h`` is the influent's flow two hours from now, from a series of its own."""
-        if signal not in self.sheet.signals and (found := re.fullmatch(FORECAST, str(signal))):
-            look_up("influent column", found[1], dict.fromkeys(self.sheet.series["influent"].columns))
-            now = self.sheet.signals[f"influent.{found[1]}"]
-            ahead = self.sheet.interpolated(signal, [found[1]])[found[1]]
+        if signal not in self.sheet.signals and (column := self._forecast_column(signal)):
+            now = self.sheet.signals[f"influent.{column}"]
+            ahead = self.sheet.interpolated(signal, [column])[column]
             self.sheet.signal(signal, ahead, now.unit, now.high, low=now.low, sensor="A")
 
     def _real_sensor(self, signal: str) -> Sensor:

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -42,23 +43,45 @@ def running_cost(
     return quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + operation * OCI
 
 
+def forecast_days(system: System) -> dict[str, float]:
+    """The series that are forecasts, and how far ahead each looks."""
+    matches = (re.fullmatch(FORECAST, name) for name in system.model.series)
+    return {found[0]: int(found[2]) / 24 for found in matches if found}
+
+
 def constant_influent(system: System, setup: Setup) -> Array:
-    given = UNLESS_GIVEN | dict(setup.plant.constant_influent)
-    columns = system.model.series["influent"].columns
-    return system.series_vector({"influent": {name: given.get(name, 0.0) for name in columns}})
+    given = defaultdict(float, UNLESS_GIVEN | dict(setup.plant.constant_influent))
+    return system.series_vector(dict.fromkeys(["influent", *forecast_days(system)], given))
 
 
 def influent_table(system: System, influent: Influent, first_day: float) -> Array:
     return influent.table(system.model.series["influent"].columns, first_day)
 
 
-def weather_tables(system: System, influent: Influent, first_day: float) -> dict[str, Array]:
-    """The influent's table, and that of each forecast."""
+def weather_tables(
+    system: System, influent: Influent, first_day: float, following: Influent | None = None
+) -> dict[str, Array]:
+    """The influent's table, and that of each forecast, which looks on into the ``following`` influent."""
     tables = {"influent": influent_table(system, influent, first_day)}
-    for name, series in system.model.series.items():
-        if found := re.fullmatch(FORECAST, name):
-            tables[name] = influent.table(series.columns, first_day - int(found[2]) / 24)
+    for name, ahead in forecast_days(system).items():
+        columns = system.model.series[name].columns
+        tables[name] = influent.table(columns, first_day - ahead)
+        if following is not None:
+            later = following.table(columns, first_day + influent.days - ahead)
+            tables[name] = np.vstack([tables[name][tables[name][:, 0] < later[0, 0]], later])
     return tables
+
+
+def settle_forecasts(system: System, lane: LaneState) -> LaneState:
+    """``lane`` with the sensors on forecasts at rest on what its tables foretell, for the start of a run."""
+    sensors = tuple(f"{name}." for name in forecast_days(system))
+    if not sensors:
+        return lane
+    w = [np.interp(lane.clock, table[:, 0], values) for table in lane.tables for values in table.T[1:]]
+    known = {
+        name: x for name, x in zip(system.state_names, lane.x, strict=True) if not name.startswith(sensors)
+    }
+    return dataclasses.replace(lane, x=system.start_vector(known, lane.p, np.array(w)))
 
 
 def check_settings(
@@ -123,18 +146,18 @@ class Rest:
         self, settings: Mapping[str, float], influent: Influent, days: Sequence[int]
     ) -> Iterator[tuple[int, dict[str, float], dict[str, float]]]:
         """Leave the steady state for ``influent``. Yields each of ``days`` with the states and the signals."""
-        system, table = self.system, influent_table(self.system, influent, 0)
+        system, tables = self.system, tuple(weather_tables(self.system, influent, 0).values())
 
         def simulate() -> Array:
             batch, rows = Batch(system), []
-            batch.load(0, LaneState(*self.solve(settings), (table,)))
+            batch.load(0, LaneState(*self.solve(settings), tables))
             for before, day in itertools.pairwise([0, *days]):
                 signals = batch.advance((day - before) * SECONDS_PER_DAY)[0, 0]
                 rows.append(np.concatenate([batch.save(0).x, signals]))
             return np.array(rows)
 
         p = system.parameter_vector(self.assembly.known_settings(settings))
-        stored = self._cached(f"run in until {days}", simulate, p, table)
+        stored = self._cached(f"run in until {days}", simulate, p, *tables)
         for day, row in zip(days, stored.reshape(len(days), -1).tolist(), strict=True):
             x, signals = row[: len(system.state_names)], row[len(system.state_names) :]
             yield (

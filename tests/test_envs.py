@@ -106,9 +106,9 @@ def test_the_reward_follows_its_formula_and_can_be_replaced():
         rollout(env, -np.ones((30, 4)))
         return env.step(-np.ones(4))
 
-    _, reward, _, _, info = first_step(Reward(operation=2, violation=3))
+    _, reward, _, _, info = first_step(Reward(operation=2, violation=3, deferred=0.5))
     assert info["violations"] >= 1
-    cost = info["EQI"] + 2 * info["OCI"] - 0.1 * info["sludge_gain"]
+    cost = info["EQI"] + 2 * info["OCI"] + 0.5 * info["cost_deferred"] - 0.1 * info["sludge_gain"]
     assert reward == pytest.approx(-cost / 22_500 - 3 * info["violations"])
     assert first_step(lambda info: -info["AE"])[1] == -info["AE"]
 
@@ -122,7 +122,12 @@ def test_ammonium_below_zero_earns_nothing():
     assert env.unwrapped.snapshot()["states"]["settler.SNH1"] < -1
     assert info["outside_validity"] == pytest.approx(1)
     assert info["EQI"] > 0
-    assert reward <= -(info["EQI"] + info["OCI"] - 0.1 * info["sludge_gain"]) / 22_500 - 0.5 + 1e-9
+    assert (
+        reward
+        <= -(info["EQI"] + info["OCI"] + info["cost_deferred"] - 0.1 * info["sludge_gain"]) / 22_500
+        - 0.5
+        + 1e-9
+    )
 
 
 def test_frames_show_the_episode():

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bsm_controllers import Strategy
+from bsm_env.cost import CostWeights
 from bsm_env.engine.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.ranges import Wanted
 from bsm_env.envs.reward import Reward
@@ -38,7 +39,7 @@ class Options:
     start_day: float | None = None
     influent: InfluentChoice | Weather | None = None
     any_flow: bool = False
-    reward: Reward | Callable[[Mapping[str, Any]], Any] = field(default_factory=Reward)
+    reward: Reward | CostWeights | str | Callable[[Mapping[str, Any]], Any] = field(default_factory=Reward)
     tolerance: float = DEFAULT_TOLERANCE
 
     @classmethod

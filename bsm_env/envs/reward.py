@@ -1,8 +1,10 @@
-"""The default reward."""
+"""The rewards that are compiled with the plant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
+from bsm_env.assembly import Assembly
+from bsm_env.cost import CostWeights, charged_terms, ranges_travelled, sludge_in_stock, unofficial_totals
 from bsm_env.engine.maths import Value
 from bsm_env.errors import number
 from bsm_env.plants.plant import Plant
@@ -14,17 +16,19 @@ class Reward:
 
     ::
 
-        cost = (quality * EQI + operation * OCI - sludge * sludge_gain) / typical_cost
+        cost = (quality * EQI + operation * OCI + deferred * cost_deferred - sludge * sludge_gain) / typical_cost
                + violation * (violations + outside_validity)
         reward = -cost * step / 15 min
 
     ``violations`` adds up, over the effluent limits, the share of the step that was spent above each.
-    ``sludge`` is the worth of a kg that stays in the plant. Without it, wasting hard in an episode's last hours
-    would save a little air, and the harm would come after the end. The weights are our own choice.
+    ``cost_deferred`` is the rise in the costs that the plant's contents will cause later. Without it, running
+    the plant down in an episode's last days would pay, since the harm would come after the end.
+    ``sludge`` is a further worth of a kg that stays in the plant, as a margin for that estimate's error.
+    The weights are our own choice.
 
     Much of what an action costs shows hours or weeks later, and an agent that discounts learns to put costs off.
-    ``look_ahead`` charges them at once, as ``cost_ahead`` in ``info``. That changes the return by little more than
-    a constant, but speeds up learning. It is a linear estimate, so judge a policy without it.
+    ``look_ahead`` charges ``cost_ahead`` in place of ``cost_deferred``. It holds the agent's actions where the other
+    lets the loops run, and leaves out what the influent brings. That speeds up learning, but judge a policy without it.
     """
 
     quality: float = 1.0
@@ -32,21 +36,43 @@ class Reward:
     violation: float = 0.5
     sludge: float = 0.1
     look_ahead: bool = False
+    deferred: float = 1.0
 
     def __post_init__(self) -> None:
-        for weight in ("quality", "operation", "violation", "sludge"):
+        for weight in ("quality", "operation", "violation", "sludge", "deferred"):
             number(f"The reward's weight {weight}", getattr(self, weight))
+
+    def __repr__(self) -> str:
+        """Checkpoints know their reward by this text, and the first release's had no ``deferred``."""
+        shown = [each.name for each in fields(self) if each.name != "deferred" or self.deferred != 1]
+        return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __call__(self, terms: Mapping[str, Value], typical_cost: float, quarter_hours: float) -> Value:
         cost = (
             self.quality * terms["EQI"]
             + self.operation * terms["OCI"]
             - self.sludge * terms["sludge_gain"]
-            + (terms["cost_ahead"] if self.look_ahead else 0)
+            + self.deferred * (terms["cost_ahead"] if self.look_ahead else terms.get("cost_deferred", 0))
         )
         return -quarter_hours * (
             cost / typical_cost + self.violation * (terms["violations"] + terms["outside_validity"])
         )
+
+
+def ranking_totals(
+    assembly: Assembly, weights: CostWeights, totals: Mapping[str, Value], days_over: Mapping[str, Value]
+) -> dict[str, Value]:
+    """The cost that ranks controllers, and its travel, as running totals. The cost is linear in its terms."""
+    sheet, plant = assembly.sheet, assembly.setup.plant
+    travel = ranges_travelled(assembly)
+    so_far = charged_terms({**totals, **unofficial_totals(sheet)}, sludge_in_stock(sheet.terms), plant) | {
+        "typical_cost": plant.task.typical_cost,
+        "percent_over": {name: 100 * days for name, days in days_over.items()},
+    }
+    return {
+        "ranking_cost": weights.cost(so_far, travel)["total"],
+        "travel": sum(travel.values(), 0 * sheet.time),
+    }
 
 
 def with_sludge_and_OCI(totals: Mapping[str, Value], stock: Value, plant: Plant) -> dict[str, Value]:

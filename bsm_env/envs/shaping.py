@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from bsm_env.assembly import Assembly, Setup
+from bsm_env.assembly import Assembly
 from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.maths import Value, column
 from bsm_env.engine.steady import steady_adjoint
@@ -13,19 +13,20 @@ from bsm_env.simulation import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 
 
-def cost_ahead(sheet: Sheet, setup: Setup, actions: Sequence[str], quality: float, operation: float) -> Value:
+def cost_ahead(sheet: Sheet, rest: Rest, actions: Sequence[str], quality: float, operation: float) -> Value:
     """A total on ``sheet``: the states, valued by the steady state's adjoint, less what the influent adds to that.
 
     The first part is a potential and the second does not depend on the actions, so neither changes which policy
     is best. OCI has already charged for the sludge in stock.
     """
+    setup = rest.assembly.setup
     calm = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
     system = System(calm.sheet, {"cost": running_cost(calm.sheet, setup.plant, quality, operation)})
-    rest = Rest(setup)
     x, p, _ = rest.frozen(calm, system, actions)
     worth = steady_adjoint(system, x, p, rest.w)
-    influent = column(sheet.signals[f"influent.{name}"].value for name in sheet.series["influent"].columns)
-    rates, cost, _ = system.continuous(ca.SX(x), ca.SX(p), influent)
+    influent = [sheet.signals[f"influent.{name}"].value for name in sheet.series["influent"].columns]
+    forecasts = rest.w[len(influent) :]
+    rates, cost, _ = system.continuous(ca.SX(x), ca.SX(p), column([*influent, *forecasts]))
     at_rest = float(system.continuous(x, p, rest.w)[1])
     states = sum(
         w * sheet.states[name].symbol

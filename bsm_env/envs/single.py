@@ -65,7 +65,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         influent: a name, file or `Influent` for every episode, or a function
             `(generator, first_day, days) -> Influent`. By default generated weather.
         any_flow: accept a fixed influent whose mean flow is more than five times off the plant's.
-        reward: a `Reward` with other weights, or any function of `info`, which also gets the default as `"reward"`
+        reward: a `Reward` with other weights; `"cost"` or a `CostWeights`, for minus the cost that ranks controllers;
+            or any function of `info`, which also gets the default as `"reward"`
             and the true value of any signal, such as `"effluent.SNH"`.
         tolerance: the solver's largest error in one step, as a share of each state's scale.
         render_mode: `"rgb_array"` for strip charts.

@@ -1,5 +1,6 @@
 """What an environment's options come to: the compiled plant, its scaling, and how an episode starts."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
@@ -10,21 +11,29 @@ from gymnasium.spaces import Box
 
 from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.cost import days_over_limits, sludge_in_stock
+from bsm_env.cost import CostWeights, days_over_limits, sludge_in_stock
 from bsm_env.engine.batch import LaneState
 from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, clip, scale, unscale
 from bsm_env.engine.system import System
-from bsm_env.envs.options import Options
+from bsm_env.envs.deferred import deferred_cost
+from bsm_env.envs.options import Options, Weather
 from bsm_env.envs.own_reward import StepInfo, own_reward
 from bsm_env.envs.randomisation import Randomisation
 from bsm_env.envs.ranges import action_range, observation_range, wanted_ranges
-from bsm_env.envs.reward import Reward, with_sludge_and_OCI
+from bsm_env.envs.reward import Reward, ranking_totals, with_sludge_and_OCI
 from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation import Rest, check_settings, running_totals, weather_tables
+from bsm_env.simulation import (
+    Rest,
+    check_settings,
+    forecast_days,
+    running_totals,
+    settle_forecasts,
+    weather_tables,
+)
 
 
 class Rows(NamedTuple):
@@ -52,7 +61,7 @@ class Task:
         observations = wanted_ranges("observations", options.observations, plant.task.observations)
         self.actions, self.observations = tuple(actions), tuple(observations)
         self.seconds = interval_seconds(options.interval_minutes)
-        self.reward = self._choose_reward()
+        self._weights, self.reward = _choose_reward(options.reward)
         source = plant.task.weather if options.influent is None else options.influent
         self._weather = source if callable(source) else plant.influent(source)
         if isinstance(self._weather, Influent):
@@ -66,9 +75,12 @@ class Task:
         self.observation_ranges = {
             name: observation_range(assembly, name, observations[name]) for name in observations
         }
-        self.system = System(assembly.sheet, self._outputs(assembly))
+        check_settings(self._setup, self.observations)
+        rest = Rest(self._setup)
+        self.system = System(assembly.sheet, self._outputs(assembly, rest))
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
-        self._starts = self._warm_up(assembly)
+        self._days_ahead = max(forecast_days(self.system).values(), default=0)
+        self._starts = self._warm_up(assembly, rest)
 
     def spaces(self) -> tuple[Any, Any]:
         """For one action and one observation."""
@@ -107,15 +119,32 @@ class Task:
             state, influent = self._starts[0], self._weather
         else:
             state = self._starts[random.integers(len(self._starts))]
-            influent = self._weather(
-                random, state.clock / SECONDS_PER_DAY, self.steps * self.seconds / SECONDS_PER_DAY
-            )
-            if not isinstance(influent, Influent):
-                raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
+            influent = self._draw_weather(self._weather, random, state.clock / SECONDS_PER_DAY)
         p, influent = self._randomisation.draw(random, state.p, influent)
         tables = weather_tables(self.system, influent, state.clock / SECONDS_PER_DAY)
+        seed = int(random.integers(2**53))
+        return settle_forecasts(
+            self.system, dataclasses.replace(state, p=p, tables=tuple(tables.values()), seed=seed)
+        )
+
+    def _draw_weather(self, weather: Weather, random: np.random.Generator, first_day: float) -> Influent:
+        """Forecasts see beyond the episode. That part is from a longer draw, so that they do not change the rest."""
+
+        def draw(random: np.random.Generator, days: float) -> Influent:
+            if not isinstance(influent := weather(random, first_day, days), Influent):
+                raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
+            return influent
+
+        days = self.steps * self.seconds / SECONDS_PER_DAY
+        if not self._days_ahead:
+            return draw(random, days)
+        twin = copy.deepcopy(random)
+        episode, longer = draw(random, days), draw(twin, days + self._days_ahead)
+        later = longer.time > episode.time[-1]
         return dataclasses.replace(
-            state, p=p, tables=tuple(tables.values()), seed=int(random.integers(2**53))
+            episode,
+            time=np.append(episode.time, longer.time[later]),
+            values=np.vstack([episode.values, longer.values[later]]),
         )
 
     def _narrowing(self, assembly: Assembly) -> Array | None:
@@ -123,16 +152,6 @@ class Task:
         limits = np.array([action_range(assembly, name, None) for name in self.actions]).T
         chosen = np.array(list(self.action_ranges.values())).T
         return None if np.array_equal(chosen, limits) else np.array(scale(chosen, *limits))
-
-    def _choose_reward(self) -> Callable[[Mapping[str, Any]], Any] | None:
-        reward = self.options.reward
-        if isinstance(reward, Reward):
-            return None
-        if not callable(reward) or isinstance(reward, type):
-            raise InputError(
-                f"reward must be a Reward(...) or a function of the step's info, not {reward!r}."
-            )
-        return reward
 
     def _count_steps(self) -> int:
         days, fixed = (
@@ -144,13 +163,13 @@ class Task:
         days = number("episode_days", days, 1 / 1440, fixed.days if fixed else 3650)
         return math.ceil(days * SECONDS_PER_DAY / self.seconds - 1e-9)
 
-    def _outputs(self, assembly: Assembly) -> dict[str, Value]:
+    def _outputs(self, assembly: Assembly, rest: Rest) -> dict[str, Value]:
         sheet, days = assembly.sheet, self.seconds / SECONDS_PER_DAY
         observed = {
             f"{name}.scaled": clip(scale(assembly.reading(name), *span), -1, 1)
             for name, span in self.observation_ranges.items()
         }
-        totals = self._totals(assembly)
+        totals = self._totals(assembly, rest)
         info = {name: (total - sheet.last_output(f"{name}.total")) / days for name, total in totals.items()}
         self._randomisation = Randomisation(self.options.randomise, sheet)
         at_reset = self._randomisation.drawn | {"time": sheet.time}
@@ -158,8 +177,12 @@ class Task:
             info[name] = look_up("signal", name, sheet.signals, "See: bsm list signals").value
         info |= assembly.fault_states() | at_reset
         self.terms, self.reset_terms = tuple(info), tuple(at_reset)
-        reward = self.options.reward if isinstance(self.options.reward, Reward) else Reward()
-        outputs = observed | info | {"reward": reward(info, self.plant.task.typical_cost, 96 * days)}
+        typical_cost, quarter_hours = self.plant.task.typical_cost, 96 * days
+        if isinstance(self._weights, CostWeights):
+            reward = -quarter_hours * info["ranking_cost"] / typical_cost
+        else:
+            reward = self._weights(info, typical_cost, quarter_hours)
+        outputs = observed | info | {"reward": reward}
 
         signals = {} if self.reward is None else sheet.signals
         self._signal_rows = {name: row for row, name in enumerate(signals)}
@@ -168,21 +191,24 @@ class Task:
         outputs |= {f"{name}.true": signal.value for name, signal in signals.items()}
         return outputs | {f"{name}.total": total for name, total in totals.items()}
 
-    def _totals(self, assembly: Assembly) -> dict[str, Value]:
-        sheet = assembly.sheet
-        sheet.charge("EQI", sheet.terms["EQI_unearned"])
-        totals = with_sludge_and_OCI(running_totals(sheet), sludge_in_stock(sheet.terms), self.plant)
-        if isinstance(reward := self.options.reward, Reward) and reward.look_ahead:
-            totals["cost_ahead"] = cost_ahead(
-                sheet, self._setup, self.actions, reward.quality, reward.operation
-            )
-        over = {f"violation_{name}": days for name, days in days_over_limits(sheet, self.plant).items()}
+    def _totals(self, assembly: Assembly, rest: Rest) -> dict[str, Value]:
+        sheet, weights = assembly.sheet, self._weights
+        if isinstance(weights, Reward):  # the ranking cost keeps a total of its own for this
+            sheet.charge("EQI", sheet.terms["EQI_unearned"])
+        running, days_over = running_totals(sheet), days_over_limits(sheet, self.plant)
+        totals = with_sludge_and_OCI(running, sludge_in_stock(sheet.terms), self.plant)
+        if isinstance(weights, CostWeights):
+            totals |= ranking_totals(assembly, weights, running, days_over)
+        elif weights.look_ahead:
+            totals["cost_ahead"] = cost_ahead(sheet, rest, self.actions, weights.quality, weights.operation)
+        elif weights.deferred:
+            totals["cost_deferred"] = deferred_cost(assembly, rest, weights)
+        over = {f"violation_{name}": days for name, days in days_over.items()}
         return totals | over | {"violations": sum(over.values(), 0 * sheet.time)}
 
-    def _warm_up(self, assembly: Assembly) -> list[LaneState]:
+    def _warm_up(self, assembly: Assembly, rest: Rest) -> list[LaneState]:
         """The plant on each start day, to which the whole strategy has run it with ideal instruments."""
         settings, defaults = self._setup.all_settings, self.plant.task
-        check_settings(self._setup, self.observations)
         days = defaults.starts
         if isinstance(self._weather, Influent) or self.options.start_day is not None:
             wanted = number("start_day", self.options.start_day or 0, low=0)
@@ -194,9 +220,7 @@ class Task:
             ]
 
         states = []
-        for day, reached, signals in Rest(self._setup).run_in(
-            settings, self.plant.influent(defaults.lead_in), days
-        ):
+        for day, reached, signals in rest.run_in(settings, self.plant.influent(defaults.lead_in), days):
             commands = {
                 f"{name}.action": scale(signals.get(target.command.name(), 0.0), target.low, target.high)
                 for name, target in assembly.targets.items()
@@ -209,3 +233,16 @@ class Task:
             clock = day % defaults.period * SECONDS_PER_DAY
             states.append(LaneState(self.system.start_vector(reached, p, w), p, (), clock, clock))
         return states
+
+
+def _choose_reward(reward: Any) -> tuple[Reward | CostWeights, Callable[[Mapping[str, Any]], Any] | None]:
+    """The weights of the reward to compile, and the user's function, if any."""
+    if isinstance(reward, Reward | CostWeights):
+        return reward, None
+    if isinstance(reward, str) and reward == "cost":
+        return CostWeights(), None
+    if not callable(reward) or isinstance(reward, type):
+        raise InputError(
+            f"reward must be a Reward(...), 'cost', or a function of the step's info, not {reward!r}."
+        )
+    return Reward(), reward
