@@ -58,7 +58,10 @@ def test_a_loop_can_read_a_forecast(look_ahead):
     assert np.corrcoef([[info["Qa"], info[AHEAD]] for info in infos], rowvar=False)[0, 1] > 0.95
 
 
-def test_the_first_reading_in_an_evaluation():
+@pytest.mark.parametrize("warmup", ["none", bsm_env.generate_influent(1, seed=1)])
+def test_an_evaluation_foretells_its_weather_from_the_start_and_through_the_warm_up(warmup):
     weather = bsm_env.generate_influent(1)
-    series = bsm_env.evaluate(influent=weather, warmup="none", **QUIET).series
-    assert series[f"{AHEAD}.reading"][0] == pytest.approx(18_446)
+    series = bsm_env.evaluate(influent=weather, warmup=warmup, **QUIET).series
+    # After a warm-up the sensor trails by its 5 min of lag.
+    flow = np.interp((120 if warmup == "none" else 115) / 1440, weather.time, weather["Q"])
+    assert series[f"{AHEAD}.reading"][0] == pytest.approx(flow, rel=3e-3)

@@ -80,7 +80,8 @@ class Scenario:
 
     def tables(self, system: System, stage: Stage) -> tuple[Array, ...]:
         """The influent, and a column of the noise file for each sensor in turn. Each stage restarts both."""
-        tables = weather_tables(system, stage.influent, stage.start / SECONDS_PER_DAY)
+        following = self.influent if stage.start < 0 else None
+        tables = weather_tables(system, stage.influent, stage.start / SECONDS_PER_DAY, following)
         if self.noise is not None:
             sensors = [name for name in system.model.series if name not in tables]
             if len(sensors) > self.noise.shape[1]:

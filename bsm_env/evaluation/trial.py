@@ -17,7 +17,7 @@ from bsm_env.engine.system import System
 from bsm_env.errors import look_up, whole_number
 from bsm_env.evaluation.operator import Operator
 from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Scenario, Stage
-from bsm_env.simulation import Rest, every_signal, running_totals
+from bsm_env.simulation import Rest, every_signal, running_totals, settle_forecasts
 
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -156,9 +156,11 @@ class Trial:
         for index, stage in enumerate(self.scenario.stages()):
             shared = self.scenario.tables(self.system, stage)
             for lane, (state, variant) in enumerate(zip(states, variants, strict=True)):
-                own = list((variant.scenario or self.scenario).stages())[index]
-                tables = shared if own.influent is stage.influent else self.scenario.tables(self.system, own)
-                batch.load(lane, dataclasses.replace(state, tables=tables))
+                own = variant.scenario or self.scenario
+                is_shared = own.influent is self.scenario.influent and own.warmup is self.scenario.warmup
+                tables = shared if is_shared else own.tables(self.system, list(own.stages())[index])
+                loaded = dataclasses.replace(state, tables=tables)
+                batch.load(lane, loaded if index else settle_forecasts(self.system, loaded))
             yield stage
             states = [batch.save(lane) for lane in range(len(variants))]
 
