@@ -14,9 +14,9 @@ import numpy as np
 
 import bsm_env
 from bsm_env.engine import jit, kernel
-from bsm_env.engine.batch import Batch, program_of
-from bsm_env.engine.maths import Array
-from bsm_env.engine.pace import STEPS_PER_STRIDE
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.runtime.batch import Batch, program_of
+from bsm_env.engine.solver.pace import STEPS_PER_STRIDE
 
 ROUNDS = 25
 SIZES = 64, 512, 4096

@@ -10,7 +10,7 @@ import casadi as ca
 
 from bsm_controllers import Strategy
 from bsm_controllers.loop import Loop
-from bsm_env.engine.maths import Value, clip, unscale, where
+from bsm_env.engine.graph.maths import Value, clip, unscale, where
 from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.instruments import noise
 from bsm_env.instruments.actuator import Actuator

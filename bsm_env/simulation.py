@@ -12,12 +12,12 @@ import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env.assembly import FORECAST, Assembly, Setup
-from bsm_env.engine.batch import Batch, LaneState, program_of
-from bsm_env.engine.cache import cached
-from bsm_env.engine.jit import host
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value
-from bsm_env.engine.steady import SteadySolver
-from bsm_env.engine.system import System
+from bsm_env.engine.compiler.cache import cached
+from bsm_env.engine.compiler.jit import host
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState, program_of
+from bsm_env.engine.solver.steady import SteadySolver
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
 from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState
 
 
 def started(model, outputs, *, lanes=1, tables=(), known=None, settings=None, seed=0, **options):

@@ -11,7 +11,7 @@ import pytest
 import bsm_env
 from bsm_controllers import Ratio, SampledController, Schedule, Strategy
 from bsm_env import Actuator, CostWeights, InputError, evaluate
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.model import Model
 from bsm_env.influent import Step
 from bsm_env.plants import get_plant
 from cases import tricks

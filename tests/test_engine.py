@@ -15,12 +15,12 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from bsm_env import InputError, SimulationError
-from bsm_env.engine.batch import make_table
-from bsm_env.engine.maths import where
-from bsm_env.engine.model import Model
-from bsm_env.engine.scan import Scan
-from bsm_env.engine.steady import SteadySolver
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import where
+from bsm_env.engine.graph.model import Model
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import make_table
+from bsm_env.engine.runtime.scan import Scan
+from bsm_env.engine.solver.steady import SteadySolver
 from rigs import started
 
 WIDTHS = (1, 2, 4, 8)
@@ -172,7 +172,7 @@ def test_an_algebraic_loop_is_named():
 
 def test_the_cache_may_be_corrupt_or_impossible_to_write(tmp_path):
     code = (
-        "from rigs import started; from bsm_env.engine.model import Model; m = Model();"
+        "from rigs import started; from bsm_env.engine.graph.model import Model; m = Model();"
         "print(started(m, {'y': m.parameter('a', 3) ** 2}).advance(0).item())"
     )
 

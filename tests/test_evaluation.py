@@ -6,7 +6,7 @@ import pytest
 import bsm_env
 from bsm_controllers import PI, FeedForward, SampledController, Strategy
 from bsm_env import BenchmarkWarning, InputError, Result, Sensor
-from bsm_env.engine import kernel
+from bsm_env.engine.runtime import kernel
 from bsm_env.influent.weather import weather
 
 TWO_DAYS = weather(2)

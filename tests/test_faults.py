@@ -4,7 +4,7 @@ import pytest
 
 import bsm_env
 from bsm_env import Actuator, InputError, Sensor
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.model import Model
 from bsm_env.influent.weather import weather
 from bsm_env.instruments import Fault, RandomFaults
 from bsm_env.instruments.faults import CODES

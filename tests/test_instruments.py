@@ -4,8 +4,8 @@ from scipy import stats
 
 import bsm_env
 from bsm_env import Actuator, InputError, Sensor
-from bsm_env.engine.batch import make_table
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.model import Model
+from bsm_env.engine.runtime.batch import make_table
 from bsm_env.instruments.noise import seeded_noise
 from rigs import started
 

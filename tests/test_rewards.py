@@ -9,7 +9,7 @@ import bsm_env
 from bsm_controllers import SampledController
 from bsm_env import CostWeights, PlantEnv, PlantVectorEnv, Reward
 from bsm_env.assembly import Setup
-from bsm_env.engine.maths import scale, unscale
+from bsm_env.engine.graph.maths import scale, unscale
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import OPEN_LOOP
 from bsm_env.simulation import Rest

@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import Array, Value, column
+from bsm_env.engine.graph.maths import Array, Value, column
 from bsm_env.errors import POSITIVE, InputError, SimulationError, number, whole_number
 from bsm_env.units.plug_flow import STATES, PlugFlow
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bsm_env import Result
-from bsm_env.engine.maths import Value, maximum
+from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import number
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from bsm_agents import forecast
 from bsm_agents.forecast import SLOT_SECONDS
 from bsm_agents.planner import Planner
-from bsm_env.engine.batch import Batch, LaneState, make_table
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, column
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, column
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
 
 _ADAPTED = ("muA", "bH")
 _DAYS = SLOT_SECONDS / SECONDS_PER_DAY

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column, maximum
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column, maximum
 
 SLOT_SECONDS = 900
 FADING_DAYS = np.array([0.4, 0.15, 0.15, 30])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import Array, Value
-from bsm_env.engine.model import Model
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Array, Value
+from bsm_env.engine.graph.model import Model
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.instruments.faults import CODES, Condition, Faults
 
 

@@ -14,7 +14,7 @@ from bsm_agents.planner import Planner, usual_actions, usual_strategy
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings, distinct_names
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY
 from bsm_env.errors import SimulationError, number, whole_number
 from bsm_env.evaluation.agents import Brief
 from bsm_env.plants.plant import Plant

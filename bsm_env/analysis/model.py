@@ -10,9 +10,9 @@ import numpy as np
 from bsm_controllers import FirstOrder, Strategy
 from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.batch import Batch, LaneState, make_table
-from bsm_env.engine.maths import Array
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
 from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice

@@ -14,7 +14,7 @@ from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.margins import Margins
 from bsm_env.analysis.search import Candidates, search
 from bsm_env.assembly import Setup
-from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import BenchmarkWarning, InputError, look_up, whole_number
 from bsm_env.evaluation.agents import resolve
 from bsm_env.evaluation.result import Result

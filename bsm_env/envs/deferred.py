@@ -9,9 +9,9 @@ import numpy as np
 
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.cost import sludge_in_stock
-from bsm_env.engine.maths import Value, ratio
-from bsm_env.engine.steady import steady_adjoint
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Value, ratio
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import SimulationError
 from bsm_env.simulation import Rest, running_cost

@@ -8,7 +8,7 @@ import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env.cost import CostWeights
-from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.ranges import Wanted
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import InputError, unknown_name

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, unknown_name
 
 _IN_A_BATCH = " In a batch, each entry of info is an array with a value for each environment."

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bsm_env.engine.maths import Array, Value
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import Array, Value
+from bsm_env.engine.graph.model import Model
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import COLUMNS, Influent
 

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, unscale
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, unscale
 from bsm_env.envs.task import Task
 from bsm_env.errors import look_up
 

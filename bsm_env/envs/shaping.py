@@ -6,9 +6,9 @@ import casadi as ca
 
 from bsm_env.assembly import Assembly
 from bsm_env.cost import sludge_in_stock
-from bsm_env.engine.maths import Value, column
-from bsm_env.engine.steady import steady_adjoint
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Value, column
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.simulation import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY
+from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.engine.batch import LaneState, make_table
-from bsm_env.engine.maths import Array
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import LaneState, make_table
 from bsm_env.envs.randomisation import FACTORS
 from bsm_env.errors import InputError, check_format
 

@@ -12,9 +12,9 @@ from gymnasium.spaces import Box
 from bsm_controllers.sampled import distinct_names, interval_seconds
 from bsm_env.assembly import Assembly, Setup
 from bsm_env.cost import CostWeights, days_over_limits, sludge_in_stock
-from bsm_env.engine.batch import LaneState
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, clip, scale, unscale
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, scale, unscale
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import LaneState
 from bsm_env.envs.deferred import deferred_cost
 from bsm_env.envs.options import Options, Weather
 from bsm_env.envs.own_reward import StepInfo, own_reward

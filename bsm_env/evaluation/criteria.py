@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bsm_env.engine.maths import TINY, Array
+from bsm_env.engine.graph.maths import TINY, Array
 from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.plants.plant import Plant
 from bsm_env.units.interfaces import UNMET_DEMAND

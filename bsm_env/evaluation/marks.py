@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bsm_env.cost import sludge_in_stock
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.influent.series import ROWS_PER_DAY
 
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from bsm_controllers.sampled import distinct_names
 from bsm_env.charts import FAINT, LIMIT, LINE, TARGET, time_panels
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import look_up
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act, Readings
 from bsm_env.assembly import Assembly, Setup, without
-from bsm_env.engine.maths import Array, scale, unscale
+from bsm_env.engine.graph.maths import Array, scale, unscale
 from bsm_env.envs.single import PlantEnv
 from bsm_env.envs.vector import PlantVectorEnv
 from bsm_env.instruments.actuator import Actuator

@@ -6,7 +6,7 @@ from typing import Any
 
 from bsm_controllers.sampled import distinct_names
 from bsm_env.assembly import Setup
-from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.options import Options
 from bsm_env.envs.single import PlantEnv
 from bsm_env.errors import BenchmarkWarning

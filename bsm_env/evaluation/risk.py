@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.influent.series import ROWS_PER_DAY
 
 Memberships: TypeAlias = dict[str, Array]

@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bsm_env.engine.batch import make_table
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import InputError, number
 from bsm_env.influent import official
 from bsm_env.influent.series import ROWS_PER_DAY, Influent

@@ -7,7 +7,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, scale
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, scale
 from bsm_env.envs.randomisation import FACTORS
 from bsm_env.envs.single import Observation, PlantEnv
 from bsm_env.errors import InputError

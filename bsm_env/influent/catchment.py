@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bsm_env.engine.batch import Batch, LaneState, make_table
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, exp, log, maximum, minimum, sqrt
-from bsm_env.engine.model import Model, parameter
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, exp, log, maximum, minimum, sqrt
+from bsm_env.engine.graph.model import Model, parameter
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
 from bsm_env.errors import POSITIVE, number
 from bsm_env.influent import profiles
 from bsm_env.influent.series import COMPONENTS, Influent, quarter_hours

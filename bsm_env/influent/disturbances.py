@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY
 from bsm_env.errors import InputError, number
 from bsm_env.influent.series import Influent
 

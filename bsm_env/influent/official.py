@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import platformdirs
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading.options import Options
 from bsm_env.influent.reading.table import read_table

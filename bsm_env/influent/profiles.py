@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 
 DAYS_PER_YEAR = 364
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.influent.series import ROWS_PER_DAY, UNLESS_GIVEN, Influent, quarter_hours
 
 BSM1_AVERAGE = {

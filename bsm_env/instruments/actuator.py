@@ -3,8 +3,8 @@
 import dataclasses
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, sqrt
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, sqrt
+from bsm_env.engine.graph.model import Model
 from bsm_env.errors import POSITIVE, number, whole_number
 from bsm_env.instruments.faults import ACTUATOR_KINDS, Condition, Faults, checked
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
-from bsm_env.engine.markov import Event, next_event
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, clip, maximum, where
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.markov import Event, next_event
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, clip, maximum, where
+from bsm_env.engine.graph.model import Model
 from bsm_env.errors import InputError, look_up, number
 
 CODES = {"drift": 1, "shift": 2, "stuck": 3, "dead": 4, "gain": 5, "calibration": 6, "capacity": 7}

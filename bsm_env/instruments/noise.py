@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bsm_env.engine.maths import MINUTES_PER_DAY, Array, Value, log, sqrt
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, Array, Value, log, sqrt
+from bsm_env.engine.graph.model import Model
 from bsm_env.errors import InputError
 from bsm_env.storage import read_matlab
 

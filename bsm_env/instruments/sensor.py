@@ -4,8 +4,8 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
-from bsm_env.engine.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
+from bsm_env.engine.graph.model import Model
 from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.instruments.faults import SENSOR_KINDS, Condition, Faults, checked
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from bsm_env.engine.maths import MINUTES_PER_DAY, Value, clip, maximum, minimum, ratio
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, Value, clip, maximum, minimum, ratio
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.plants import quality
 from bsm_env.units.delay import hydraulic_delay

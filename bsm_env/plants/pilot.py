@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from bsm_controllers import PI, Strategy, strategies
 from bsm_controllers.strategies import Layout, Tuning
-from bsm_env.engine.maths import Value, exp
+from bsm_env.engine.graph.maths import Value, exp
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.generic import small_plant

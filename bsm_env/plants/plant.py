@@ -10,7 +10,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from bsm_controllers import Strategy, load_strategy
-from bsm_env.engine.maths import Value, maximum
+from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import InfluentChoice, load_influent

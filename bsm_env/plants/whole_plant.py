@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from bsm_env.engine.maths import Value, minimum, ratio
+from bsm_env.engine.graph.maths import Value, minimum, ratio
 from bsm_env.plants import quality
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.units.adm1 import ACIDS, LIQUID, T_OP

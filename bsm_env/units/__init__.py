@@ -1,6 +1,6 @@
 """Process units. Each is a frozen dataclass of parameters, with its equations in one method."""
 
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.model import parameter
 from bsm_env.units.adm1 import ADM1
 from bsm_env.units.asm1 import ASM1
 from bsm_env.units.digester import Digester

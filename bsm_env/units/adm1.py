@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import Value, exp, maximum
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.maths import Value, exp, maximum
+from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.units.asm1 import monod
 from bsm_env.units.stream import Composition

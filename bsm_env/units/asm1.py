@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bsm_env.engine.maths import TINY, Value, maximum
-from bsm_env.engine.model import Model, parameter
+from bsm_env.engine.graph.maths import TINY, Value, maximum
+from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.units.stream import Component, Composition
 

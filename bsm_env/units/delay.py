@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bsm_env.engine.maths import ratio
+from bsm_env.engine.graph.maths import ratio
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Composition, Stream
 

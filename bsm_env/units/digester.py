@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bsm_env.engine.maths import Value, maximum
-from bsm_env.engine.model import Model, parameter
-from bsm_env.engine.steady import SteadySolver
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Value, maximum
+from bsm_env.engine.graph.model import Model, parameter
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.solver.steady import SteadySolver
 from bsm_env.errors import POSITIVE, number
 from bsm_env.units import adm1
 from bsm_env.units.adm1 import ADM1, LIQUID, P_WATER, T_OP, R, at_35_degrees, base_share

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from bsm_env.engine.maths import Value, clip, is_symbol, maximum, minimum
+from bsm_env.engine.graph.maths import Value, clip, is_symbol, maximum, minimum
 from bsm_env.errors import BenchmarkWarning, number
 from bsm_env.units import adm1
 from bsm_env.units.adm1 import BIOMASS, DISINTEGRATION, LIQUID, NITROGEN, POLYMERS, SUBSTRATES, base_share

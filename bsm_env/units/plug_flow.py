@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bsm_env.engine.batch import Batch, LaneState
-from bsm_env.engine.maths import Array, Value, maximum
-from bsm_env.engine.model import Model
-from bsm_env.engine.system import System
+from bsm_env.engine.graph.maths import Array, Value, maximum
+from bsm_env.engine.graph.model import Model
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import POSITIVE, InputError, number, whole_number
 from bsm_env.units.asm1 import ASM1, OXYGEN_PER_NITRATE, monod
 

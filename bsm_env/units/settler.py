@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import Value, clip, exp, maximum, minimum, ratio, where
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.maths import Value, clip, exp, maximum, minimum, ratio, where
+from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE, whole_number
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Component, Composition, Stream

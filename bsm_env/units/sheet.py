@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bsm_env.engine.maths import Value, maximum
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import Value, maximum
+from bsm_env.engine.graph.model import Model
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.units.asm1 import ASM1, BOD_SHARE_TREATED
 from bsm_env.units.stream import Composition, Stream

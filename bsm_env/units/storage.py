@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import clip, maximum
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.maths import clip, maximum
+from bsm_env.engine.graph.model import parameter
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream, mix
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import Value, is_symbol, ratio
+from bsm_env.engine.graph.maths import Value, is_symbol, ratio
 from bsm_env.errors import look_up, number
 
 

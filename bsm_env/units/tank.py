@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bsm_env.engine.maths import Value
+from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import POSITIVE, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU

@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bsm_env.engine.markov import Event, next_event
-from bsm_env.engine.maths import Value, maximum
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.markov import Event, next_event
+from bsm_env.engine.graph.maths import Value, maximum
+from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.units.asm1 import ASM1, monod
 from bsm_env.units.sheet import Sheet

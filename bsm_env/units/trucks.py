@@ -6,8 +6,8 @@ The proposal gives no figures, so all of these are our own choice.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, floor
-from bsm_env.engine.model import parameter
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, floor
+from bsm_env.engine.graph.model import parameter
 from bsm_env.units.adm1 import LIQUID
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Composition, Stream, given

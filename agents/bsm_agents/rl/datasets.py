@@ -16,7 +16,7 @@ import bsm_env
 from bsm_agents.rl.extras import require
 from bsm_controllers import Strategy
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.maths import Array, scale
+from bsm_env.engine.graph.maths import Array, scale
 from bsm_env.envs import ENVIRONMENTS
 from bsm_env.envs.ranges import Wanted
 from bsm_env.errors import InputError, whole_number

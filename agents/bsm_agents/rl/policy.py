@@ -16,7 +16,7 @@ import numpy as np
 
 from bsm_controllers import SampledController, Strategy
 from bsm_env.assembly import Assembly, Setup
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import BenchmarkWarning, InputError, check_format, look_up
 from bsm_env.evaluation.agents import Brief
 from bsm_env.evaluation.normalisation import normalised

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsm_env.engine.maths import Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import POSITIVE, InputError, number
 from bsm_env.units.asm1 import ASM1, SOLIDS_PER_COD
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading import headers, values
 from bsm_env.influent.reading.cells import Cells, open_cells

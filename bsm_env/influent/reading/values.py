@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.influent.reading.headers import text
 from bsm_env.influent.reading.options import option
 

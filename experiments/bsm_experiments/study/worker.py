@@ -17,7 +17,7 @@ import cloudpickle
 import bsm_env
 from bsm_controllers import Strategy
 from bsm_env.assembly import Setup
-from bsm_env.engine.batch import DEFAULT_TOLERANCE
+from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments

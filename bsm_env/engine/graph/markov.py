@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, where
-from bsm_env.engine.model import Model
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, where
+from bsm_env.engine.graph.model import Model
 
 
 class Event(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import Value, column, maximum, minimum, where
-from bsm_env.engine.pace import STEPS_PER_STRIDE, Paces
-from bsm_env.engine.stepper import judge, safe_seconds, take_step
-from bsm_env.engine.system import Equations, System
+from bsm_env.engine.graph.maths import Value, column, maximum, minimum, where
+from bsm_env.engine.graph.system import Equations, System
+from bsm_env.engine.solver.pace import STEPS_PER_STRIDE, Paces
+from bsm_env.engine.solver.stepper import judge, safe_seconds, take_step
 
 # A lane fails, and no longer moves, once it has tried this many more steps than its progress pays for.
 _LARGEST_DEBT = 100_000

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import casadi as ca
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Value, column, maximum, minimum, ratio
-from bsm_env.engine.system import Equations, System
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, column, maximum, minimum, ratio
+from bsm_env.engine.graph.system import Equations, System
 
 STEPS_PER_STRIDE = 4
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, floor, minimum
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, floor, minimum
 from bsm_env.errors import InputError, look_up, number
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from bsm_env.engine.cache import cached
+from bsm_env.engine.compiler.cache import cached
 
 _LOCK = threading.Lock()
 _LIBRARIES: list[Any] = []  # the code is freed with its engine, so none may be collected

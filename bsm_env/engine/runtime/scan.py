@@ -9,12 +9,12 @@ from string import Template
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine import jit
-from bsm_env.engine.algebra import as_loop_body
-from bsm_env.engine.ir import Writer
-from bsm_env.engine.lowering import lower
-from bsm_env.engine.maths import Array, Value, column
-from bsm_env.engine.tape import Tape
+from bsm_env.engine.compiler import jit
+from bsm_env.engine.compiler.algebra import as_loop_body
+from bsm_env.engine.compiler.ir import Writer
+from bsm_env.engine.compiler.lowering import lower
+from bsm_env.engine.compiler.tape import Tape
+from bsm_env.engine.graph.maths import Array, Value, column
 
 _LOOP = Template("""
 attributes #0 = { noinline nounwind "min-legal-vector-width"="512" }

@@ -10,8 +10,8 @@ import math
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import Array
-from bsm_env.engine.system import SMALLEST_TIE_MARGIN, System
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.graph.system import SMALLEST_TIE_MARGIN, System
 from bsm_env.errors import SimulationError
 
 _LARGEST_CHANGE = 0.3  # per step, as a share of a state's size

@@ -2,8 +2,8 @@
 
 import casadi as ca
 
-from bsm_env.engine.maths import Value, clip, column, exp
-from bsm_env.engine.model import Lag
+from bsm_env.engine.graph.maths import Value, clip, column, exp
+from bsm_env.engine.graph.model import Lag
 
 
 def upstream_first(lags: list[Lag], sources: Value) -> list[int]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import Template
 
-from bsm_env.engine import jit
-from bsm_env.engine.algebra import as_loop_body
-from bsm_env.engine.ir import Writer
-from bsm_env.engine.lowering import lower
-from bsm_env.engine.maths import Value, column
-from bsm_env.engine.pace import STEPS_PER_STRIDE
-from bsm_env.engine.program import Program
-from bsm_env.engine.tape import Tape
+from bsm_env.engine.compiler import jit
+from bsm_env.engine.compiler.algebra import as_loop_body
+from bsm_env.engine.compiler.ir import Writer
+from bsm_env.engine.compiler.lowering import lower
+from bsm_env.engine.compiler.tape import Tape
+from bsm_env.engine.graph.maths import Value, column
+from bsm_env.engine.runtime.program import Program
+from bsm_env.engine.solver.pace import STEPS_PER_STRIDE
 
 
 class Call(ctypes.Structure):

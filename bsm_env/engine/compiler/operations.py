@@ -1,7 +1,7 @@
 """The LLVM instructions for each operation of a tape."""
 
-from bsm_env.engine.ir import Writer
-from bsm_env.engine.tape import Node
+from bsm_env.engine.compiler.ir import Writer
+from bsm_env.engine.compiler.tape import Node
 from bsm_env.errors import InputError
 
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}

@@ -7,11 +7,11 @@ it must, so the spills are chosen here: the value that is needed last goes first
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from bsm_env.engine.ir import Place, Writer
-from bsm_env.engine.jit import spare_registers
-from bsm_env.engine.operations import operate
-from bsm_env.engine.schedule import Bundle, schedule
-from bsm_env.engine.tape import Tape
+from bsm_env.engine.compiler.ir import Place, Writer
+from bsm_env.engine.compiler.jit import spare_registers
+from bsm_env.engine.compiler.operations import operate
+from bsm_env.engine.compiler.schedule import Bundle, schedule
+from bsm_env.engine.compiler.tape import Tape
 
 _MEMORY = "%memory"
 _SPILLS = "%spills"

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from bsm_env.engine.tape import Tape
+from bsm_env.engine.compiler.tape import Tape
 
 _BUNDLED = ("exp", "log")  # long chains of dependent instructions, which run far faster side by side
 _SMALLEST_BUNDLE = 4

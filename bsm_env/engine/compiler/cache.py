@@ -33,6 +33,6 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
 
 @functools.cache
 def _engine_digest() -> bytes:
-    folder = Path(__file__).parent
-    sources = sorted([*folder.glob("*.py"), *folder.glob("*.ll")])
+    folder = Path(__file__).parent.parent
+    sources = sorted([*folder.rglob("*.py"), *folder.rglob("*.ll")])
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

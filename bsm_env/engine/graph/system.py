@@ -9,8 +9,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array, Value, column
-from bsm_env.engine.model import Lag, Model, State
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column
+from bsm_env.engine.graph.model import Lag, Model, State
 from bsm_env.errors import InputError
 
 SMALLEST_TIE_MARGIN = 1e-9

@@ -11,11 +11,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bsm_env.engine.jit import native_width
-from bsm_env.engine.kernel import Call, compile_kernel
-from bsm_env.engine.maths import SECONDS_PER_DAY, Array
-from bsm_env.engine.program import Program
-from bsm_env.engine.system import System
+from bsm_env.engine.compiler.jit import native_width
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.kernel import Call, compile_kernel
+from bsm_env.engine.runtime.program import Program
 from bsm_env.errors import SimulationError, number
 
 Slots: TypeAlias = NDArray[np.intp]

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from bsm_env.engine.tape import Tape
+from bsm_env.engine.compiler.tape import Tape
 
 
 class _Term(NamedTuple):

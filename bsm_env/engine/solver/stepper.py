@@ -12,10 +12,20 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from bsm_env.engine.lags import advance_lag, mean_output, upstream_first
-from bsm_env.engine.maths import SECONDS_PER_DAY, TINY, Value, clip, column, maximum, minimum, sqrt, where
-from bsm_env.engine.model import State
-from bsm_env.engine.system import Equations
+from bsm_env.engine.graph.maths import (
+    SECONDS_PER_DAY,
+    TINY,
+    Value,
+    clip,
+    column,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from bsm_env.engine.graph.model import State
+from bsm_env.engine.graph.system import Equations
+from bsm_env.engine.solver.lags import advance_lag, mean_output, upstream_first
 
 NEGATIVE_LIMIT = -1e-7
 """A step that takes a non-negative state below this is rejected."""

@@ -1,0 +1,3 @@
+"""Recording equations: states, parameters, wires and lags."""
+
+__all__: list[str] = []

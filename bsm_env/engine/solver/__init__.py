@@ -1,0 +1,3 @@
+"""The numerical methods, as graphs: one step, the two paces, and steady states."""
+
+__all__: list[str] = []
