@@ -1,9 +1,7 @@
 """The IWA wastewater benchmark plants, their criteria, and Gymnasium environments for them."""
 
 from bsm_env.analysis.margins import Margins, margins
-from bsm_env.analysis.model import PlantModel
 from bsm_env.analysis.tuning import Tuned, tune
-from bsm_env.cost import CostWeights
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -16,6 +14,8 @@ from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import generate_influent, load_influent
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.simulation.cost import CostWeights
+from bsm_env.simulation.model import PlantModel
 
 __all__ = [
     "Actuator",

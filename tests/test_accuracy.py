@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import bsm_env
-from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, program_of
 from bsm_env.influent.weather import Rain, weather
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import OPEN_LOOP
-from bsm_env.simulation import Rest, every_signal, influent_table
+from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.rest import Rest, every_signal, influent_table
 from bsm_experiments import validation
 
 

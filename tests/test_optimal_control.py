@@ -10,12 +10,12 @@ from bsm_agents.estimator import Estimator
 from bsm_agents.hindrance import Hindrance
 from bsm_agents.planner import Planner
 from bsm_env import Actuator, InputError, Sensor
-from bsm_env.assembly import Setup
 from bsm_env.influent import Step
 from bsm_env.influent.weather import weather
 from bsm_env.instruments import Fault, RandomFaults
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
+from bsm_env.simulation.assembly import Setup
 from bsm_env.units import PlugFlow
 from bsm_experiments.papers import liu
 

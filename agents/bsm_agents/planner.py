@@ -9,15 +9,15 @@ import numpy as np
 
 from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
-from bsm_env.assembly import Assembly, Setup
-from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, TINY, Array, Value, column
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.scan import Scan
 from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.engine.solver.stepper import take_step
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation import Rest, every_signal, running_cost
+from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.cost import sludge_in_stock
+from bsm_env.simulation.rest import Rest, every_signal, running_cost
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.tank import MIXED_BY_AIR_FROM
 

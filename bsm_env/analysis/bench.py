@@ -7,13 +7,13 @@ import numpy as np
 
 from bsm_controllers import PI, FirstOrder
 from bsm_env.analysis.margins import Margins, margins
-from bsm_env.analysis.model import PlantModel
 from bsm_env.analysis.search import Judge
 from bsm_env.errors import POSITIVE, look_up, number
 from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
+from bsm_env.simulation.model import PlantModel
 
 _CHECK_SEEDS = 4
 _MOVEMENT_RESERVE = 0.97  # so that the limit also holds with other noise

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bsm_env.analysis.model import PlantModel
 from bsm_env.errors import InputError, look_up
+from bsm_env.simulation.model import PlantModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

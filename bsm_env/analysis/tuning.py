@@ -13,7 +13,6 @@ from bsm_controllers.tuning import RULES
 from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.margins import Margins
 from bsm_env.analysis.search import Candidates, search
-from bsm_env.assembly import Setup
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import BenchmarkWarning, InputError, look_up, whole_number
 from bsm_env.evaluation.agents import resolve
@@ -25,6 +24,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
+from bsm_env.simulation.assembly import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

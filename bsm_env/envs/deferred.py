@@ -7,14 +7,14 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from bsm_env.assembly import Assembly, Setup
-from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.graph.maths import Value, ratio
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import SimulationError
-from bsm_env.simulation import Rest, running_cost
+from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.cost import sludge_in_stock
+from bsm_env.simulation.rest import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 
 # A steady state has no peaks, so ammonium's stand-in for the share of the time above its limit is a straight line:

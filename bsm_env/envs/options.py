@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.cost import CostWeights
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.ranges import Wanted
 from bsm_env.envs.reward import Reward
@@ -17,6 +16,7 @@ from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants.plant import PlantChoice
+from bsm_env.simulation.cost import CostWeights
 
 Weather: TypeAlias = Callable[[np.random.Generator, float, float], Influent]
 

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bsm_controllers.sampled import distinct_names
-from bsm_env.assembly import Assembly
 from bsm_env.errors import InputError, number
+from bsm_env.simulation.assembly import Assembly
 
 Range: TypeAlias = tuple[float, float]
 Wanted: TypeAlias = Mapping[str, Range | None]

@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
-from bsm_env.assembly import Assembly
-from bsm_env.cost import CostWeights, charged_terms, ranges_travelled, sludge_in_stock, unofficial_totals
 from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import number
 from bsm_env.plants.plant import Plant
+from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.cost import (
+    CostWeights,
+    charged_terms,
+    ranges_travelled,
+    sludge_in_stock,
+    unofficial_totals,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

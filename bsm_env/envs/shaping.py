@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from bsm_env.assembly import Assembly
-from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.graph.maths import Value, column
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
-from bsm_env.simulation import Rest, running_cost
+from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.cost import sludge_in_stock
+from bsm_env.simulation.rest import Rest, running_cost
 from bsm_env.units.sheet import Sheet
 
 

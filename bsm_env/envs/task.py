@@ -10,8 +10,6 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from bsm_controllers.sampled import distinct_names, interval_seconds
-from bsm_env.assembly import Assembly, Setup
-from bsm_env.cost import CostWeights, days_over_limits, sludge_in_stock
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, scale, unscale
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import LaneState
@@ -26,7 +24,9 @@ from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation import (
+from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.cost import CostWeights, days_over_limits, sludge_in_stock
+from bsm_env.simulation.rest import (
     Rest,
     check_settings,
     forecast_days,

@@ -6,9 +6,9 @@ The thresholds are our own choice: beyond what rain, storms and the built-in str
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from bsm_env.cost import sludge_in_stock
 from bsm_env.engine.graph.maths import Array
 from bsm_env.influent.series import ROWS_PER_DAY
+from bsm_env.simulation.cost import sludge_in_stock
 
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
 _HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act, Readings
-from bsm_env.assembly import Assembly, Setup, without
 from bsm_env.engine.graph.maths import Array, scale, unscale
 from bsm_env.envs.single import PlantEnv
 from bsm_env.envs.vector import PlantVectorEnv
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.plants import Plant, get_plant
+from bsm_env.simulation.assembly import Assembly, Setup, without
 
 Ranges = Mapping[str, tuple[float, float]]
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm_controllers.sampled import distinct_names
-from bsm_env.assembly import Setup
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.options import Options
 from bsm_env.envs.single import PlantEnv
@@ -21,6 +20,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
+from bsm_env.simulation.assembly import Setup
 
 EXACT_TOLERANCE = 2e-6
 _DAYS_RECORDED_WHOLE = 60

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.cost import CostWeights, charged_terms, sludge_in_stock
 from bsm_env.evaluation import criteria
 from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.risk import settling_risks
 from bsm_env.evaluation.trial import Recording, Trial, Variant
 from bsm_env.influent.series import ROWS_PER_DAY
+from bsm_env.simulation.cost import CostWeights, charged_terms, sludge_in_stock
 
 
 def score(trial: Trial, variant: Variant, recording: Recording) -> Result:

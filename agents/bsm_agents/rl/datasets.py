@@ -15,7 +15,6 @@ from gymnasium.envs.registration import EnvSpec
 import bsm_env
 from bsm_agents.rl.extras import require
 from bsm_controllers import Strategy
-from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.graph.maths import Array, scale
 from bsm_env.envs import ENVIRONMENTS
 from bsm_env.envs.ranges import Wanted
@@ -28,6 +27,7 @@ from bsm_env.evaluation.trained import Trained
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
+from bsm_env.simulation.assembly import Assembly, Setup
 
 
 def record_dataset(

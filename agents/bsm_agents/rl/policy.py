@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import SampledController, Strategy
-from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import BenchmarkWarning, InputError, check_format, look_up
 from bsm_env.evaluation.agents import Brief
@@ -25,6 +24,7 @@ from bsm_env.evaluation.stand_in import Scripted
 from bsm_env.evaluation.trained import Trained
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant
+from bsm_env.simulation.assembly import Assembly, Setup
 from bsm_env.storage import write_atomically
 
 FORMAT = 1

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from bsm_controllers import PI
-from bsm_env.assembly import Assembly, Setup
 from bsm_env.errors import look_up
 from bsm_env.evaluation.agents import named_agents, strategy_of
 from bsm_env.influent import sources
 from bsm_env.plants import PLANTS, get_plant
+from bsm_env.simulation.assembly import Assembly, Setup
 from bsm_experiments.commands.terminal import print_json, print_table, say
 from bsm_experiments.controllers import load_controller
 

@@ -16,11 +16,11 @@ import cloudpickle
 
 import bsm_env
 from bsm_controllers import Strategy
-from bsm_env.assembly import Setup
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.instruments.kit import Instruments
+from bsm_env.simulation.assembly import Setup
 from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
 from bsm_experiments.report.records import series_to_show
 from bsm_experiments.sources import is_users_file, release_digest

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.assembly import FORECAST, Assembly, Setup
 from bsm_env.engine.compiler.cache import cached
 from bsm_env.engine.compiler.jit import host
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value
@@ -20,6 +19,7 @@ from bsm_env.engine.runtime.batch import Batch, LaneState, program_of
 from bsm_env.engine.solver.steady import SteadySolver
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
 from bsm_env.plants.plant import Plant
+from bsm_env.simulation.assembly import FORECAST, Assembly, Setup
 from bsm_env.units.sheet import Sheet
 
 

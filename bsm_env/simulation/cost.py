@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bsm_env.assembly import Assembly
 from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import number
 from bsm_env.plants.plant import Plant
+from bsm_env.simulation.assembly import Assembly
 from bsm_env.units.sheet import Sheet
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from bsm_controllers import FirstOrder, Strategy
 from bsm_controllers.sampled import distinct_names
-from bsm_env.assembly import Assembly, Setup
 from bsm_env.engine.graph.maths import Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
@@ -18,7 +17,8 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation import Rest, check_settings
+from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.rest import Rest, check_settings
 
 
 @dataclass(frozen=True, eq=False)
