@@ -14,6 +14,7 @@ from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import generate_influent, load_influent
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.simulation.catalogue import catalogue
 from bsm_env.simulation.cost import CostWeights
 from bsm_env.simulation.model import PlantModel
 
@@ -32,6 +33,7 @@ __all__ = [
     "Sensor",
     "SimulationError",
     "Tuned",
+    "catalogue",
     "evaluate",
     "generate_influent",
     "load_influent",

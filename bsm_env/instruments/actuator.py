@@ -50,7 +50,9 @@ class Actuator:
             **vars(dataclasses.replace(self, faults=None, tau_minutes=self.tau_minutes if is_slow else 0))
         )
 
-    def follow(self, model: Model, handle: str, command: Value, low: float, high: float) -> Value:
+    def follow(
+        self, model: Model, handle: str, command: Value, low: float, high: float, unit: str = "-"
+    ) -> Value:
         """The handle's real value, for a ``command`` that is within the limits."""
         if self.faults:
             command = Condition(model, handle, self.faults, (low, high)).hinder(command)
@@ -58,13 +60,15 @@ class Actuator:
         if self.max_rate_per_minute is not None:
             name = f"{handle}.max_rate_per_minute"
             fastest = model.parameter(name, self.max_rate_per_minute, low=POSITIVE) * MINUTES_PER_DAY
-            ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True)
+            ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True, unit=unit)
             model.set_rate(ramp, self._speed(command - ramp, fastest))
             model.rest(ramp, command)
             value = clip(ramp, 0, high)
         if self.tau_minutes:
             tau = model.parameter(f"{handle}.tau_minutes", self.tau_minutes, "min", POSITIVE)
-            value = model.lag(f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1), high - low)
+            value = model.lag(
+                f"{handle}.lag", value, tau / MINUTES_PER_DAY, int(self.order or 1), high - low, unit
+            )
         return value
 
     def _speed(self, to_go: Value, fastest: Value) -> Value:

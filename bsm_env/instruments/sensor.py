@@ -97,13 +97,15 @@ class Sensor:
         high = high if self.high is None else self.high
         return low, number(f"The high end of the sensor on {signal}", high, low=low + POSITIVE)
 
-    def read(self, model: Model, signal: str, true: Value, span: tuple[float, float], noise: Value) -> Value:
+    def read(
+        self, model: Model, signal: str, true: Value, span: tuple[float, float], noise: Value, unit: str = "-"
+    ) -> Value:
         """The reading of ``true``, given the measuring range and noise of standard deviation 1."""
         standard, value = self._class, true
         if response := self._given_or_standard("response_minutes"):
             response = model.parameter(f"{signal}.response_minutes", response, "min", POSITIVE)
             tau = response / MINUTES_PER_DAY / RESPONSE_OVER_TAU[standard.order]
-            value = model.lag(f"{signal}.lag", value, tau, standard.order)
+            value = model.lag(f"{signal}.lag", value, tau, standard.order, unit=unit)
         if self.kind != "ideal" or self.drift:
             value += model.parameter(f"{signal}.drift", self.drift, "per d") * self._days_uncalibrated(model)
         if self.is_noisy:
@@ -112,18 +114,18 @@ class Sensor:
             value = clip(value, *span)
         if self.faults:
             value = Condition(model, signal, self.faults, span).distort(value)
-        return self._sample(model, signal, value)
+        return self._sample(model, signal, value, unit)
 
     @property
     def _class(self) -> SensorClass:
         return CLASSES[self.kind or "A"]
 
-    def _sample(self, model: Model, signal: str, value: Value) -> Value:
+    def _sample(self, model: Model, signal: str, value: Value, unit: str) -> Value:
         interval, tick, stages = self._delay_line()
         if interval:
-            value = model.hold(f"{signal}.sample", value, interval)
+            value = model.hold(f"{signal}.sample", value, interval, unit)
         for stage in range(stages):
-            value = model.hold(f"{signal}.delay.{stage + 1}", value, tick)
+            value = model.hold(f"{signal}.delay.{stage + 1}", value, tick, unit)
         return value
 
     def _given_or_standard(self, field: str) -> float:
@@ -156,7 +158,7 @@ class Sensor:
 class _Smoothed(Sensor):
     """Eight lags stand for the dead time: the delay, and half of the interval for which a sample is held."""
 
-    def _sample(self, model: Model, signal: str, value: Value) -> Value:
+    def _sample(self, model: Model, signal: str, value: Value, unit: str) -> Value:
         interval, tick, stages = self._delay_line()
         dead_time = (interval / 2 + tick * stages) / SECONDS_PER_DAY
-        return model.lag(f"{signal}.dead_time", value, dead_time / 8, 8) if interval else value
+        return model.lag(f"{signal}.dead_time", value, dead_time / 8, 8, unit=unit) if interval else value

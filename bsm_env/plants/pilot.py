@@ -55,7 +55,11 @@ class PilotSettler(Settler):
         self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value
     ) -> tuple[Value, Value]:
         S = sheet.state(
-            f"settler.{component.name}", component.typical, component.scale, nonnegative=component.nonnegative
+            f"settler.{component.name}",
+            component.typical,
+            component.scale,
+            nonnegative=component.nonnegative,
+            unit=component.unit,
         )
         sheet.set_rate(S, (Qe + Qu) / (self.area * self.height) * (fed - S))
         return S, 0.0 if component.name == "SO" else S

@@ -8,7 +8,7 @@ from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.units.adm1 import ACIDS, LIQUID, T_OP
 from bsm_env.units.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED
 from bsm_env.units.delay import DELAY_DAYS, hydraulic_delay
-from bsm_env.units.digester import Digester, Digesting
+from bsm_env.units.digester import Digester, Digesting, unit_of
 from bsm_env.units.interfaces import FinalInterface, Interface
 from bsm_env.units.primary import PrimaryClarifier
 from bsm_env.units.separator import Separator
@@ -126,7 +126,9 @@ class _Liquor:
 
     def __init__(self, sheet: Sheet, name: str) -> None:
         self._sheet, self._flow = sheet, sheet.wire(f"{name}.source")
-        self._stream = Stream(sheet.lag(f"{name}.Q", self._flow, DELAY_DAYS), sheet.recycle(name))
+        self._stream = Stream(
+            sheet.lag(f"{name}.Q", self._flow, DELAY_DAYS, unit="m3/d"), sheet.recycle(name)
+        )
 
     def share(self, share: Value) -> Stream:
         return self._stream.share(share)
@@ -140,9 +142,9 @@ def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:
     c, gas = digesting.c, digesting.gas
     sheet.streams.append("digester")
     for name in LIQUID:
-        is_molar = name in ("S_IC", "S_IN", "S_cat", "S_an")
-        high = {"S_h2": 1e-5, "X_I": 50}.get(name, 0.3 if is_molar else 5)
-        sheet.signal(f"digester.{name}", c[name], "kmol/m3" if is_molar else "kg COD/m3", high, sensor="D")
+        unit = unit_of(name)
+        high = {"S_h2": 1e-5, "X_I": 50}.get(name, 0.3 if unit == "kmol/m3" else 5)
+        sheet.signal(f"digester.{name}", c[name], unit, high, sensor="D")
     sheet.signal("digester.VFA", sum(c[name] for name in ACIDS), "kg COD/m3", 2, sensor="C1")
     sheet.signal("digester.pH", digesting.pH, "-", 9, low=5)
     for name, value, unit, high in (

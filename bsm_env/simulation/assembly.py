@@ -89,8 +89,12 @@ class Assembly:
     ) -> None:
         self.setup, self._at_rest, self._recorded_noise = setup, at_rest, recorded_noise
         plant, self._smooth = setup.plant, smooth
-        sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow, relaxed)
+        sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow, relaxed, continuous=smooth)
         water = sheet.interpolated("influent", [*(each.name for each in plant.kinetics.components), "Q"])
+        if smooth:  # so that a model can take any column as an input
+            water = {
+                name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()
+            }
         influent = Stream(water.pop("Q"), Composition(water))
         quality.publish_influent(sheet, influent)
         plant.flowsheet.build(sheet, influent, setup.delayed)
@@ -133,7 +137,9 @@ class Assembly:
             sensor, span = self.sensor(signal), self.span(signal)
             unit_noise = self._noise(signal) if sensor.is_noisy else 0.0
             true = self.sheet.signals[signal].value
-            self.readings[signal] = sensor.read(self.sheet, signal, true, span, unit_noise)
+            self.readings[signal] = sensor.read(
+                self.sheet, signal, true, span, unit_noise, self.sheet.signals[signal].unit
+            )
         return self.readings[signal]
 
     def sensor(self, signal: str) -> Sensor:
@@ -259,8 +265,9 @@ class Assembly:
         sheet.connect(target.command, command)
         if handle:
             actuator = self.actuator(name).as_planned() if sheet.relaxed else self.actuator(name)
+            actuator = replace(actuator, faults=None) if self._smooth else actuator
             if (name in self.movable or actuator.faults) and (sheet.relaxed or not self._at_rest):
-                command = actuator.follow(sheet, name, command, target.low, target.high)
+                command = actuator.follow(sheet, name, command, target.low, target.high, target.unit)
             sheet.connect(sheet.wires[name], command)
 
 
@@ -276,7 +283,7 @@ class _Panel:
 
     def __init__(self, assembly: Assembly, loop: Loop, target: Target, in_charge: Value) -> None:
         self._assembly, self._sheet, self._name = assembly, assembly.sheet, loop.name
-        self.limits, self.nominal = (target.low, target.high), target.default
+        self.limits, self.nominal, self._unit = (target.low, target.high), target.default, target.unit
         self.applied, inner_in_charge = assembly.followed.get(loop.target, (target.command, 1))
         self.in_charge = in_charge * inner_in_charge
 
@@ -309,7 +316,7 @@ class _Panel:
         return self._sheet.ticks(60)
 
     def state(self, name: str, scale: float) -> Value:
-        return self._sheet.state(f"{self._name}.{name}", 0.0, scale, stiff=True)
+        return self._sheet.state(f"{self._name}.{name}", 0.0, scale, stiff=True, unit=self._unit)
 
     def set_rate(self, state: Value, rate: Value) -> None:
         self._sheet.set_rate(state, rate)

@@ -1,64 +1,56 @@
-"""A plant around its steady state, for python-control."""
+"""A plant as a model to predict with: compiled steps, gradients, and forms for python-control and CasADi."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bsm_controllers import FirstOrder, Strategy
+from bsm_controllers import Strategy
 from bsm_controllers.sampled import distinct_names
-from bsm_env.engine.graph.maths import Array
-from bsm_env.engine.graph.system import System
-from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE, Batch
 from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.influent.series import Influent
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Assembly, Setup
-from bsm_env.simulation.rest import Rest, check_settings
+from bsm_env.simulation.assembly import Setup
+from bsm_env.simulation.catalogue import Catalogue, catalogue_of
+from bsm_env.simulation.gradients import Cost, Differentiator, Gradient, Timing
+from bsm_env.simulation.layout import Layout, numbers
+from bsm_env.simulation.step_test import StepTest
+from bsm_env.simulation.symbolic import Symbolic
 
+Parameters = Mapping[str, ArrayLike] | None
 
-@dataclass(frozen=True, eq=False)
-class StepTest:
-    """The ``response`` of each output, as its change per unit of the step, at each ``time`` in days."""
-
-    time: Array
-    response: dict[str, Array]
-
-    def fit(self, output: str) -> FirstOrder:
-        """By least squares up to the peak, with no less delay and slope than the steepest tangent has.
-
-        A loop's stability depends on the start of the response, which a slow tail would outweigh.
-        """
-        response = look_up("output", output, self.response)
-        count = max(int(np.abs(response).argmax()) + 1, 10)
-        time, response = self.time[:count], response[:count]
-        fitted = FirstOrder.fit(time, response)
-        slopes = np.diff(response / fitted.gain) / np.diff(time)
-        steepest = slopes.argmax()
-        delay = time[steepest] - response[steepest] / fitted.gain / slopes[steepest]
-        return FirstOrder(
-            fitted.gain, min(fitted.tau, float(1 / slopes[steepest])), max(fitted.delay, float(delay))
-        )
+_GRADIENT_TOLERANCE = 0.3
 
 
 class PlantModel:
-    """A plant from ``inputs`` to ``outputs``, at the steady state of ``strategy``, without noise.
+    """A plant from ``inputs`` to ``outputs``, without noise, faults or random events. docs/model.md is its guide.
 
-    Loops on the inputs are opened, and the others stay closed. In python-control, a dot in a name becomes an
-    underscore, and time is in days.
+    Loops on the inputs are opened, and the strategy's others stay closed. Leading axes of ``x``, ``u`` and each
+    of ``parameters`` are a batch, and broadcast as in NumPy. Time is in days, unless a name says otherwise.
 
     Args:
         inputs: handles, set-points, or the influent's ``influent.Q``, ``influent.SNH``, ...
-        outputs: any signals.
+        outputs: any signals, the present rates of the criteria (``EQI``, ``OCI``, ``AE``, ``SP``, ...), or ``cost``.
         sensors: as in `evaluate`. With ``"realistic"`` the model has the lags of sensors and actuators, and
             eight more lags in place of each sensor's sampling and delay.
+        relaxed: for optimisers and filters. It leaves out the sensors' lags and the actuators' quick ones, and
+            rounds off what has no useful gradient: rate limits, the mixing energy and the settler's ties.
+        tolerance: the largest error of one solver step, as a share of each state's scale.
 
     Attributes:
-        x0, u0, y0: the steady state, its inputs and its outputs.
+        x0, u0, y0: the steady state of ``strategy``, its inputs and its outputs.
+        states: the name of each entry of ``x``.
+        state_units, state_scales: for each state, its unit and a change that would matter.
+        state_bounds, input_bounds: two rows, the lowest and the highest values.
+        parameters: the value of each name that the methods take as ``parameters``.
     """
 
     def __init__(
@@ -71,57 +63,180 @@ class PlantModel:
         sensors: SensorChoice = "realistic",
         actuators: Mapping[str, Actuator] | None = None,
         settings: Mapping[str, float] | None = None,
+        relaxed: bool = False,
+        tolerance: float = DEFAULT_TOLERANCE,
     ) -> None:
         self.inputs, self.outputs = distinct_names("inputs", inputs), distinct_names("outputs", outputs)
         if not (self.inputs and self.outputs):
             raise InputError("A model needs at least one input and one output.")
-        chosen = get_plant(plant)
-        setup = Setup(
-            chosen, chosen.strategy(strategy), Instruments.choose(sensors, actuators), settings or {}
-        )
-        check_settings(setup, self.outputs)
-        targets = [name for name in self.inputs if not name.startswith("influent.")]
-        assembly = Assembly(setup, manual=targets, smooth=True)
-        system = self._system = System(
-            assembly.sheet, {name: assembly.reading(name) for name in self.outputs}
-        )
-        self._limits = {name: (assembly.targets[name].low, assembly.targets[name].high) for name in targets}
+        self.plant, self._tolerance = get_plant(plant), number("tolerance", tolerance, 1e-7, 1)
+        instruments = Instruments.choose(sensors, actuators)
+        self._setup = Setup(self.plant, self.plant.strategy(strategy), instruments, settings or {})
+        layout = self._layout = Layout(self._setup, self.inputs, self.outputs, relaxed)
+        self._differentiator, system = Differentiator(layout, self.inputs), layout.system
 
-        rest = Rest(setup)
-        self.x0, p, _ = rest.frozen(assembly, system, targets)
-        names = [
-            *system.model.inputs,
-            *(f"influent.{name}" for name in system.model.series["influent"].columns),
+        self.states, self.state_bounds = system.state_names, layout.state_bounds()
+        self.x0, self.u0 = layout.x0.copy(), layout.p[layout.inputs]
+        self.y0 = np.array(list(system.observe(layout.x0, layout.p, layout.no_series).values()))
+        self.state_units, self.state_scales = layout.units_and_scales()
+        declared = system.model.inputs
+        self.input_bounds = np.array([(declared[name].low, declared[name].high) for name in self.inputs]).T
+        self.parameters = {
+            name: value
+            for name, value in zip(declared, layout.p.tolist(), strict=True)
+            if name not in self.inputs
+        }
+
+    @functools.cached_property
+    def catalogue(self) -> Catalogue:
+        """The handles, and the real sensors with their noise, of the plant that this is a model of."""
+        return catalogue_of(self._setup)
+
+    def step(
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        minutes: float = 15,
+        *,
+        parameters: Parameters = None,
+        influent: Influent | None = None,
+        day: float = 0,
+    ) -> Array:
+        """The state after ``minutes`` with the inputs ``u``. The other arguments are those of `rollout`."""
+        us = self._checked("u", u)[..., None, :]
+        return self.rollout(x, us, minutes, parameters=parameters, influent=influent, day=day)[0][..., 0, :]
+
+    def measure(
+        self,
+        x: ArrayLike,
+        u: ArrayLike,
+        *,
+        parameters: Parameters = None,
+        influent: Influent | None = None,
+        day: float = 0,
+    ) -> Array:
+        """The outputs in the state ``x``, with the inputs ``u``."""
+        us = self._checked("u", u)[..., None, :]
+        return self._simulate(x, us, 0, parameters, influent, day, self._tolerance)[1][..., 0, :]
+
+    def rollout(
+        self,
+        x: ArrayLike,
+        us: ArrayLike,
+        minutes: float = 15,
+        *,
+        parameters: Parameters = None,
+        influent: Influent | None = None,
+        day: float = 0,
+    ) -> tuple[Array, Array]:
+        """The states and the outputs after each of the moves ``us``, which has a row for each and holds it ``minutes``.
+
+        Args:
+            parameters: other values by name, such as ``{"muA": 0.45}``. They need no compilation.
+            influent: from the start of the rollout on. By default the plant's constant one.
+            day: the time at the start, for a strategy with a schedule.
+        """
+        return self._simulate(x, us, _seconds(minutes), parameters, influent, day, self._tolerance)
+
+    def gradient(
+        self,
+        x: ArrayLike,
+        us: ArrayLike,
+        cost: Cost,
+        minutes: float = 15,
+        *,
+        parameters: Parameters = None,
+        influent: Influent | None = None,
+        day: float = 0,
+        final: ArrayLike | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
+        by: Sequence[str] | None = None,
+        tolerance: float = _GRADIENT_TOLERANCE,
+    ) -> Gradient:
+        """The integral of ``cost`` over a `rollout`, in days, and its exact gradient. Each cost is compiled once.
+
+        Args:
+            cost: an output's name, weights by name, or a function of a dict of the outputs and inputs, which
+                are CasADi symbols.
+            final: adds ``final @ x`` of the last state, such as `worth` gives.
+            data: more entries for the cost's dict, each a value for each move, such as measurements to fit.
+            by: the parameters to give the slope by. By default those in ``parameters``.
+            tolerance: the steps are of equal length, and are halved until each has a smaller error than this. With
+                ``math.inf`` they last up to 75 s whatever happens, and the cost may be NaN.
+        """
+        by, data = list(parameters or ()) if by is None else list(distinct_names("by", by)), data or {}
+        adjoint = self._differentiator.adjoint(cost, list(data), by)
+        shape, x, us, p, timing = self._prepared(x, us, _seconds(minutes), parameters, influent, day)
+        for name, values in data.items():
+            values = numbers(
+                name, values if np.ndim(values) else np.full(us.shape[1], values), us.shape[1], "the moves"
+            )
+            us = np.dstack([us, np.broadcast_to(values, (*shape, us.shape[1])).reshape(us.shape[:2])])
+        worth = np.zeros(len(self.states)) if final is None else self._checked("final", final)
+        found = [
+            self._differentiator.along(adjoint, (x[lane], p[lane]), us[lane], timing, worth, tolerance)
+            for lane in range(len(x))
         ]
-        positions = {name: index for index, name in enumerate(names)}
-        self._positions = [look_up("input", name, positions) for name in self.inputs]
-        self._values = np.concatenate([p, rest.w])
-        self.u0 = self._values[self._positions]
-
-        x, u, values = system.x, ca.SX.sym("u", len(self.inputs)), ca.SX(self._values)
-        values[self._positions] = u
-        rates, y, _ = system.continuous(x, values[: len(p)], values[len(p) :])
-        self._rates, self._outputs = (ca.Function("f", [x, u], [each]) for each in (rates, y))
-        self._jacobians = ca.Function(
-            "jacobians", [x, u], [ca.jacobian(f, v) for f in (rates, y) for v in (x, u)]
+        total, by_u, by_x, by_p = (
+            np.reshape(each, (*shape, *np.shape(each[0]))) for each in zip(*found, strict=True)
         )
-        self.y0 = np.array(self._outputs(self.x0, self.u0).nonzeros())
+        return Gradient(total[()], by_u, by_x, {name: by_p[..., index][()] for index, name in enumerate(by)})
+
+    def worth(self, cost: Cost) -> Array:
+        """What a unit more of each state adds to all later ``cost``, near the steady state.
+
+        As the ``final`` value of a short horizon, it tells an optimiser what sludge and ammonium are worth.
+        """
+        return self._differentiator.worth(cost)
+
+    def state(self, values: Mapping[str, float]) -> Array:
+        """An ``x`` from values by name. States that are left out are steady, and lags rest at what they follow."""
+        for name in values:
+            look_up("state", name, dict.fromkeys(self.states))
+        return self._layout.state(values)
+
+    def linear(
+        self,
+        x: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        minutes: float | None = None,
+        *,
+        parameters: Parameters = None,
+    ) -> Any:
+        """A python-control ``StateSpace`` from exact Jacobians, in deviations from ``x`` and ``u``.
+
+        The point is by default the steady state. With ``minutes`` the system is discrete, with the inputs held. A
+        batch gives nested lists. A dot in a name becomes an underscore.
+        """
+        import control
+
+        us = self._checked("u", self.u0 if u is None else u)[..., None, :]
+        shape, xs, us, ps, _ = self._prepared(self.x0 if x is None else x, us, 0, parameters, None, 0)
+        ps[:, self._layout.inputs] = us[:, 0]
+        systems = np.empty(len(xs), object)
+        for lane, point in enumerate(zip(xs, ps, strict=True)):
+            system = control.ss(*(matrix.full() for matrix in self._jacobians(*point)), **self._labels())
+            systems[lane] = (
+                system
+                if minutes is None
+                else system.sample(number("minutes", minutes, POSITIVE) / 1440, "zoh")
+            )
+        return systems.reshape(shape).tolist()
 
     def nonlinear(self) -> Any:
         """A ``NonlinearIOSystem`` in absolute values. It is stiff: simulate it with ``solve_ivp_method="LSODA"``."""
         import control
 
+        symbolic = self.casadi()
         return control.nlsys(
-            lambda t, x, u, params: np.array(self._rates(x, u).nonzeros()),
-            lambda t, x, u, params: np.array(self._outputs(x, u).nonzeros()),
+            lambda t, x, u, params: np.array(symbolic.f(x, u).nonzeros()),
+            lambda t, x, u, params: np.array(symbolic.h(x, u).nonzeros()),
             **self._labels(),
         )
 
-    def linear(self) -> Any:
-        """A ``StateSpace`` in deviations from the steady state, from exact Jacobians."""
-        import control
-
-        return control.ss(*(matrix.full() for matrix in self._jacobians(self.x0, self.u0)), **self._labels())
+    def casadi(self, parameters: Sequence[str] = ()) -> Symbolic:
+        """The equations for do-mpc, acados or your own optimiser, with ``parameters`` left as symbols."""
+        return Symbolic(self._layout, parameters)
 
     def relative_gain_array(self, frequency: float = 0.0) -> "np.typing.NDArray[Any]":
         """A row for each output and a column for each input, at ``frequency`` in rad/d. It is real at 0."""
@@ -131,24 +246,91 @@ class PlantModel:
 
     def step_test(self, input: str, size: float | None = None, days: float = 1.0) -> StepTest:
         """Step one input of the nonlinear plant, by default by 5 % of its value or 1 % of its range."""
-        position = look_up("input", input, dict(zip(self.inputs, self._positions, strict=True)))
-        values, before = self._values.copy(), self._values[position]
-        low, high = self._limits.get(input, (0, np.inf))
+        index = look_up("input", input, {name: index for index, name in enumerate(self.inputs)})
+        u, before, (low, high) = self.u0.copy(), self.u0[index], self.input_bounds[:, index]
         if size is None:
             size = 0.05 * before or 0.01 * min(high - low, 100)
             size = size if before + size <= high else -size
-        values[position] = number(f"{input} after the step", before + number("size", size), low, high)
+        u[index] = number(f"{input} after the step", before + number("size", size), low, high)
         number("The step's size", abs(size), POSITIVE)
-        p, w = np.split(values, [len(self._system.model.inputs)])
-        batch = Batch(self._system, tolerance=1e-5)
-        batch.load(0, LaneState(self.x0, p, (make_table([0], w),)))
-        seconds = max(round(number("days", days, 1e-3, 3650) * 86400 / 1440), 1)
-        count = round(days * 86400 / seconds)
-        response = np.vstack([self.y0, batch.advance(seconds, count)[0]]) - self.y0
-        return StepTest(
-            np.arange(count + 1) * seconds / 86400, dict(zip(self.outputs, response.T / size, strict=True))
+        seconds = max(round(number("days", days, 1e-3, 3650) * SECONDS_PER_DAY / 1440), 1)
+        us = np.tile(u, (round(days * SECONDS_PER_DAY / seconds), 1))
+        response = (
+            np.vstack([self.y0, self._simulate(self.x0, us, seconds, None, None, 0, 1e-5)[1]]) - self.y0
+        )
+        time = np.arange(len(response)) * seconds / SECONDS_PER_DAY
+        return StepTest(time, dict(zip(self.outputs, response.T / size, strict=True)))
+
+    def _simulate(
+        self,
+        x: ArrayLike,
+        us: ArrayLike,
+        seconds: int,
+        parameters: Parameters,
+        influent: Influent | None,
+        day: float,
+        tolerance: float,
+    ) -> tuple[Array, Array]:
+        shape, x, us, p, timing = self._prepared(x, us, seconds, parameters, influent, day)
+        batch = Batch(self._layout.system, len(x), tolerance=tolerance)
+        batch.load_all(x, p, (timing.table,), timing.clock)
+        slots = batch.slots_of(self.inputs)
+        xs, ys = (np.empty((*us.shape[:2], len(names))) for names in (self.states, self.outputs))
+        for move in range(us.shape[1]):
+            batch.write(slots, us[:, move])
+            batch.forget_steps()  # so that a rollout equals its steps one by one
+            ys[:, move], xs[:, move] = batch.advance(seconds)[:, 0], batch.states()
+        return xs.reshape(*shape, *xs.shape[1:]), ys.reshape(*shape, *ys.shape[1:])
+
+    def _prepared(
+        self,
+        x: ArrayLike,
+        us: ArrayLike,
+        seconds: int,
+        parameters: Parameters,
+        influent: Influent | None,
+        day: float,
+    ) -> tuple[tuple[int, ...], Array, Array, Array, Timing]:
+        """The batch's shape, and the state, the moves and the parameters with one row for each of its members."""
+        x, us = self._checked("x", x), self._checked("us", us)
+        if us.ndim < 2:
+            raise InputError("us needs a row for each move. For a single move, use step.")
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be like {{'muA': 0.45}}, not {parameters!r}.")
+        shapes = [x.shape[:-1], us.shape[:-2], *map(np.shape, (parameters or {}).values())]
+        try:
+            shape = np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise InputError(
+                f"The batches of x, u and the parameters do not fit together: {shapes}."
+            ) from None
+        p = self._layout.vectors(parameters, influent, shape).reshape(-1, len(self._layout.p))
+        x = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(len(p), -1)
+        us = np.broadcast_to(us, (*shape, *us.shape[-2:])).reshape(len(p), *us.shape[-2:])
+        table = self._layout.table(influent, parameters, number("day", day), seconds * us.shape[1])
+        return shape, x, us, p, Timing(round(day * SECONDS_PER_DAY), seconds, table)
+
+    def _checked(self, name: str, values: ArrayLike) -> Array:
+        if name in ("u", "us"):
+            return numbers(name, values, len(self.inputs), "model.inputs")
+        return numbers(name, values, len(self.states), "model.states")
+
+    @functools.cached_property
+    def _jacobians(self) -> Any:
+        layout, system = self._layout, self._layout.system
+        rates, y, _ = system.continuous(system.x, system.p, layout.no_series)
+        by = system.x, system.p[layout.inputs]
+        return ca.Function(
+            "jacobians", [system.x, system.p], [ca.jacobian(f, v) for f in (rates, y) for v in by]
         )
 
     def _labels(self) -> dict[str, list[str]]:
-        names = {"inputs": self.inputs, "outputs": self.outputs, "states": self._system.state_names}
+        names = {"inputs": self.inputs, "outputs": self.outputs, "states": self.states}
         return {kind: [name.replace(".", "_") for name in each] for kind, each in names.items()}
+
+
+def _seconds(minutes: float) -> int:
+    seconds = 60 * number("minutes", minutes, 1 / 60, 1e7)
+    if abs(seconds - round(seconds)) > 1e-6:
+        raise InputError(f"minutes must come to whole seconds, and {minutes} does not.")
+    return round(seconds)

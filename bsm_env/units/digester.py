@@ -37,6 +37,11 @@ _TYPICAL |= {"S_h2": 2.5e-7, "S_IC": 0.1, "S_IN": 0.1, "X_I": 17, "S_cat": 0.01,
 _PH_PER_DAY_AND_CHARGE = 1e9
 
 
+def unit_of(state: str) -> str:
+    is_molar = state in ("S_IC", "S_IN", "S_cat", "S_an", "S_gas_co2")
+    return "-" if state == "pH" else "kmol/m3" if is_molar else "kg COD/m3"
+
+
 @dataclass(frozen=True)
 class Digesting:
     """A digester as it stands on a sheet. ``gas`` has the head space and the flows in m3/d and kg/d."""
@@ -61,8 +66,8 @@ class Digester:
     def build(self, model: Model, feed: Stream) -> Digesting:
         p, kinetics = model.parameters(self, "digester."), model.parameters(self.kinetics, "digester.")
 
-        def state(name: str, typical: float, scale: float, **traits: bool) -> Value:
-            return model.state(f"digester.{name}", typical, scale, slow=True, **traits)
+        def state(name: str, typical: float, scale: float, **traits: Any) -> Value:
+            return model.state(f"digester.{name}", typical, scale, slow=True, unit=unit_of(name), **traits)
 
         c = Composition(
             (name, state(name, typical, 4 * typical, stiff=name == "S_h2", nonnegative=name != "S_IC"))

@@ -23,7 +23,7 @@ class PrimaryClarifier:
         c = sheet.contents("primary", reacting=False)
         for name, Z in c.items():
             sheet.set_rate(Z, feed.Q / p.V * (feed.c[name] - Z))
-        smoothed_Q = sheet.state("primary.smoothed_Q", 20_000, 20_000, slow=True)
+        smoothed_Q = sheet.state("primary.smoothed_Q", 20_000, 20_000, slow=True, unit="m3/d")
         sheet.set_rate(smoothed_Q, (feed.Q - smoothed_Q) / p.smoothing_days)
 
         minutes = MINUTES_PER_DAY * p.V / (smoothed_Q + 0.001)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bsm_env.engine.graph.maths import Value, clip, exp, maximum, minimum, ratio, where
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, clip, exp, maximum, minimum, ratio, where
 from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE, whole_number
 from bsm_env.units.sheet import Sheet
@@ -44,12 +44,18 @@ class Settler:
 
     def build(self, sheet: Sheet, feed: Stream, Qu: Value) -> Settled:
         p = sheet.parameters(self, "settler.")
+        # In one step, solids may sink through little more than half a layer.
+        sheet.stable_seconds = min(
+            sheet.stable_seconds, 0.6 * SECONDS_PER_DAY * self.dz / max(self.v0_max, 1)
+        )
         Qe = maximum(feed.Q - Qu, 0)
         Xf = sheet.kinetics.TSS(feed.c)
 
         # Not marked stiff: a diagonal Jacobian would make solids appear between the layers.
         X = [
-            sheet.state(f"settler.TSS{layer}", *self._start_and_scale(layer), nonnegative=True)
+            sheet.state(
+                f"settler.TSS{layer}", *self._start_and_scale(layer), nonnegative=True, unit="g SS/m3"
+            )
             for layer in range(1, self.layers + 1)
         ]
         J = [0.0, *p.settling_fluxes(sheet, X, Xf), 0.0]
@@ -107,6 +113,7 @@ class Settler:
                 component.scale if layer == self.feed_layer else math.inf,  # it changes fastest
                 nonnegative=component.nonnegative,
                 slow=True,
+                unit=component.unit,
             )
             for layer in range(1, self.layers + 1)
         ]

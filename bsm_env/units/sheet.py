@@ -1,5 +1,6 @@
 """The sheet on which units write their equations, and publish their signals, handles and costs."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -51,8 +52,11 @@ class Sheet(Model):
     ``largest_flow`` is the range of the flow meters. A ``relaxed`` sheet rounds off what has no useful gradient.
     """
 
-    def __init__(self, kinetics: ASM1, largest_flow: float, relaxed: bool = False) -> None:
-        super().__init__(longest_step=120)  # the settler is not stable far beyond it
+    def __init__(
+        self, kinetics: ASM1, largest_flow: float, relaxed: bool = False, continuous: bool = False
+    ) -> None:
+        super().__init__(120, continuous)  # the settler is not stable with far longer steps
+        self.stable_seconds = math.inf  # for steps without error control
         self.kinetics = self.parameters(kinetics)
         self.relaxed = relaxed
         self.largest_flow = largest_flow
@@ -115,6 +119,7 @@ class Sheet(Model):
                     stiff=each.stiff and reacting,
                     nonnegative=each.nonnegative,
                     slow=not reacting,
+                    unit=each.unit,
                 ),
             )
             for each in self.kinetics.components

@@ -21,7 +21,9 @@ class StorageTank:
     def build(self, sheet: Sheet, feed: Stream) -> Stream:
         capacity = sheet.parameters(self, "storage.").V
         requested = sheet.handle("Qstorage", Handle(0.0, self.largest_flow))
-        level = sheet.state("storage.level", 0.5, 0.1, nonnegative=True)  # not slow: the switches act quickly
+        level = sheet.state(
+            "storage.level", 0.5, 0.1, nonnegative=True, unit="-"
+        )  # not slow: the switches act quickly
         c = sheet.contents("storage", reacting=False)
 
         is_open = 1 - clip((level - 0.89) / 0.01, 0, 1) * (requested < feed.Q)

@@ -28,7 +28,7 @@ class TemperatureASM1(ASM1):
     recent_T: Value = None
 
     def in_tank(self, model: Model, name: str, c: Composition) -> ASM1:
-        return dataclasses.replace(self, recent_T=model.hold(f"{name}.recent_T", c.T, 900))
+        return dataclasses.replace(self, recent_T=model.hold(f"{name}.recent_T", c.T, 900, "°C"))
 
     def at(self, c: Composition) -> ASM1:
         def corrected(name: str) -> Value:

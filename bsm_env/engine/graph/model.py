@@ -33,6 +33,7 @@ class State:
     stiff: bool
     nonnegative: bool
     slow: bool
+    unit: str
     rate: Value = None
     rest: Value = None
     is_total: bool = False
@@ -45,6 +46,7 @@ class Lag:
     source: Value
     tau: Value
     scale: float
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,12 @@ class Model:
     """A set of differential equations with lags, sampled values, input series and random draws.
 
     A run is cut into *segments*, inside which every input is smooth. A segment ends at each row of a
-    series, each sample of a hold and each tick of a grid given to `break_every`.
+    series, each sample of a hold and each tick of a grid given to `break_every`. A ``continuous`` model is
+    a plain differential equation: each hold is a lag of its period, and each draw is its median.
     """
 
-    def __init__(self, longest_step: float = 120.0) -> None:
-        self.longest_step = longest_step  # seconds
+    def __init__(self, longest_step: float = 120.0, continuous: bool = False) -> None:
+        self.longest_step, self.continuous = longest_step, continuous  # seconds
         self.clock = ca.SX.sym("clock")  # seconds
         self.segment_start = ca.SX.sym("segment_start")
         self.run_start = ca.SX.sym("run_start")
@@ -131,6 +134,7 @@ class Model:
         stiff: bool = False,
         nonnegative: bool = False,
         slow: bool = False,
+        unit: str = "",
     ) -> Value:
         """A state, whose derivative follows with `set_rate`.
 
@@ -138,7 +142,7 @@ class Model:
         Mark as ``stiff`` a state that can relax by itself within a minute or so, and as ``slow`` one whose
         course is smooth over several minutes: it then takes fewer steps than the rest.
         """
-        declared = State(ca.SX.sym(name), initial, scale, stiff, nonnegative, slow)
+        declared = State(ca.SX.sym(name), initial, scale, stiff, nonnegative, slow, unit)
         return _declare(self.states, name, declared).symbol
 
     def set_rate(self, state: Value, rate: Value) -> None:
@@ -163,16 +167,20 @@ class Model:
         self.states[f"{name}.last"].update = ca.SX(value)
         return distance
 
-    def lag(self, name: str, source: Value, tau: Value, order: int = 1, scale: float = math.inf) -> Value:
+    def lag(
+        self, name: str, source: Value, tau: Value, order: int = 1, scale: float = math.inf, unit: str = "-"
+    ) -> Value:
         """``source`` after ``order`` equal first-order lags in series.
 
         ``scale`` is the range of a lag that drives the states: while it has far to go, the steps are kept short.
         """
         stages = [ca.SX.sym(f"{name}.{stage + 1}") for stage in range(order)]
-        return _declare(self.lags, name, Lag(stages, ca.SX(source), ca.SX(tau), scale)).stages[-1]
+        return _declare(self.lags, name, Lag(stages, ca.SX(source), ca.SX(tau), scale, unit)).stages[-1]
 
-    def hold(self, name: str, source: Value, seconds: Value) -> Value:
+    def hold(self, name: str, source: Value, seconds: Value, unit: str = "-") -> Value:
         """``source``, sampled at each multiple of ``seconds``. Holds that are due sample all at once."""
+        if self.continuous:
+            return self.lag(name, source, seconds / SECONDS_PER_DAY, unit=unit)
         self.break_every(seconds)
         return _declare(self.holds, name, Hold(ca.SX.sym(name), ca.SX(source), ca.SX(seconds))).symbol
 
@@ -196,6 +204,8 @@ class Model:
 
     def uniform(self, stream: str, index: Value) -> Value:
         """Number ``index`` of a named random stream: in (0, 1), and fixed by the lane's seed."""
+        if self.continuous:
+            return ca.SX(0.5)
         self.draws.append(Draw(ca.SX.sym(f"draw{len(self.draws)}"), stream, ca.SX(index)))
         return self.draws[-1].symbol
 

@@ -56,8 +56,10 @@ class System:
             column(state.symbol if state.rest is None else state.rest for state in states),
             column(state.symbol if state.update is None else state.update for state in states),
         )
-        self._untied_rates, lag_sources, self.hold_sources, self.outputs, self._rests, updates = resolved
-        rates = ca.substitute(self._untied_rates, model.tie_margin, 0)
+        self._untied_rates, lag_sources, self.hold_sources, untied_outputs, self._rests, updates = resolved
+        rates, self.outputs = ca.substitute(
+            [self._untied_rates, untied_outputs], [model.tie_margin], [ca.SX(0)]
+        )
         self.moving = Equations(list(states), rates, updates, list(lags), lag_sources, model.clock)
         self.x = column([self.moving.x, *(hold.symbol for hold in holds)])
         self.state_names = tuple(symbol.name() for symbol in self.x.elements())

@@ -16,6 +16,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.kernel import Call, compile_kernel
 from bsm_env.engine.runtime.program import Program
+from bsm_env.engine.solver.pace import STEPS_PER_STRIDE
 from bsm_env.errors import SimulationError, number
 
 Slots: TypeAlias = NDArray[np.intp]
@@ -92,26 +93,51 @@ class Batch:
         self._records = np.empty(0)
 
     def load(self, lane: int, state: LaneState) -> None:
-        program = self._program
         # The unused lanes of the last group repeat the last lane, so that they never hold it up.
         for position in range(lane, len(self._tables) if lane == self.lanes - 1 else lane + 1):
             group, offset = divmod(position, self.width)
-            memory = self._memory[group, :, offset]
-            memory[program.x], memory[program.p.start : program.p.stop] = state.x, state.p
-            memory[program.fast.clock] = memory[program.slow.clock] = memory[program.segment_start] = (
-                state.clock
-            )
-            memory[program.run_start], memory[program.seed] = state.run_start, state.seed
-            memory[program.fast.step], memory[program.slow.step] = state.step, state.slow_step
-            memory[program.tolerance] = self._tolerance
-            memory[program.failed] = memory[program.debt] = 0
+            self._fill(self._memory[group, :, offset], self._rows[group, :, offset], state)
             self._tables[position] = state.tables
-            for index, (slots, table) in enumerate(zip(program.series.values(), state.tables, strict=True)):
-                if 2 * table.shape[1] != len(slots) or table[-1, 0] != _NEVER:
-                    raise ValueError("A lane's table must come from make_table, with its series' columns.")
-                row = max(int(np.searchsorted(table[:, 0], state.clock, side="right")) - 1, 0)
-                self._rows[group, index, offset] = table.ctypes.data + row * table.strides[0]
-                memory[slots.start] = np.nan  # makes the native loop copy the row
+
+    def load_all(self, x: Array, p: Array, tables: tuple[Array, ...], clock: float) -> None:
+        """From a row of ``x`` and of ``p`` for each lane. The rest is the same for all."""
+        x, p = (self._padded(each).T.reshape(each.shape[1], -1, self.width) for each in (x, p))
+        self._fill(
+            self._memory.swapaxes(0, 1), self._rows.swapaxes(0, 1), LaneState(x, p, tables, clock, clock)
+        )
+        self._tables = [tables] * len(self._tables)
+
+    def states(self) -> Array:
+        """``x`` as ``[lane, state]``."""
+        return (
+            self._memory.take(self._program.x, axis=1)
+            .swapaxes(1, 2)
+            .reshape(len(self._tables), -1)[: self.lanes]
+        )
+
+    def forget_steps(self) -> None:
+        """Begin with the longest step, whatever the last ones were."""
+        self._memory[:, self._program.fast.step] = longest = self.system.model.longest_step
+        self._memory[:, self._program.slow.step] = STEPS_PER_STRIDE * longest
+
+    def _fill(self, memory: Array, rows: NDArray[np.uintp], state: LaneState) -> None:
+        """The first axis of ``memory`` is the slots, and that of ``rows`` the series."""
+        program = self._program
+        memory[program.x], memory[program.p.start : program.p.stop] = state.x, state.p
+        memory[program.fast.clock] = memory[program.slow.clock] = memory[program.segment_start] = state.clock
+        memory[program.run_start], memory[program.seed] = state.run_start, state.seed
+        memory[program.fast.step], memory[program.slow.step] = state.step, state.slow_step
+        memory[program.tolerance] = self._tolerance
+        memory[program.failed] = memory[program.debt] = 0
+        for index, (slots, table) in enumerate(zip(program.series.values(), state.tables, strict=True)):
+            if 2 * table.shape[1] != len(slots) or table[-1, 0] != _NEVER:
+                raise ValueError("A lane's table must come from make_table, with its series' columns.")
+            row = max(int(np.searchsorted(table[:, 0], state.clock, side="right")) - 1, 0)
+            rows[index] = table.ctypes.data + row * table.strides[0]
+            memory[slots.start] = np.nan  # makes the native loop copy the row
+
+    def _padded(self, values: Array) -> Array:
+        return np.concatenate([values, values[-1:].repeat(self._unused, axis=0)]) if self._unused else values
 
     def save(self, lane: int) -> LaneState:
         program = self._program
@@ -135,9 +161,7 @@ class Batch:
 
     def write(self, slots: Slots, values: Array) -> None:
         """Set parameters, unchecked, from ``values[lane, parameter]``."""
-        if self._unused:
-            values = np.concatenate([values, values[-1:].repeat(self._unused, axis=0)])
-        self._memory.put(slots, values)
+        self._memory.put(slots, self._padded(values) if self._unused else values)
 
     def advance(self, seconds: float, count: int = 1) -> Array:
         """Run ``count`` intervals, and return the outputs at the end of each as ``[lane, interval, output]``.

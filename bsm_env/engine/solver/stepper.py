@@ -8,6 +8,7 @@ Its order does not depend on how good that diagonal is. Lags are advanced exactl
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -24,7 +25,7 @@ from bsm_env.engine.graph.maths import (
     where,
 )
 from bsm_env.engine.graph.model import State
-from bsm_env.engine.graph.system import Equations
+from bsm_env.engine.graph.system import Equations, System
 from bsm_env.engine.solver.lags import advance_lag, mean_output, upstream_first
 
 NEGATIVE_LIMIT = -1e-7
@@ -91,6 +92,25 @@ def take_step(equations: Equations, seconds: Value) -> Step:
     error = sum(total / scale**2 for scale, total in squares.items())
     end = span.with_lags(x1)
     return Step(column([span.at_end(equations.updates, end), *end[len(states) :]]), error, lowest)
+
+
+def fixed_step(system: System, seconds: Value, others: Sequence[Value]) -> tuple[Value, Step, list[Value]]:
+    """A step outside the native loop, for a system without holds or draws, and ``others`` at its start.
+
+    Both are expressions of the symbols that come first: the clock, and each series at the start and at the end.
+    """
+    model, clock = system.model, ca.SX.sym("now")
+    old, new, timing = [model.clock, model.segment_start, model.run_start], [clock] * 3, [clock]
+    for series in model.series.values():
+        before, after = (ca.SX.sym(name, len(series.columns)) for name in ("before", "after"))
+        old += [*series.before, *series.after]
+        new += [clock, before, clock + seconds, after]
+        timing += [before, after]
+    step = take_step(system.moving, seconds)
+    x, error, lowest, *rest = ca.substitute(
+        [step.x, step.error, step.lowest, *others], [column(old)], [column(new)]
+    )
+    return column(timing), Step(x, error, lowest), rest
 
 
 class _Span:

@@ -1,0 +1,116 @@
+"""What a plant offers to a controller, by name: what it can move, read and set."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bsm_controllers import Strategy
+from bsm_env.instruments.actuator import Actuator
+from bsm_env.instruments.kit import Instruments, SensorChoice
+from bsm_env.instruments.sensor import Sensor
+from bsm_env.plants import get_plant
+from bsm_env.plants.plant import PlantChoice
+from bsm_env.simulation.assembly import Assembly, Setup
+
+
+@dataclass(frozen=True)
+class Target:
+    """A handle or a set-point. ``command`` is the signal that shows what it was told."""
+
+    unit: str
+    low: float
+    high: float
+    default: float
+    command: str
+    actuator: Actuator | None = None  # a set-point has none
+    is_blower: bool = False
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A signal's measuring range, its sensor, and the standard deviation of that sensor's noise."""
+
+    unit: str
+    low: float
+    high: float
+    sensor: Sensor
+    noise: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    unit: str
+    default: float
+    is_for_control: bool  # a loop's, and not the plant's or an instrument's
+
+
+@dataclass(frozen=True)
+class RunningLoop:
+    """What a loop moves and reads. One that holds a signal at a set-point names both."""
+
+    target: str
+    reads: tuple[str, ...]
+    controls: str | None
+    setpoint: str | None
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What `catalogue` returns: a dict by name for each kind. ``terms`` are those of the criteria."""
+
+    handles: dict[str, Target]
+    setpoints: dict[str, Target]
+    signals: dict[str, Signal]
+    parameters: dict[str, Parameter]
+    loops: dict[str, RunningLoop]
+    terms: tuple[str, ...]
+
+    @property
+    def targets(self) -> dict[str, Target]:
+        return self.handles | self.setpoints
+
+
+def catalogue(
+    plant: PlantChoice = "bsm1",
+    strategy: str | Strategy = "default",
+    *,
+    sensors: SensorChoice = "realistic",
+    actuators: Mapping[str, Actuator] | None = None,
+) -> Catalogue:
+    """The handles, set-points, signals, parameters and loops of a plant under a strategy."""
+    chosen = get_plant(plant)
+    return catalogue_of(Setup(chosen, chosen.strategy(strategy), Instruments.choose(sensors, actuators)))
+
+
+def catalogue_of(setup: Setup) -> Catalogue:
+    assembly = Assembly(setup)
+    sheet = assembly.sheet
+    targets = {
+        name: Target(each.unit, each.low, each.high, each.default, each.command.name())
+        for name, each in assembly.targets.items()
+    }
+    handles = {
+        name: dataclasses.replace(
+            targets.pop(name), actuator=assembly.actuator(name), is_blower=each.is_blower
+        )
+        for name, each in sheet.handles.items()
+    }
+    signals = {}
+    for name, each in sheet.signals.items():
+        span, sensor = assembly.span(name), assembly.sensor(name)
+        signals[name] = Signal(each.unit, *span, sensor, sensor.deviation(span))
+    parameters = {
+        name: Parameter(each.unit, each.value, name in assembly.loop_settings)
+        for name, each in sheet.inputs.items()
+        if name not in assembly.targets
+    }
+    loops = {
+        loop.name: RunningLoop(
+            loop.target,
+            tuple(assembly.read_by[loop.name]),
+            assembly.controlled.get(loop.name),
+            f"{loop.name}.setpoint" if loop.name in assembly.controlled else None,
+        )
+        for loop in assembly.loops
+    }
+    return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms))

@@ -1,0 +1,33 @@
+"""The response to a step of one input."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsm_controllers import FirstOrder
+from bsm_env.engine.graph.maths import Array
+from bsm_env.errors import look_up
+
+
+@dataclass(frozen=True, eq=False)
+class StepTest:
+    """The ``response`` of each output, as its change per unit of the step, at each ``time`` in days."""
+
+    time: Array
+    response: dict[str, Array]
+
+    def fit(self, output: str) -> FirstOrder:
+        """By least squares up to the peak, with no less delay and slope than the steepest tangent has.
+
+        A loop's stability depends on the start of the response, which a slow tail would outweigh.
+        """
+        response = look_up("output", output, self.response)
+        count = max(int(np.abs(response).argmax()) + 1, 10)
+        time, response = self.time[:count], response[:count]
+        fitted = FirstOrder.fit(time, response)
+        slopes = np.diff(response / fitted.gain) / np.diff(time)
+        steepest = slopes.argmax()
+        delay = time[steepest] - response[steepest] / fitted.gain / slopes[steepest]
+        return FirstOrder(
+            fitted.gain, min(fitted.tau, float(1 / slopes[steepest])), max(fitted.delay, float(delay))
+        )
