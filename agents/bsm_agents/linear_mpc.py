@@ -9,8 +9,8 @@ import numpy as np
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings, distinct_names, interval_seconds
 from bsm_env import PlantModel
+from bsm_env.drivers.agents import Brief
 from bsm_env.errors import POSITIVE, InputError, number
-from bsm_env.evaluation.agents import Brief
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly, Setup
 

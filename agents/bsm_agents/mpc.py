@@ -13,9 +13,9 @@ from bsm_agents.forecast import SLOT_SECONDS, Forecast
 from bsm_agents.planner import Planner, usual_actions, usual_strategy
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Readings, distinct_names
+from bsm_env.drivers.agents import Brief
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY
 from bsm_env.errors import SimulationError, number, whole_number
-from bsm_env.evaluation.agents import Brief
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly, Setup
 from bsm_env.simulation.rest import check_settings

@@ -13,11 +13,10 @@ from bsm_controllers.tuning import RULES
 from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.margins import Margins
 from bsm_env.analysis.search import Candidates, search
+from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import BenchmarkWarning, InputError, look_up, whole_number
-from bsm_env.evaluation.agents import resolve
 from bsm_env.evaluation.result import Result
-from bsm_env.evaluation.scenario import Scenario
 from bsm_env.evaluation.trial import Progress, Trial
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -25,6 +24,7 @@ from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
 from bsm_env.simulation.assembly import Setup
+from bsm_env.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

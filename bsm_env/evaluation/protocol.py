@@ -5,15 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm_controllers.sampled import distinct_names
+from bsm_env.drivers.agents import Brief, Controller, split
+from bsm_env.drivers.trained import Scoring, Trained
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.options import Options
 from bsm_env.envs.single import PlantEnv
 from bsm_env.errors import BenchmarkWarning
-from bsm_env.evaluation.agents import Brief, Controller, split
 from bsm_env.evaluation.result import Result
-from bsm_env.evaluation.scenario import NoiseChoice, Scenario
 from bsm_env.evaluation.scoring import score
-from bsm_env.evaluation.trained import Scoring, Trained
 from bsm_env.evaluation.trial import Progress, Trial, Variant
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -21,6 +20,7 @@ from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import Setup
+from bsm_env.simulation.scenario import NoiseChoice, Scenario
 
 EXACT_TOLERANCE = 2e-6
 _DAYS_RECORDED_WHOLE = 60

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from bsm_env.drivers.agents import Controller, strategy_of
 from bsm_env.errors import BenchmarkWarning
-from bsm_env.evaluation.agents import Controller, strategy_of
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import Setup

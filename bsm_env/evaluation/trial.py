@@ -9,15 +9,15 @@ import numpy as np
 
 from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
+from bsm_env.drivers.operator import Operator
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
-from bsm_env.evaluation.operator import Operator
-from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Scenario, Stage
 from bsm_env.simulation.assembly import Assembly, Setup, without
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.simulation.rest import Rest, every_signal, running_totals, settle_forecasts
+from bsm_env.simulation.scenario import SAMPLE_SECONDS, Scenario, Stage
 
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""

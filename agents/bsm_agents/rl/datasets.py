@@ -15,15 +15,15 @@ from gymnasium.envs.registration import EnvSpec
 import bsm_env
 from bsm_agents.rl.extras import require
 from bsm_controllers import Strategy
+from bsm_env.drivers.agents import Controller, strategy_of
+from bsm_env.drivers.policies import Ranges
+from bsm_env.drivers.stand_in import rewards_along
+from bsm_env.drivers.trained import Trained
 from bsm_env.engine.graph.maths import Array, scale
 from bsm_env.envs import ENVIRONMENTS
 from bsm_env.envs.ranges import Wanted
 from bsm_env.errors import InputError, whole_number
-from bsm_env.evaluation.agents import Controller, strategy_of
 from bsm_env.evaluation.criteria import commands_to
-from bsm_env.evaluation.policies import Ranges
-from bsm_env.evaluation.stand_in import rewards_along
-from bsm_env.evaluation.trained import Trained
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice

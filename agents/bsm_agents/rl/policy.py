@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import SampledController, Strategy
+from bsm_env.drivers.agents import Brief
+from bsm_env.drivers.normalisation import normalised
+from bsm_env.drivers.policies import Interface, Scaled, as_code
+from bsm_env.drivers.stand_in import Scripted
+from bsm_env.drivers.trained import Trained
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import BenchmarkWarning, InputError, check_format, look_up
-from bsm_env.evaluation.agents import Brief
-from bsm_env.evaluation.normalisation import normalised
-from bsm_env.evaluation.policies import Interface, Scaled, as_code
-from bsm_env.evaluation.stand_in import Scripted
-from bsm_env.evaluation.trained import Trained
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly, Setup

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.evaluation.agents import resolve
-from bsm_env.evaluation.scenario import Scenario
+from bsm_env.drivers.agents import resolve
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import Plant, get_plant
 from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.rest import check_settings
+from bsm_env.simulation.scenario import Scenario
 from bsm_experiments.controllers import fresh, load_controller, load_module, names_an_object, split_settings
 from bsm_experiments.sources import release_digest
 from bsm_experiments.study.definition import GENERATED, Run, Study

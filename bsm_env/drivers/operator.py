@@ -10,12 +10,12 @@ import numpy as np
 
 from bsm_controllers import SampledController
 from bsm_controllers.sampled import Readings, interval_seconds
+from bsm_env.drivers.policies import Scaled
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import InputError, look_up, number
-from bsm_env.evaluation.policies import Scaled
-from bsm_env.evaluation.scenario import SAMPLE_SECONDS, Stage
 from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.scenario import SAMPLE_SECONDS, Stage
 
 _RARE_FALLBACKS = 0.02  # of the solves
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
-from bsm_env.evaluation.stack import Copier
+from bsm_env.drivers.stack import Copier
 
 
 class Lanes(VecEnvWrapper):

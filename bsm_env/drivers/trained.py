@@ -13,14 +13,14 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from bsm_controllers import SampledController
+from bsm_env.drivers.agents import Brief
+from bsm_env.drivers.normalisation import normalised, normaliser_of
+from bsm_env.drivers.operator import Driver, Operator
+from bsm_env.drivers.policies import Interface, Scaling
+from bsm_env.drivers.stack import Stack
+from bsm_env.drivers.stand_in import RunOver, Scored, Scripted, StandIn
 from bsm_env.errors import InputError
-from bsm_env.evaluation.agents import Brief
-from bsm_env.evaluation.normalisation import normalised, normaliser_of
-from bsm_env.evaluation.operator import Driver, Operator
-from bsm_env.evaluation.policies import Interface, Scaling
 from bsm_env.evaluation.result import Result
-from bsm_env.evaluation.stack import Stack
-from bsm_env.evaluation.stand_in import RunOver, Scored, Scripted, StandIn
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
 
@@ -56,7 +56,7 @@ class Trained:
         """Run episodes in a copy of the wrappers on ``core``. Yields what the agent saw and chose at each step."""
         env, copier = self.stack.around(core, seed)
         if self.stack.vectorised:
-            from bsm_env.evaluation.lanes import FirstLane
+            from bsm_env.drivers.lanes import FirstLane
 
             env = FirstLane(env, self.stack.vectorised, copier)
         core.action_space.seed(seed)

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from bsm_env.drivers.stack import Stack
 from bsm_env.errors import InputError
-from bsm_env.evaluation.stack import Stack
 
 _GIVE_THEM = "Give VecNormalize.load(path, envs) as env, where envs are like those of training."
 # The median gap between a model's last two observations. One step moves scaled readings by hundredths,

@@ -7,12 +7,12 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from bsm_env.drivers.operator import Operator
+from bsm_env.drivers.policies import Scaling
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, scale
 from bsm_env.envs.randomisation import FACTORS
 from bsm_env.envs.single import Observation, PlantEnv
 from bsm_env.errors import InputError
-from bsm_env.evaluation.operator import Operator
-from bsm_env.evaluation.policies import Scaling
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 

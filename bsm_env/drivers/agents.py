@@ -10,9 +10,9 @@ from typing import Any, Protocol, TypeAlias
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act
 from bsm_env.errors import InputError
-from bsm_env.evaluation.scenario import Scenario
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants.plant import Plant
+from bsm_env.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)
