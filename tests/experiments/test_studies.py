@@ -278,7 +278,7 @@ def test_a_bad_study_is_refused_before_anything_is_written(tmp_path, text, messa
 
 @pytest.mark.parametrize(
     "path",
-    sorted(Path(__file__).parent.parent.glob("experiments/studies/*.toml")),
+    sorted(Path(__file__).parents[2].glob("experiments/studies/*.toml")),
     ids=lambda path: path.name,
 )
 def test_the_studies_behind_the_docs_can_be_planned(path, official_file):

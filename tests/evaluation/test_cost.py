@@ -126,7 +126,7 @@ def test_changes_to_the_plant_are_named_by_whatever_door_they_come():
     def changes(controller, **settings):
         return evaluate(controller, settings=settings, **TWO_DAYS).provenance["plant_changes"]
 
-    assert changes(Path(__file__).parent / "cases/rewrites-the-plant.toml") == {"muA": 1.0, "YH": 0.55}
+    assert changes(Path(__file__).parents[1] / "cases/rewrites-the-plant.toml") == {"muA": 1.0, "YH": 0.55}
     own = {"Qr": 3e4, "SO5_KLa5.K": 20, "SO5_KLa5.setpoint": 1, "muA": 0.5}
     assert changes("default", **own, **{"tank5.SO.noise": 0}) == {"tank5.SO.noise": 0}
     in_disguise = Strategy([Ratio("influent.Q", "Qr", 1, name="settler")], {"settler.area": 3000})

@@ -14,7 +14,7 @@ from bsm_env import InputError
 from bsm_env.envs import ENVIRONMENTS
 from rigs import random_actions, rollout
 
-NINE_TANKS = Path(__file__).parent.parent / "examples" / "nine_tanks.toml"
+NINE_TANKS = Path(__file__).parents[2] / "examples" / "nine_tanks.toml"
 
 
 @pytest.fixture(scope="module", params=[*ENVIRONMENTS, NINE_TANKS.name])

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from test_envs import BSM1, assert_alike
 
 import bsm_env
 from bsm_controllers import SampledController
 from bsm_env import InputError, PlantEnv, PlantVectorEnv
 from rigs import rollout
-from test_envs import BSM1, assert_alike
 
 SETPOINT = "SO5_KLa5.setpoint"
 RANGED = {

@@ -22,7 +22,7 @@ from bsm_experiments.report import page
 from bsm_experiments.report.leaderboard import leaderboard, with_interval
 from bsm_experiments.report.summary import holm
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 HOARDER = Entrant(lambda readings: {"Qr": 36892, "Qw": 150}, "hoarder")
 
 

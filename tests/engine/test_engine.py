@@ -179,7 +179,7 @@ def test_the_cache_may_be_corrupt_or_impossible_to_write(tmp_path):
     def run(cache):
         environment = os.environ | {"BSM_CACHE": str(cache)}
         return subprocess.check_output(
-            [sys.executable, "-c", code], cwd=os.path.dirname(__file__), env=environment
+            [sys.executable, "-c", code], cwd=os.path.dirname(os.path.dirname(__file__)), env=environment
         )
 
     assert float(run(tmp_path)) == 9

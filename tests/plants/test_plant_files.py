@@ -7,7 +7,7 @@ from bsm_env import InputError
 from bsm_env.plants import get_plant
 from bsm_env.units import Copp2003Interface
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
