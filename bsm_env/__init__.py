@@ -2,6 +2,7 @@
 
 from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.tuning import Tuned, tune
+from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -20,7 +21,9 @@ from bsm_env.simulation.model import PlantModel
 
 __all__ = [
     "Actuator",
+    "Agent",
     "BenchmarkWarning",
+    "Brief",
     "CostWeights",
     "Influent",
     "InputError",

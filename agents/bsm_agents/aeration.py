@@ -6,10 +6,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.graph.maths import Array, Value, column
-from bsm_env.errors import POSITIVE, InputError, SimulationError, number, whole_number
-from bsm_env.units.plug_flow import STATES, PlugFlow
+from bsm_agents.values import Array, Value
+from bsm_controllers.errors import POSITIVE, number, whole_number
+from bsm_env import InputError, SimulationError
+from bsm_env.units import PlugFlow
 
+STATES = PlugFlow.STATES
 # kWh/d per m3: the original BSM1 energy formula, converted to KLa in 1/d
 _QUADRATIC, _LINEAR = 0.0073 / 24**2, 0.1412 / 24
 _CELLS = 200
@@ -164,7 +166,7 @@ class AerationProblem:
     def _equations(self) -> tuple[Any, Any, Any]:
         """dx/dz, the co-states' slope, and the KLa at which the Hamiltonian is stationary."""
         x, costates, KLa = ca.SX.sym("x", len(STATES)), ca.SX.sym("costates", len(STATES)), ca.SX.sym("KLa")
-        slope = column(self.reactor.slopes(ca.vertsplit(x), KLa))
+        slope = ca.vertcat(*self.reactor.slopes(ca.vertsplit(x), KLa))
         hamiltonian = self._power(KLa) + ca.dot(costates, slope)
         curvature, gradient = ca.hessian(hamiltonian, KLa)
         return (

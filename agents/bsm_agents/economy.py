@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import casadi as ca
+
+from bsm_agents.values import Value
+from bsm_controllers.errors import number
 from bsm_env import Result
-from bsm_env.engine.graph.maths import Value, maximum
-from bsm_env.errors import number
+from bsm_env.plants import Plant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +33,17 @@ class Economy:
         for name, share in self.soft_limits.items():
             number(f"The soft limit of {name}", share, 0, 0.999)
 
+    def rate(self, outputs: Mapping[str, Value], plant: Plant) -> Value:
+        """The objective at an instant, over the typical cost. Sludge counts when it leaves, and heating is free."""
+        SP = outputs["sludge_disposed"] + self.lost_sludge * outputs["SP_effluent"]
+        EQI, OCI = outputs["EQI"] + outputs["EQI_unearned"], plant.cost_index({**outputs, "SP": SP, "HE": 0})
+        weighted = self.quality * EQI + self.operation * OCI
+        return weighted / plant.task.typical_cost + self.near_limits(outputs, plant.limits)
+
     def near_limits(self, signals: Mapping[str, Value], limits: Mapping[str, float]) -> Value:
         """The penalty as a share of the typical cost."""
         return self.penalty * sum(
-            maximum((signals[f"effluent.{name}"] / limits[name] - share) / (1 - share), 0) ** 2
+            ca.fmax((signals[f"effluent.{name}"] / limits[name] - share) / (1 - share), 0) ** 2
             for name, share in self.soft_limits.items()
             if name in limits
         )

@@ -1,46 +1,106 @@
 """A forecast of the influent from its own past: the usual day, and a deviation from it that fades."""
 
+import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping
+from os import PathLike
 
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column, maximum
+from bsm_agents.values import Array, Value
+from bsm_controllers.errors import POSITIVE, InputError, look_up, number
+from bsm_env import Influent
+from bsm_env.plants import Plant, get_plant
 
-SLOT_SECONDS = 900
+DRIVERS = ("flow", "ammonium load", "organic load", "temperature")
+"""What moves an influent, each over its mean."""
+
 FADING_DAYS = np.array([0.4, 0.15, 0.15, 30])
 SPREAD = np.array([0.25, 0.3, 0.3, 0.1])
-"""Of the deviations in the four drivers: flow, ammonium load, organic load and temperature, each over its mean."""
 
-_SLOTS = SECONDS_PER_DAY // SLOT_SECONDS
+_SLOTS = 96  # in a day
 _DAYS_REMEMBERED = 5
-_ORGANIC = ("SS", "XI", "XS", "XBH", "SND", "XND")
+_DAILY = slice(3)  # the drivers that have a usual day
+_LOWEST = 0.02
 
 
-def composition(columns: Sequence[str], mean: Array) -> Value:
-    """A function from the four drivers to the influent's ``columns``."""
-    drivers = ca.SX.sym("drivers", len(SPREAD))
-    flow, ammonium, organic, temperature = ca.vertsplit(maximum(drivers, 0.02))
-    factors = {"Q": flow, "SNH": ammonium / flow, "T": temperature} | dict.fromkeys(_ORGANIC, organic / flow)
-    values = (value * factors.get(name, 1) for name, value in zip(columns, mean.tolist(), strict=True))
-    return ca.Function("composition", [drivers], [ca.densify(column(values))])
+class InfluentForecast:
+    """Learns a plant's usual day from measurements, and lets today's deviation from it fade over some hours.
 
+    The usual day is the median of the last five, so that one day of rain does not become it. Before any
+    measurement it is the plant's constant influent. All its constants are our own choice.
 
-class Forecast:
-    def __init__(self) -> None:
+    Attributes:
+        day: that of the last measurement.
+        drivers: the flow, the ammonium load, the organic load and the temperature then, each over its mean.
+    """
+
+    def __init__(self, plant: str | PathLike[str] | Plant = "bsm1") -> None:
+        self._plant = get_plant(plant)
+        constant = Influent.from_columns([0, 1], self._plant.constant_influent)
+        self._mean = {name: float(constant[name][0]) for name in constant.columns}
         self._history = [deque[Array](maxlen=_DAYS_REMEMBERED) for _ in range(_SLOTS)]
-        self._usual = np.ones((_SLOTS, len(SPREAD)))
+        self._usual = np.ones((_SLOTS, len(DRIVERS)))
+        self.day: float | None = None
+        self.drivers = np.ones(len(DRIVERS))
+        symbols = ca.SX.sym("drivers", len(DRIVERS))
+        self._composition = ca.Function(
+            "composition", [symbols], [ca.densify(ca.vertcat(*self.composition(symbols).values()))]
+        )
 
-    def learn(self, clock: int, drivers: Array) -> None:
-        """The median keeps one day of rain from becoming the usual day."""
-        slot = clock // SLOT_SECONDS % _SLOTS
-        self._history[slot].append(drivers)
-        self._usual[slot, :3] = np.median(self._history[slot], axis=0)[:3]
+    def observe(self, day: float, measured: Mapping[str, float]) -> None:
+        """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap."""
+        usual = {name: self._mean.get(name) for name in ("Q", "SNH", "COD", "T")}
+        usual["COD"] = sum(self._mean[name] for name in Influent.COD_COLUMNS)
+        drivers = self.drivers if self.day is None else self.drivers_at(np.array([number("day", day)]))[0]
+        relative = {
+            name: number(name, value, low=0) / max(look_up("measurement", name, usual) or 0, POSITIVE)
+            for name, value in measured.items()
+            if not (isinstance(value, float) and math.isnan(value))
+        }
+        flow = relative.get("Q", drivers[0])
+        loads = (
+            flow * relative[name] if name in relative else drivers[i] for i, name in ((1, "SNH"), (2, "COD"))
+        )
+        self.set_drivers(day, np.array([flow, *loads, relative.get("T", drivers[3])]))
 
-    def ahead(self, clock: int, drivers: Array, slots: int) -> Array:
-        """The drivers now and at each of the next ``slots`` quarter hours."""
-        steps = np.arange(slots + 1)
-        # Each slot is as it was a day or more ago: the present one has not been learnt yet.
-        usual = self._usual[(clock // SLOT_SECONDS + steps) % _SLOTS]
-        return usual + (drivers - usual[0]) * np.exp(-steps[:, None] / _SLOTS / FADING_DAYS)
+    def ahead(self, days: float) -> Influent:
+        """The ``days`` after the last measurement, with a row every 15 min."""
+        time = np.arange(math.ceil(number("days", days, POSITIVE, 3650) * _SLOTS - 1e-9) + 1) / _SLOTS
+        return self.influent(time, self.drivers_at((self.day or 0) + time))
+
+    def set_drivers(self, day: float, drivers: Array) -> None:
+        """As `observe`, for an estimate of the drivers themselves."""
+        if self.day is not None:
+            if day < self.day:
+                raise InputError(
+                    f"Time runs backwards, from day {self.day:g} to {day:g}. Make a new forecast."
+                )
+            # A slot is learnt only once it has passed, so the deviation is from how it was a day or more ago.
+            first, end = (math.ceil(_SLOTS * each - 1e-6) for each in (self.day, day))
+            for slot in range(first, end) if day - self.day < 0.25 else ():
+                share = (slot / _SLOTS - self.day) / (day - self.day)
+                history = self._history[slot % _SLOTS]
+                history.append(self.drivers + share * (drivers - self.drivers))
+                self._usual[slot % _SLOTS, _DAILY] = np.median(history, axis=0)[_DAILY]
+        self.day, self.drivers = day, drivers.copy()
+
+    def drivers_at(self, days: Array) -> Array:
+        """A row for each of ``days``, which lie after the last measurement."""
+        times = np.append(self.day or 0, days)
+        before, share = np.divmod(_SLOTS * times[:, None] + 1e-9, 1)
+        slots = before[:, 0].astype(int)
+        usual = (1 - share) * self._usual[slots % _SLOTS] + share * self._usual[(slots + 1) % _SLOTS]
+        return usual[1:] + (self.drivers - usual[0]) * np.exp((times[0] - times[1:, None]) / FADING_DAYS)
+
+    def influent(self, time: Array, drivers: Array) -> Influent:
+        """From a row of drivers for each ``time``."""
+        return Influent(time, self._composition(drivers.T).full().T, tuple(self._mean), "forecast")
+
+    def composition(self, drivers: Value) -> dict[str, Value]:
+        """Each column of the influent, for a CasADi vector of drivers."""
+        flow, ammonium, organic, temperature = ca.vertsplit(ca.fmax(drivers, _LOWEST))
+        factors = {"Q": flow, "SNH": ammonium / flow, "T": temperature}
+        factors |= dict.fromkeys(Influent.ORGANIC_COLUMNS, organic / flow)
+        return {name: mean * factors.get(name, 1) for name, mean in self._mean.items()}

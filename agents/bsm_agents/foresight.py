@@ -1,6 +1,7 @@
 """The whole run optimised at once, with the true state and the future influent known."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -11,19 +12,16 @@ from threadpoolctl import threadpool_limits
 import bsm_env
 from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
-from bsm_agents.planner import Planner, usual_actions, usual_strategy
-from bsm_controllers import SampledController, Strategy
-from bsm_controllers.sampled import Readings, distinct_names
-from bsm_env.drivers.agents import Brief
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY
-from bsm_env.errors import InputError, SimulationError, whole_number
-from bsm_env.instruments.faults import Faults
-from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import Assembly, Setup
-from bsm_env.simulation.rest import Rest, influent_table
+from bsm_agents.planner import MOVE_MINUTES, Planner, usual_actions, usual_strategy
+from bsm_agents.values import MINUTES_PER_DAY
+from bsm_controllers import Readings, SampledController, Strategy
+from bsm_controllers.errors import whole_number
+from bsm_controllers.sampled import distinct_names
+from bsm_env import Actuator, Brief, Influent, InputError, SimulationError
+from bsm_env.plants import Plant
 
-_MOVE_SECONDS = 1800
 _MOST_DAYS = 120
+_PERIODS_PER_MOVE = 2  # random faults come and go every 15 min
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,42 +45,33 @@ class Foresight:
         return self.strategy or usual_strategy(plant)
 
     def attach(self, brief: Brief) -> SampledController:
-        plant, stages = brief.plant, list(brief.scenario.stages()) if brief.scenario else []
-        first, end = stages[0].start, stages[-1].end
-        if end - first > _MOST_DAYS * SECONDS_PER_DAY:
+        plant, truth, strategy = brief.plant, brief.truth, self.strategy_for(brief.plant)
+        if truth is None or truth.influent.days > _MOST_DAYS:
             raise InputError(
-                f"foresight keeps every step in memory, so give it an influent of at most {_MOST_DAYS} days."
+                f"foresight keeps every step of a run in memory, so give it an influent of at most {_MOST_DAYS} days."
             )
-        setup = Setup(
-            plant, plant.strategy(self.strategy_for(plant)), brief.instruments, brief.settings or {}
-        )
         actions = usual_actions(plant) if self.actions is None else distinct_names("actions", self.actions)
-        faults = _faults(setup, actions)
-        planner = Planner(setup, list(faults), self.economy, _MOVE_SECONDS, ends=True)
-        planner.hold([name for name in faults if name not in actions])
-        start, _ = Rest(setup, open_loop=plant.procedure.long_term).start(
-            planner.system, planner.assembly.known_settings(setup.all_settings), 0, seed=0
+        faulty = _faulty_actuators(brief, strategy, actions)
+        planner = Planner(
+            brief, list(dict.fromkeys([*actions, *faulty])), strategy, truth.settings, self.economy, ends=True
         )
-        tables = [
-            influent_table(planner.system, each.influent, each.start / SECONDS_PER_DAY) for each in stages
-        ]
-        table = np.vstack([rows[rows[:, 0] < stage.end] for rows, stage in zip(tables, stages, strict=True)])
-        guess = np.tile(planner.steady_commands, (-((first - end) // _MOVE_SECONDS), 1))
-        hindrance, shares = None, np.ones_like(guess)
-        if any(faults.values()):
-            hindrance = Hindrance.foreseen(
-                list(faults.items()), brief.seed or 0, planner.step_times(first, len(guess))[:-1]
-            )
-            shares = hindrance.share.reshape(len(guess), -1, len(faults)).min(axis=1)
+        planner.hold([name for name in faulty if name not in actions])
+        model, moves = planner.model, math.ceil(truth.influent.days * MINUTES_PER_DAY / MOVE_MINUTES - 1e-6)
+        hindrance, shares = None, np.ones((moves, len(model.inputs)))
+        if faulty:
+            minutes = np.arange(moves * _PERIODS_PER_MOVE) * MOVE_MINUTES / _PERIODS_PER_MOVE
+            courses = [truth.faults(name, faulty.get(name, Actuator()), minutes) for name in model.inputs]
+            is_stuck, share = np.transpose(courses, (1, 2, 0))
+            hindrance = Hindrance.of(is_stuck, share, _PERIODS_PER_MOVE)
+            shares = hindrance.share.reshape(moves, _PERIODS_PER_MOVE, -1).min(axis=1)
         with threadpool_limits(1):
             plan = planner.optimise(
-                start.x,
-                planner.p,
-                first,
-                (table[:, 0], table[:, 1:]),
-                guess / shares.clip(0.01),
+                truth.start(model, strategy),
+                model.u0 / shares.clip(0.01),
                 self.iterations,
                 hindrance,
+                influent=_held_on(truth.influent),
+                day=truth.first_day,
             )
         if not np.isfinite(plan.cost):
             raise SimulationError(
@@ -90,13 +79,11 @@ class Foresight:
             )
 
         def play(readings: Readings) -> dict[str, float]:
-            move = (round(readings.time * SECONDS_PER_DAY) - first) // _MOVE_SECONDS
+            move = round((readings.time - truth.first_day) * MINUTES_PER_DAY) // MOVE_MINUTES
             commands = planner.rounded(plan.commands[move], shares[move])
             return {name: commands[name] for name in actions}
 
-        return SampledController(
-            play, strategy=setup.strategy, observations=(), actions=actions, name="foresight"
-        )
+        return SampledController(play, strategy=strategy, observations=(), actions=actions, name="foresight")
 
     def front(self, qualities: Sequence[float] = (0.5, 1, 2, 4), **options: Any) -> list[bsm_env.Result]:
         """A run for each weight on EQI, which trace the trade-off with OCI. ``options`` go to `evaluate`."""
@@ -104,18 +91,28 @@ class Foresight:
         return [bsm_env.evaluate(dataclasses.replace(self, economy=each), **options) for each in economies]
 
 
-def _faults(setup: Setup, actions: Sequence[str]) -> dict[str, Faults]:
-    """Those of each action, and of any other handle that has some."""
-    real = Assembly(setup, manual=actions)
-    faults = {name: real.actuator(name).faults for name in real.sheet.handles if real.actuator(name).faults}
-    for loop in real.loops:
-        if loop.target in faults or any(real.sensor(name).faults for name in real.read_by[loop.name]):
+def _held_on(influent: Influent) -> Influent:
+    """The last move may reach beyond the run."""
+    time, values = (
+        np.append(influent.time, influent.days + 1),
+        np.vstack([influent.values, influent.values[-1]]),
+    )
+    return Influent(time, values, influent.columns)
+
+
+def _faulty_actuators(brief: Brief, strategy: str | Strategy, actions: Sequence[str]) -> dict[str, Actuator]:
+    real = brief.catalogue(strategy, actions)
+    faulty = {
+        name: each.actuator for name, each in real.handles.items() if each.actuator and each.actuator.faults
+    }
+    for name, loop in real.loops.items():
+        if loop.target in faulty or any(real.signals[each].sensor.faults for each in loop.reads):
             raise InputError(
-                f"foresight cannot plan for a fault in the loop {loop.name}. Add {loop.target} to its actions."
+                f"foresight cannot plan for a fault in the loop {name}. Add {loop.target} to its actions."
             )
-    for name in faults:
+    for name in faulty:
         if f"{name}.correction" in actions:
             raise InputError(
                 f"foresight cannot plan for a fault of {name} through a correction. Move {name} itself."
             )
-    return {name: faults.get(name) or () for name in (*actions, *faults)}
+    return faulty

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
-from bsm_controllers import SampledController, Strategy
-from bsm_controllers.sampled import Readings, distinct_names, interval_seconds
-from bsm_env import PlantModel
-from bsm_env.drivers.agents import Brief
-from bsm_env.errors import POSITIVE, InputError, number
-from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_controllers import Readings, SampledController, Strategy
+from bsm_controllers.errors import POSITIVE, InputError, look_up, number
+from bsm_controllers.sampled import distinct_names, interval_seconds
+from bsm_env import Brief, PlantModel
+from bsm_env.plants import Plant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,26 +43,20 @@ class LinearMPC:
         return self.strategy
 
     def attach(self, brief: Brief) -> SampledController:
-        real = Assembly(Setup(brief.plant, brief.plant.strategy(self.strategy), brief.instruments))
-        loops = [
-            loop for loop in real.loops if loop.name in real.controlled and loop.target in real.sheet.handles
-        ]
-        setpoints = self.setpoints or {
-            real.controlled[each.name]: real.targets[f"{each.name}.setpoint"].default for each in loops
+        real = brief.catalogue(self.strategy)
+        loops = [loop for loop in real.loops.values() if loop.target in real.handles]
+        usual = {
+            each.controls: real.setpoints[each.setpoint].default
+            for each in loops
+            if each.controls and each.setpoint
         }
-        actions = distinct_names("actions", self.actions or [loop.target for loop in loops])
+        setpoints = self.setpoints or usual
+        actions = distinct_names("actions", self.actions or [loop.target for loop in loops if loop.controls])
         if not 0 < len(setpoints) == len(actions):
             raise InputError("LinearMPC needs as many set-points as actions, or a strategy with PI loops.")
-        model = PlantModel(
-            actions,
-            list(setpoints),
-            plant=brief.plant,
-            strategy=self.strategy,
-            sensors=brief.instruments.sensor_choice,
-            actuators=brief.instruments.actuators,
-        )
+        model = brief.model(actions, list(setpoints), strategy=self.strategy)
         return SampledController(
-            _Tracker(self, model, real, setpoints),
+            _Tracker(self, model, setpoints),
             interval_minutes=self.interval_minutes,
             strategy=self.strategy,
             observations=list(setpoints),
@@ -74,26 +66,22 @@ class LinearMPC:
 
 
 class _Tracker:
-    def __init__(
-        self, options: LinearMPC, model: PlantModel, real: Assembly, setpoints: Mapping[str, float]
-    ) -> None:
+    def __init__(self, options: LinearMPC, model: PlantModel, setpoints: Mapping[str, float]) -> None:
         from scipy.linalg import solve_discrete_are
 
         self._model, days, count = model, options.interval_minutes / 1440, len(model.inputs)
-        low, high = np.array([(real.targets[name].low, real.targets[name].high) for name in model.inputs]).T
-        self._u_scale, self._y_scale = high - low, np.array([np.ptp(real.span(name)) for name in setpoints])
+        low, high = model.input_bounds
+        signals = [look_up("signal", name, model.catalogue.signals) for name in setpoints]
+        self._u_scale, self._y_scale = high - low, np.array([each.high - each.low for each in signals])
         self._target = (
             np.array([number(name, value) for name, value in setpoints.items()]) - model.y0
         ) / self._y_scale
-        sampled = model.linear().sample(days, "zoh")
+        sampled = model.linear(minutes=options.interval_minutes)
         B, C = sampled.B * self._u_scale, sampled.C / self._y_scale[:, None]
         self._A = np.block([[sampled.A, B], [np.zeros_like(B.T), np.eye(count)]])
         self._B, self._C = np.vstack([B, np.zeros((count, count))]), np.hstack([C, np.zeros((count, count))])
 
-        noise = [
-            max(real.sensor(name).deviation(real.span(name)) / np.ptp(real.span(name)), 1e-3)
-            for name in setpoints
-        ]
+        noise = np.maximum([each.noise for each in signals] / self._y_scale, 1e-3)
         Q, R = np.diag([0.0] * len(B) + [options.disturbance**2 * days] * count), np.diag(np.square(noise))
         P = solve_discrete_are((1 - 1e-7) * self._A.T, self._C.T, Q, R)
         self._gain = np.linalg.solve(self._C @ P @ self._C.T + R, self._C @ P).T

@@ -2,36 +2,15 @@
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib import metadata
 from os import PathLike
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act
+from bsm_env.drivers.brief import Agent, Brief, Truth
 from bsm_env.errors import InputError
-from bsm_env.instruments.kit import Instruments
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Brief:
-    """What an engineer would know: the plant's design and its instruments.
-
-    Only an agent whose ``sees_future`` is true gets the ``scenario``, the real ``settings`` and the ``seed``.
-    """
-
-    plant: Plant
-    instruments: Instruments
-    scenario: Scenario | None = None
-    settings: dict[str, float] | None = None
-    seed: int | None = None
-
-
-class Agent(Protocol):
-    def attach(self, brief: Brief) -> SampledController: ...
-
 
 Controller: TypeAlias = str | PathLike[str] | Strategy | SampledController | Agent | Act
 
@@ -62,21 +41,30 @@ def resolve(plant: Plant, controller: Controller) -> Any:
     return controller
 
 
-def split(brief: Brief, controller: Controller) -> tuple[Strategy, SampledController | None]:
+def split(truth: Truth, controller: Controller) -> tuple[Strategy, SampledController | None]:
     """The compiled loops, and the part that runs in Python."""
-    chosen = resolve(brief.plant, controller)
+    return _split(truth.plant, resolve(truth.plant, controller), truth.brief)
+
+
+def _split(
+    plant: Plant, chosen: Any, brief: Callable[[bool], Brief]
+) -> tuple[Strategy, SampledController | None]:
     if isinstance(chosen, Strategy):
         return chosen, None
     if hasattr(chosen, "attach"):
         sees_future = getattr(chosen, "sees_future", False)
-        chosen = chosen.attach(brief if sees_future else Brief(brief.plant, brief.instruments))
-        chosen = dataclasses.replace(chosen, sees_future=sees_future)
+        name, chosen = type(chosen).__name__, chosen.attach(brief(sees_future))
+        if isinstance(chosen, Strategy) and not sees_future:
+            return chosen, None
+        if not isinstance(chosen, SampledController):
+            raise InputError(f"{name}.attach must return a SampledController, not {chosen!r}.")
+        chosen = dataclasses.replace(chosen, sees_future=sees_future or chosen.sees_future)
     if not isinstance(chosen, SampledController):
         declared = ("interval_minutes", "strategy", "observations", "actions", "name")
         chosen = SampledController(
             chosen, **{key: getattr(chosen, key) for key in declared if hasattr(chosen, key)}
         )
-    return brief.plant.strategy(chosen.strategy), chosen
+    return plant.strategy(chosen.strategy), chosen
 
 
 def strategy_of(plant: Plant, controller: Controller) -> Strategy:
@@ -84,4 +72,4 @@ def strategy_of(plant: Plant, controller: Controller) -> Strategy:
     chosen = resolve(plant, controller)
     if hasattr(chosen, "strategy_for"):
         return plant.strategy(chosen.strategy_for(plant))
-    return split(Brief(plant, Instruments()), chosen)[0]
+    return _split(plant, chosen, lambda sees_future: Brief(plant))[0]

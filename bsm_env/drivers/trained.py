@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from bsm_controllers import SampledController
-from bsm_env.drivers.agents import Brief
+from bsm_env.drivers.brief import Truth
 from bsm_env.drivers.normalisation import normalised, normaliser_of
 from bsm_env.drivers.operator import Driver, Operator
 from bsm_env.drivers.policies import Interface, Scaling
@@ -97,18 +97,18 @@ class Trained:
 class Scoring(Driver):
     """Drives a trial's plant with a trained agent, and knows what the result must say about that."""
 
-    def __init__(self, trained: Trained, brief: Brief, tolerance: float, seed: int) -> None:
+    def __init__(self, trained: Trained, truth: Truth, tolerance: float, seed: int) -> None:
         self._trained, self._seed = trained, seed
         self._scaling = Scaling(trained.interface)
         options = trained.stack.plain.options
         changes = {
-            "plant": brief.plant,
-            "sensors": brief.instruments.sensor_choice,
-            "actuators": brief.instruments.actuators,
-            "settings": brief.settings,
+            "plant": truth.plant,
+            "sensors": truth.instruments.sensor_choice,
+            "actuators": truth.instruments.actuators,
+            "settings": truth.settings,
             "tolerance": tolerance,
         }
-        is_as_trained = (brief.plant, brief.instruments, brief.settings, tolerance) == (
+        is_as_trained = (truth.plant, truth.instruments, truth.settings, tolerance) == (
             get_plant(options.plant),
             Instruments.choose(options.sensors, options.actuators),
             dict(options.settings or {}),

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm_controllers.sampled import distinct_names
-from bsm_env.drivers.agents import Brief, Controller, split
+from bsm_env.drivers.agents import Controller, split
+from bsm_env.drivers.brief import Truth
 from bsm_env.drivers.trained import Scoring, Trained
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.options import Options
@@ -90,11 +91,11 @@ def evaluate(
     instruments = Instruments.choose("realistic" if sensors is None else sensors, actuators)
     scenario = Scenario.choose(plant, influent, warmup, window, noise, any_flow)
     variant = Variant(seed)
-    brief = Brief(plant, instruments, scenario, dict(settings or {}), seed)
+    truth = Truth(plant, instruments, dict(settings or {}), scenario, variant.seed)
     if trained:
-        scoring = Scoring(trained, brief, tolerance, variant.seed)
+        scoring = Scoring(trained, truth, tolerance, variant.seed)
         controller = scoring.controller()
-    strategy, sampled = split(brief, controller)
+    strategy, sampled = split(truth, controller)
     setup = Setup(plant, strategy, instruments, settings or {}, bool(exact))
     if record is not None:
         record = distinct_names("record", record)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +43,16 @@ class Influent:
         official: whether these are the numbers of the official file ``name``.
         notes: how it was read or made.
     """
+
+    COD_COLUMNS: ClassVar[tuple[str, ...]] = ("SI", "SS", "XI", "XS", "XBH", "XBA", "XP")
+    ORGANIC_COLUMNS: ClassVar[tuple[str, ...]] = (
+        "SS",
+        "XI",
+        "XS",
+        "XBH",
+        "SND",
+        "XND",
+    )  # which follow the load
 
     time: Array
     values: Array

@@ -5,9 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
+import numpy as np
+
 from bsm_env.engine.graph.markov import Event, next_event
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, clip, maximum, where
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, maximum, where
 from bsm_env.engine.graph.model import Model
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import InputError, look_up, number
 
 CODES = {"drift": 1, "shift": 2, "stuck": 3, "dead": 4, "gain": 5, "calibration": 6, "capacity": 7}
@@ -153,3 +157,14 @@ class Condition:
         return {"drift": 0.01 * span * sign, "shift": 0.1 * span * sign, "gain": 1 + 0.3 * sign}.get(
             kind, 0.5
         )
+
+
+def foresee(handle: str, faults: Faults, seed: int, start: int, minutes: Array) -> tuple[Array, Array]:
+    """At ``minutes`` after the second ``start`` of a run: 1 while an actuator is stuck, and its capacity."""
+    model = Model(longest_step=_TICK_SECONDS)
+    condition = Condition(model, handle, faults, (0, 1))
+    system = System(model, {"stuck": condition.code == CODES["stuck"], "capacity": condition.capacity})
+    batch, rows = Batch(system), np.asarray(minutes, int)
+    batch.load(0, LaneState(np.zeros(len(system.state_names)), np.zeros(0), (), start, start, seed))
+    is_stuck, capacity = np.vstack([batch.advance(0)[0].copy(), batch.advance(60, rows.max() + 1)[0]])[rows].T
+    return is_stuck, capacity

@@ -1,10 +1,11 @@
 """What a plant offers to a controller, by name: what it can move, read and set."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bsm_controllers import Strategy
+from bsm_controllers.sampled import distinct_names
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.instruments.sensor import Sensor
@@ -24,6 +25,7 @@ class Target:
     command: str
     actuator: Actuator | None = None  # a set-point has none
     is_blower: bool = False
+    mixes_from: float = 0.0  # the air from which a tank needs no mixer
 
 
 @dataclass(frozen=True)
@@ -73,17 +75,24 @@ class Catalogue:
 def catalogue(
     plant: PlantChoice = "bsm1",
     strategy: str | Strategy = "default",
+    actions: Sequence[str] = (),
     *,
     sensors: SensorChoice = "realistic",
     actuators: Mapping[str, Actuator] | None = None,
 ) -> Catalogue:
-    """The handles, set-points, signals, parameters and loops of a plant under a strategy."""
+    """The handles, set-points, signals, parameters and loops of a plant under a strategy.
+
+    Loops on ``actions`` are left out, as they are for a controller that moves those.
+    """
     chosen = get_plant(plant)
-    return catalogue_of(Setup(chosen, chosen.strategy(strategy), Instruments.choose(sensors, actuators)))
+    return catalogue_of(
+        Setup(chosen, chosen.strategy(strategy), Instruments.choose(sensors, actuators)),
+        distinct_names("actions", actions),
+    )
 
 
-def catalogue_of(setup: Setup) -> Catalogue:
-    assembly = Assembly(setup)
+def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
+    assembly = Assembly(setup, manual=actions)
     sheet = assembly.sheet
     targets = {
         name: Target(each.unit, each.low, each.high, each.default, each.command.name())
@@ -91,7 +100,10 @@ def catalogue_of(setup: Setup) -> Catalogue:
     }
     handles = {
         name: dataclasses.replace(
-            targets.pop(name), actuator=assembly.actuator(name), is_blower=each.is_blower
+            targets.pop(name),
+            actuator=assembly.actuator(name),
+            is_blower=each.is_blower,
+            mixes_from=each.mixes_from,
         )
         for name, each in sheet.handles.items()
     }

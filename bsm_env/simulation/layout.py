@@ -119,6 +119,10 @@ class Layout:
         units, scales = zip(*described, strict=True)
         return units, np.where(np.isfinite(scales), scales, np.maximum(np.abs(self.x0), 1))
 
+    def has_memory(self) -> "np.typing.NDArray[np.bool_]":
+        own = [not (each.stiff and each.scale <= 1) for each in self.system.model.states.values()]
+        return np.pad(own, (0, len(self.x0) - len(own)))
+
     def state_bounds(self) -> Array:
         states = self.system.model.states
         low = [

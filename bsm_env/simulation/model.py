@@ -49,6 +49,7 @@ class PlantModel:
         x0, u0, y0: the steady state of ``strategy``, its inputs and its outputs.
         states: the name of each entry of ``x``.
         state_units, state_scales: for each state, its unit and a change that would matter.
+        state_has_memory: False for a state that only follows others, as a lag or the digester's pH does.
         state_bounds, input_bounds: two rows, the lowest and the highest values.
         parameters: the value of each name that the methods take as ``parameters``.
     """
@@ -79,6 +80,7 @@ class PlantModel:
         self.x0, self.u0 = layout.x0.copy(), layout.p[layout.inputs]
         self.y0 = np.array(list(system.observe(layout.x0, layout.p, layout.no_series).values()))
         self.state_units, self.state_scales = layout.units_and_scales()
+        self.state_has_memory = layout.has_memory()
         declared = system.model.inputs
         self.input_bounds = np.array([(declared[name].low, declared[name].high) for name in self.inputs]).T
         self.parameters = {

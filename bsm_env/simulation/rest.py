@@ -34,12 +34,9 @@ def running_totals(sheet: Sheet) -> dict[str, Value]:
     return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
 
 
-def running_cost(
-    sheet: Sheet, plant: Plant, quality: float, operation: float, lost_sludge: float = 0
-) -> Value:
+def running_cost(sheet: Sheet, plant: Plant, quality: float, operation: float) -> Value:
     """A weighted EQI + OCI at this instant. Sludge counts when it leaves, and methane always covers the heating."""
-    SP = sheet.terms["sludge_disposed"] + lost_sludge * sheet.terms["SP_effluent"]
-    OCI = plant.cost_index({**sheet.terms, "SP": SP, "HE": 0})
+    OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
     return quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + operation * OCI
 
 

@@ -41,6 +41,8 @@ class ASM1:
         Component("SALK", "mol/m3", 5, 5, 20, nonnegative=False),
     )
 
+    uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH")  # the rates that an estimator should adapt
+
     muH: float = parameter(4.0, "1/d")
     KS: float = parameter(10.0, "g COD/m3", POSITIVE)
     KOH: float = parameter(0.2, "g O2/m3", POSITIVE)

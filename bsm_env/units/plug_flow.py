@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,8 @@ class PlugFlow:
 
     The biomass and the inlet's XS (from BSM1's steady state) and ``iNBS`` are our own choice.
     """
+
+    STATES: ClassVar[tuple[str, ...]] = STATES
 
     length: float = 50.0  # m
     area: float = 80.0  # m2

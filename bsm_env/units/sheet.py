@@ -30,6 +30,7 @@ class Handle:
         actuator: its dynamics with realistic instruments.
         always_lags: whether it keeps them with ideal instruments.
         optional: whether to leave it out of the compiled code while nothing sets or moves it.
+        mixes_from: for a blower, the value from which its air spares the tank's mixer.
     """
 
     default: float
@@ -40,6 +41,7 @@ class Handle:
     always_lags: bool = False
     optional: bool = False
     is_blower: bool = False
+    mixes_from: float = 0.0
 
 
 # The benchmark's recommended classes. B0 for the remaining concentrations is our choice.

@@ -69,7 +69,10 @@ class Tank:
 
     def aerate(self, sheet: Sheet, number: int) -> Value:
         return sheet.handle(
-            self.air_handle(number), Handle(self.KLa, self.KLa_max, "1/d", actuator=BLOWER, is_blower=True)
+            self.air_handle(number),
+            Handle(
+                self.KLa, self.KLa_max, "1/d", actuator=BLOWER, is_blower=True, mixes_from=MIXED_BY_AIR_FROM
+            ),
         )
 
 

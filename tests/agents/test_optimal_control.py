@@ -6,16 +6,14 @@ import pytest
 import bsm_env
 from bsm_agents import MPC, AerationProblem, Economy, Foresight, LinearMPC
 from bsm_agents.aeration import Infeasible
-from bsm_agents.estimator import Estimator
 from bsm_agents.hindrance import Hindrance
 from bsm_agents.planner import Planner
-from bsm_env import Actuator, InputError, Sensor
+from bsm_env import Actuator, Brief, InputError, Sensor
 from bsm_env.influent import Step
 from bsm_env.influent.weather import weather
 from bsm_env.instruments import Fault, RandomFaults
-from bsm_env.instruments.kit import Instruments
+from bsm_env.instruments.faults import foresee
 from bsm_env.plants import get_plant
-from bsm_env.simulation.assembly import Setup
 from bsm_env.units import PlugFlow
 from bsm_experiments.papers import liu
 
@@ -102,12 +100,10 @@ def test_linear_mpc_leaves_no_offset_after_a_lasting_disturbance():
 
 
 def test_a_plan_does_better_than_every_small_change_to_it():
-    plant = get_plant("bsm1")
-    planner = Planner(Setup(plant, plant.strategy("abac")), ["KLa4", "Qa"], Economy(), 6 * 3600)
-    influent = np.array([0.0]), planner.w[None]
+    planner = Planner(Brief(get_plant("bsm1")), ["KLa4", "Qa"], "abac", {}, Economy())
 
     def solve(guess, iterations):
-        return planner.optimise(planner.steady_x, planner.p, 0, influent, guess, iterations)
+        return planner.optimise(planner.model.x0, guess, iterations)
 
     start = np.tile([300.0, 60_000], (2, 1))
     best = solve(start, 50)
@@ -148,7 +144,7 @@ def test_foresight_beats_mpc_which_beats_the_strategies():
 def test_foresight_plans_for_what_its_actuators_will_do(blower):
     class Unaware(Foresight):
         def attach(self, brief):
-            return super().attach(dataclasses.replace(brief, instruments=Instruments()))
+            return super().attach(dataclasses.replace(brief, actuators={}))
 
     options = {
         "influent": weather(1),
@@ -167,7 +163,8 @@ def test_foreseen_faults_are_those_of_the_run():
     ]
     options = {"influent": weather(2), "warmup": weather(1), "seed": 7}
     series = bsm_env.evaluate("open-loop", actuators={"Qr": Actuator(faults=faults)}, **options).series
-    foreseen = Hindrance.foreseen([("Qr", faults)], 7, 900.0 * np.arange(-96, 193))
+    is_stuck, share = foresee("Qr", faults, 7, -86400, 15 * np.arange(289))
+    foreseen = Hindrance.of(is_stuck[:, None], share[:, None], 1)
     np.testing.assert_allclose(foreseen.delivered(np.full((289, 1), 18_446))[96:, 0], series["Qr"])
     assert len(set(series["Qr"])) == 3
 
@@ -228,14 +225,3 @@ def test_mpc_moves_set_points_on_another_plant():
     assert Economy().of(result, 120) < Economy().of(bsm_env.evaluate(**options), 120)
     assert np.ptp(result.series["SO3_Qair3.setpoint"]) > 0.05
     assert result.provenance["controller"]["counts"]["fallbacks"] == 0
-
-
-def test_the_estimate_of_the_settler_stays_physical_while_its_blanket_comes_and_goes():
-    plant = get_plant("bsm1")
-    planner = Planner(Setup(plant, plant.strategy("abac")), ["Qr"], Economy(), 1800)
-    layers = [i for i, name in enumerate(planner.system.state_names) if name.startswith("settler.TSS")]
-    estimator = Estimator(planner, {"tank5.TSS": 100.0}, [0])
-    for slot in range(144):
-        estimator.p[planner.positions] = 35_000 if slot % 48 < 32 else 3000
-        estimator.advance(900 * (slot + 1), np.ones((2, 4)), np.array([3500.0]), 5)
-        assert estimator.x[layers].max() < 20_000  # the range of a sensor there

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import SampledController, Strategy
-from bsm_env.drivers.agents import Brief
+from bsm_env import Brief
 from bsm_env.drivers.normalisation import normalised
 from bsm_env.drivers.policies import Interface, Scaled, as_code
 from bsm_env.drivers.stand_in import Scripted
@@ -73,7 +73,7 @@ class Policy:
                 raise InputError(
                     f"The policy {self.name!r} moves {name} from {low:g} to {high:g}, outside this plant's range."
                 )
-        installed = as_code(brief.instruments.actuators)
+        installed = as_code(brief.actuators)
         doubts = [
             f"The policy {self.name!r} was trained with {actuator} on {name}, and this run has another. "
             "Give that one as actuators to score it as trained."
