@@ -1,7 +1,8 @@
 """Controllers that are fitted to a plant before they run, and those that other packages name."""
 
 import dataclasses
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from os import PathLike
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act
 from bsm_env.drivers.brief import Agent, Brief, Truth
-from bsm_env.errors import InputError
+from bsm_env.errors import BenchmarkWarning, InputError
 from bsm_env.plants.plant import Plant
 
 Controller: TypeAlias = str | PathLike[str] | Strategy | SampledController | Agent | Act
@@ -60,7 +61,15 @@ def _split(
             raise InputError(f"{name}.attach must return a SampledController, not {chosen!r}.")
         chosen = dataclasses.replace(chosen, sees_future=sees_future or chosen.sees_future)
     if not isinstance(chosen, SampledController):
-        declared = ("interval_minutes", "strategy", "observations", "actions", "name")
+        declared = ("interval_minutes", "strategy", "observations", "actions", "name", "sees_future")
+        for key in ("sensors", "actuators", "settings"):
+            if isinstance(getattr(chosen, key, None), str | Mapping):
+                warnings.warn(
+                    f"The attribute {key} of {type(chosen).__name__} has no effect. Give it to evaluate. "
+                    f"A controller can declare: {', '.join(declared)}.",
+                    BenchmarkWarning,
+                    stacklevel=4,
+                )
         chosen = SampledController(
             chosen, **{key: getattr(chosen, key) for key in declared if hasattr(chosen, key)}
         )

@@ -13,6 +13,7 @@ from bsm_env.simulation.cost import sludge_in_stock
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
 _HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run
 _UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
+_GIVEN_UP = 0.1  # of a handle's range
 _AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
 
 
@@ -21,29 +22,47 @@ class Mark(NamedTuple):
     warning: str
 
 
-def marks(days: float, opening: Mapping[str, float], series: Mapping[str, Array]) -> Iterator[Mark]:
-    """For a run of ``days``, with the signals ``opening`` at its start and the ``series`` of its last stage."""
+def marks(
+    days: float, opening: Mapping[str, float], series: Mapping[str, Array], ranges: Mapping[str, float]
+) -> Iterator[Mark]:
+    """For a run of ``days``, with the signals ``opening`` at its start and the ``series`` of its last stage.
+
+    ``ranges`` are those of the handles that no feedback loop moves.
+    """
     if days <= _LONG_RUN_DAYS and len(series["Qw"]) > ROWS_PER_DAY:
-        yield from _of_sludge(opening, series)
+        yield from _of_sludge(opening, series, _cut_back(opening, series, ranges))
         yield from _of_ammonium(series["ammonium_in_tanks"])
 
 
-def _of_sludge(opening: Mapping[str, float], series: Mapping[str, Array]) -> Iterator[Mark]:
+def _cut_back(
+    opening: Mapping[str, float], series: Mapping[str, Array], ranges: Mapping[str, float]
+) -> list[str]:
+    """The settings of the steady state that may have gathered sludge, and that the run gave up."""
+    wastage = ["less Qw"] if opening["Qw"] < 0.99 * series["Qw"].mean() else []
+    return wastage + [
+        f"more {name}"
+        for name, span in ranges.items()
+        if name != "Qw" and opening[name] > series[name].mean() + _GIVEN_UP * span
+    ]
+
+
+def _of_sludge(
+    opening: Mapping[str, float], series: Mapping[str, Array], cut_back: list[str]
+) -> Iterator[Mark]:
     first, stock = sludge_in_stock(opening), sludge_in_stock(series)
     week = stock[::-ROWS_PER_DAY][:8]
     change, growth = stock[-1] / first - 1, (week[0] / week[-1] - 1) / (len(week) - 1)
     story = f"went from {first:.0f} to {stock[-1]:.0f} kg"
-    was_fattened = opening["Qw"] < 0.98 * series["Qw"].mean() or opening["EC"] > 1.5 * series["EC"].mean()
     if change > _LARGE_CHANGE and growth > (0 if change > 1 else _HOARDING):
         yield Mark(
             "hoards sludge",
             f"The plant is hoarding sludge: its stock {story}, and still gains {growth:.1%} a day. What the settler "
             "cannot hold will spill after the run, and is not in the cost. Waste more, or score a longer run.",
         )
-    elif change < -_HEAD_START and was_fattened:
+    elif change < -_HEAD_START and cut_back:
         yield Mark(
             "lives on its start",
-            f"The plant settled with less wastage or more carbon than it then got, and its sludge {story}. That "
+            f"The plant settled with {' and '.join(cut_back)} than it then got, and its sludge {story}. That "
             "head start is not in the cost. Let it settle under the settings with which it runs.",
         )
     elif abs(change) > _LARGE_CHANGE and abs(growth) > _UNSETTLED:

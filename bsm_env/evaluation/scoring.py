@@ -62,7 +62,13 @@ def _over_the_whole_run(
     plant, series, days = trial.setup.plant, recording.series, trial.scenario.days
     first_stock, stock = sludge_in_stock(recording.opening), sludge_in_stock(series)
     terms = charged_terms(totals, stock[-1] - first_stock, plant)
-    found = dict(marks(days, recording.opening, series))
+    fed_back = {loop.target for loop in trial.assembly.loops if loop.name in trial.assembly.controlled}
+    ranges = {
+        name: each.high - each.low
+        for name, each in trial.assembly.sheet.handles.items()
+        if name not in fed_back
+    }
+    found = dict(marks(days, recording.opening, series, ranges))
     whole_run = {
         "days": days,
         "typical_cost": plant.task.typical_cost,

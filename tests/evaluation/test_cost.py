@@ -147,6 +147,7 @@ def test_costs_moved_beyond_the_run_are_marked():
     fills_up = under_abac(lambda readings: {"Qw": 0 if readings.time < -7 else 215})
     assert marks(fills_up) == ["holds much more sludge"]
     assert marks(under_abac(lambda readings: {"Qw": 385}, Qw=370)) == ["lives on its start"]
+    assert marks(under_abac(lambda readings: {"Qin_share4": 0}, Qin_share4=0.6)) == ["lives on its start"]
     fed_at_rest = ABAC + Strategy([Schedule("Qc1", {0: 1, 0.01: 0}, period=100)])
     assert marks(evaluate(fed_at_rest, influent="synthetic-dry")) == ["lives on its start"]
     air_off = dict.fromkeys(["KLa2", "KLa3", "KLa4", "KLa5"], 0)
