@@ -1,23 +1,14 @@
 """File handling that several parts of the package share."""
 
-import uuid
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bsm_controllers.machine import write_atomically
 from bsm_env.errors import InputError
 
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write a file so that a reader never meets half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+__all__ = ["read_matlab", "write_atomically"]
 
 
 def read_matlab(path: Path) -> NDArray[np.float64]:

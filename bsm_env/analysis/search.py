@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from bsm_controllers.machine import available_cores
 from bsm_env.engine.graph.maths import Array
-from bsm_env.engine.runtime.batch import available_cores
 from bsm_env.errors import InputError, SimulationError, number
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scoring import score

@@ -10,8 +10,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from bsm_controllers.machine import available_cores
 from bsm_env.engine.graph.maths import Array
-from bsm_env.engine.runtime.batch import Batch, LaneState, available_cores
+from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, check_format
-from bsm_env.storage import write_atomically
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

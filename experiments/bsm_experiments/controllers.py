@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from bsm_env.errors import InputError, look_up, unknown_name
+from bsm_controllers.errors import InputError, look_up, unknown_name
 from bsm_experiments.sources import is_users_file
 
 ARGUMENT = "controller."

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import platformdirs
 
-from bsm_env.storage import write_atomically
+from bsm_controllers.machine import write_atomically
 
 _MOST_FILES = 500
 

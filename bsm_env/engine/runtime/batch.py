@@ -26,10 +26,6 @@ _FIRST_STEP = 10.0  # seconds
 _NEVER = 1e18
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def make_table(clock: ArrayLike, columns: Sequence[ArrayLike] | Array) -> Array:
     """A series as the native loop reads it: seconds, then the columns. The last row holds for ever."""
     seconds = np.rint(clock)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.errors import InputError, look_up
 from bsm_controllers.files import build
-from bsm_env.errors import InputError, look_up
 from bsm_env.influent import ColdSpell, LoadShock, Pulse, Ramp, Step
 
 _DISTURBANCES = {"step": Step, "pulse": Pulse, "ramp": Ramp, "shock": LoadShock, "cold": ColdSpell}

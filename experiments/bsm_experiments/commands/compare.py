@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.errors import InputError
 from bsm_controllers.files import read_text
-from bsm_env.errors import InputError
 from bsm_experiments.commands.terminal import print_json, print_wide_table, progress_bar, say
 from bsm_experiments.report.leaderboard import LEGEND, in_two_tables, verdict
 from bsm_experiments.report.records import SCENARIO

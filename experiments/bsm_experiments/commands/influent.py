@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.errors import look_up
 from bsm_controllers.files import build
 from bsm_env import Influent, InputError, generate_influent, load_influent
-from bsm_env.errors import look_up
 from bsm_env.influent import Fractions
 from bsm_env.influent.series import UNITS
 from bsm_experiments.commands import arguments

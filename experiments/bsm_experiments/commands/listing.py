@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from bsm_controllers import PI
+from bsm_controllers.errors import look_up
 from bsm_env.drivers.agents import named_agents, strategy_of
-from bsm_env.errors import look_up
 from bsm_env.influent import sources
 from bsm_env.plants import PLANTS, get_plant
 from bsm_env.simulation.assembly import Assembly, Setup

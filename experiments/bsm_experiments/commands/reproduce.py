@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-from bsm_env.errors import look_up
+from bsm_controllers.errors import look_up
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import bsm_env
 from bsm_controllers import save_strategy
+from bsm_controllers.errors import InputError
 from bsm_env.analysis.bench import Performance
-from bsm_env.errors import InputError
 from bsm_experiments.commands import arguments
 from bsm_experiments.commands.terminal import print_json, print_table, progress_bar, say
 from bsm_experiments.controllers import load_controller

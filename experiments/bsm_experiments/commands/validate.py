@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bsm_env.errors import unknown_name
+from bsm_controllers.errors import unknown_name
 from bsm_experiments import validation
 from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
 from bsm_experiments.validation import Comparison

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bsm_controllers.errors import unknown_name
 from bsm_env import BenchmarkWarning, CostWeights, Result
-from bsm_env.errors import unknown_name
 from bsm_experiments.report import fairness, notes
 from bsm_experiments.report.notes import Note
 from bsm_experiments.report.records import Failure, Record, series_to_show

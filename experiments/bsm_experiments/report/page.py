@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from bsm_env.storage import write_atomically
+from bsm_controllers.machine import write_atomically
 from bsm_experiments.report import figures
 from bsm_experiments.report.content import Comparison
 from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict

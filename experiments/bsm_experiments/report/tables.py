@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bsm_env.storage import write_atomically
+from bsm_controllers.machine import write_atomically
 from bsm_experiments.report.content import Comparison
 from bsm_experiments.report.leaderboard import LEGEND, leaderboard
 from bsm_experiments.report.records import SCENARIO

@@ -4,7 +4,7 @@ import importlib.util
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from bsm_env.errors import InputError
+from bsm_controllers.errors import InputError
 from bsm_experiments.controllers import describe
 from bsm_experiments.sources import release_digest
 from bsm_experiments.study.jobs import Job

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from bsm_controllers.errors import POSITIVE, InputError, look_up, number, whole_number
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env import CostWeights
-from bsm_env.errors import POSITIVE, InputError, look_up, number, whole_number
 from bsm_env.instruments.kit import REALISM
 
 FORMAT = 1

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from bsm_env.errors import InputError
+from bsm_controllers.errors import InputError
 from bsm_experiments.sources import OWN_PACKAGES, digest_of, is_users_file
 
 

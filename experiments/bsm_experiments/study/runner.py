@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bsm_env.engine.runtime.batch import available_cores
-from bsm_env.errors import whole_number
+from bsm_controllers.errors import whole_number
+from bsm_controllers.machine import available_cores
 from bsm_experiments.report.content import Comparison
 from bsm_experiments.report.records import Failure, Record
 from bsm_experiments.study import worker

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.errors import InputError, check_format
+from bsm_controllers.errors import InputError, check_format
 from bsm_experiments.study.worker import Outcome
 
 FORMAT = 1
