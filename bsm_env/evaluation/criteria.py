@@ -10,8 +10,8 @@ import numpy as np
 
 from bsm_env.engine.graph.maths import TINY, Array
 from bsm_env.influent.series import ROWS_PER_DAY
+from bsm_env.kinetics.interfaces import UNMET_DEMAND
 from bsm_env.plants.plant import Plant
-from bsm_env.units.interfaces import UNMET_DEMAND
 
 Samples: TypeAlias = Mapping[str, Array]
 

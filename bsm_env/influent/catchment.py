@@ -15,10 +15,11 @@ from bsm_env.engine.runtime.batch import Batch, LaneState, make_table
 from bsm_env.errors import POSITIVE, number
 from bsm_env.influent import profiles
 from bsm_env.influent.series import COMPONENTS, Influent, quarter_hours
-from bsm_env.units.asm1 import ASM1, SOLIDS_PER_COD
+from bsm_env.kinetics.asm1 import ASM1, SOLIDS_PER_COD
+from bsm_env.kinetics.components import Composition
 from bsm_env.units.primary import PrimaryClarifier
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Composition, Stream
+from bsm_env.units.stream import Stream
 
 Water: TypeAlias = dict[str, Value]
 

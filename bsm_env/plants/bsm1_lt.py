@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 
 from bsm_controllers import Schedule, SludgeAge, Strategy
 from bsm_env.influent.catchment import Catchment
+from bsm_env.kinetics.toxicity import ToxicASM1
 from bsm_env.plants import bsm1, bsm2
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.plant import OPEN_LOOP
+from bsm_env.units.discharges import Discharges
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
-from bsm_env.units.toxicity import Discharges, ToxicASM1
 
 _PRIMARY_REMOVAL = 0.477  # of the particulates, at BSM2's steady state
 

@@ -3,6 +3,7 @@
 from bsm_controllers import PI, Ratio, Schedule, SludgeAge, Strategy, strategies
 from bsm_controllers.strategies import Layout, Tuning
 from bsm_env.influent.catchment import Catchment
+from bsm_env.kinetics.temperature import TemperatureASM1
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
 from bsm_env.plants.bsm1 import AIR, BSM1, OXYGEN_TUNING
 from bsm_env.plants.generic import standard_sensors
@@ -10,7 +11,6 @@ from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, TaskDef
 from bsm_env.plants.whole_plant import WholePlant
 from bsm_env.units.sheet import Handle
 from bsm_env.units.tank import Tank
-from bsm_env.units.temperature import TemperatureASM1
 
 LINE = ActivatedSludge(
     tanks=(Tank(1500, Qc=2), Tank(1500), Tank(3000, KLa=120), Tank(3000, KLa=120), Tank(3000, KLa=60)),

@@ -14,10 +14,10 @@ from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.interfaces import Copp2003Interface, FinalInterface
 from bsm_env.plants import generic
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.plant import OPEN_LOOP, Plant
-from bsm_env.units.interfaces import Copp2003Interface, FinalInterface
 from bsm_env.units.sheet import Handle
 
 FORMAT = 1

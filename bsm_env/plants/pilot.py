@@ -10,12 +10,12 @@ from bsm_controllers import PI, Strategy, strategies
 from bsm_controllers.strategies import Layout, Tuning
 from bsm_env.engine.graph.maths import Value, exp
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.components import Component, Composition
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.generic import small_plant
-from bsm_env.units.asm1 import ASM1
 from bsm_env.units.settler import Settler
 from bsm_env.units.sheet import Handle, Sheet
-from bsm_env.units.stream import Component, Composition
 from bsm_env.units.tank import BLOWER, Tank
 
 HOURS = 24  # the paper's flows and rates are per hour

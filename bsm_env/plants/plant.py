@@ -17,7 +17,7 @@ from bsm_env.influent.sources import InfluentChoice, load_influent
 from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
-from bsm_env.units.asm1 import ASM1
+from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bsm_env.engine.graph.maths import Value, maximum, minimum, ratio
-from bsm_env.units.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED, NITRATE_AS_OXYGEN, SOLIDS_PER_COD, monod
+from bsm_env.kinetics.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED, NITRATE_AS_OXYGEN, SOLIDS_PER_COD, monod
 from bsm_env.units.settler import Settled
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream

@@ -3,18 +3,19 @@
 from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import Value, minimum, ratio
+from bsm_env.kinetics.adm1 import ACIDS, LIQUID, T_OP
+from bsm_env.kinetics.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED
+from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.interfaces import FinalInterface, Interface
 from bsm_env.plants import quality
 from bsm_env.plants.activated_sludge import ActivatedSludge
-from bsm_env.units.adm1 import ACIDS, LIQUID, T_OP
-from bsm_env.units.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED
 from bsm_env.units.delay import DELAY_DAYS, hydraulic_delay
 from bsm_env.units.digester import Digester, Digesting, unit_of
-from bsm_env.units.interfaces import FinalInterface, Interface
 from bsm_env.units.primary import PrimaryClarifier
 from bsm_env.units.separator import Separator
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.storage import StorageTank
-from bsm_env.units.stream import Composition, Stream, mix
+from bsm_env.units.stream import Stream, mix
 from bsm_env.units.tank import MIXING_ENERGY
 from bsm_env.units.trucks import Trucks
 

@@ -17,10 +17,11 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import BLOWER_FAULTS, RandomFaults
 from bsm_env.instruments.kit import Instruments
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.components import Composition
 from bsm_env.plants import quality
 from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Composition, Stream
+from bsm_env.units.stream import Stream
 
 FORECAST = r"forecast\.(\w+)\.(\d+)h"
 _IDEAL = Sensor("ideal")

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from bsm_env.engine.graph.maths import ratio
+from bsm_env.kinetics.components import Composition
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Composition, Stream
+from bsm_env.units.stream import Stream
 
 DELAY_DAYS = 0.0001
 

@@ -9,9 +9,10 @@ from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import SteadySolver
 from bsm_env.errors import POSITIVE, number
-from bsm_env.units import adm1
-from bsm_env.units.adm1 import ADM1, LIQUID, P_WATER, T_OP, R, at_35_degrees, base_share
-from bsm_env.units.stream import Composition, Stream, given
+from bsm_env.kinetics import adm1
+from bsm_env.kinetics.adm1 import ADM1, LIQUID, P_WATER, T_OP, R, at_35_degrees, base_share
+from bsm_env.kinetics.components import Composition, given
+from bsm_env.units.stream import Stream
 
 
 class Gas(NamedTuple):

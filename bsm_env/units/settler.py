@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, clip, exp, maximum, minimum, ratio, where
 from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE, whole_number
+from bsm_env.kinetics.components import Component, Composition
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Component, Composition, Stream
+from bsm_env.units.stream import Stream
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
 from bsm_env.instruments.actuator import Actuator
-from bsm_env.units.asm1 import ASM1, BOD_SHARE_TREATED
-from bsm_env.units.stream import Composition, Stream
+from bsm_env.kinetics.asm1 import ASM1, BOD_SHARE_TREATED
+from bsm_env.kinetics.components import Composition
+from bsm_env.units.stream import Stream
 
 
 @dataclass(frozen=True)

@@ -1,44 +1,11 @@
 """Streams: a flow and its concentrations, by name."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bsm_env.engine.graph.maths import Value, is_symbol, ratio
-from bsm_env.errors import look_up, number
-
-
-@dataclass(frozen=True)
-class Component:
-    """A quantity that streams carry.
-
-    Args:
-        typical: its value in a tank, where the search for a steady state starts.
-        scale: a change that would matter. The solver's tolerance is a share of it.
-        high: the upper end of its range, for sensors and observations.
-        stiff: whether reactions can use it up within a minute or so.
-        nonnegative: whether the equations keep it from falling below zero.
-    """
-
-    name: str
-    unit: str
-    typical: float
-    scale: float
-    high: float
-    low: float = 0.0
-    particulate: bool = False
-    stiff: bool = False
-    nonnegative: bool = True
-
-
-class Composition(dict[str, Value]):
-    """Concentrations by name: ``c.SO`` is ``c["SO"]``."""
-
-    def __getattr__(self, name: str) -> Value:
-        try:
-            return self[name]
-        except KeyError:
-            raise AttributeError(f"No component {name!r} among {', '.join(self)}.") from None
+from bsm_env.engine.graph.maths import Value, ratio
+from bsm_env.kinetics.components import Component as Component  # stored pickles look for it here
+from bsm_env.kinetics.components import Composition
 
 
 @dataclass(frozen=True)
@@ -54,19 +21,6 @@ class Stream:
 
     def share(self, share: Value) -> "Stream":
         return self.at(share * self.Q)
-
-
-def given(values: Mapping[str, Value], names: Sequence[str]) -> Composition:
-    """A user's concentrations, checked, with zero for those left out. ``S_NH`` may stand for ``SNH``."""
-    c = Composition(dict.fromkeys(names, 0.0))
-    for key, value in values.items():
-        if key not in ("Q", "T", "TSS"):  # these belong to the stream, or follow from the rest
-            name = key if key in c else str(key).replace("_", "")
-            look_up("component", name, c)
-            c[name] = (
-                value if is_symbol(value) else number(key, value, low=-math.inf if name == "S_IC" else 0)
-            )
-    return c
 
 
 def mix(streams: Sequence[Stream]) -> Stream:

@@ -7,8 +7,9 @@ from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import POSITIVE, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
+from bsm_env.kinetics.components import Composition
 from bsm_env.units.sheet import Handle, Sheet
-from bsm_env.units.stream import Composition, Stream
+from bsm_env.units.stream import Stream
 
 BLOWER = Actuator(tau_minutes=4 / RESPONSE_OVER_TAU[2], order=2)
 MIXING_ENERGY = 24 * 0.005  # kWh/d per m3

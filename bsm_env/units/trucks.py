@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, floor
 from bsm_env.engine.graph.model import parameter
-from bsm_env.units.adm1 import LIQUID
+from bsm_env.kinetics.adm1 import LIQUID
+from bsm_env.kinetics.components import Composition, given
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Composition, Stream, given
+from bsm_env.units.stream import Stream
 
 _UNLOADING_SECONDS = 1800
 _SLOTS_PER_DAY = SECONDS_PER_DAY // _UNLOADING_SECONDS

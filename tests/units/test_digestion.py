@@ -14,9 +14,9 @@ import bsm_env
 from bsm_env import BenchmarkWarning, InputError
 from bsm_env.influent import Pulse
 from bsm_env.influent.series import COMPONENTS
+from bsm_env.kinetics.adm1 import BIOMASS, LIQUID
 from bsm_env.plants.bsm2 import BSM2, CONSTANT_INFLUENT
 from bsm_env.units import Copp2003Interface, Digester, FinalInterface
-from bsm_env.units.adm1 import BIOMASS, LIQUID
 from bsm_experiments import published
 from rigs import random_actions, rollout
 

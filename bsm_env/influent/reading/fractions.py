@@ -9,7 +9,7 @@ import numpy as np
 
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import POSITIVE, InputError, number
-from bsm_env.units.asm1 import ASM1, SOLIDS_PER_COD
+from bsm_env.kinetics.asm1 import ASM1, SOLIDS_PER_COD
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from bsm_env.influent.reading.cells import Cells, open_cells
 from bsm_env.influent.reading.headers import Column
 from bsm_env.influent.reading.options import Options, option
 from bsm_env.influent.series import COLUMNS, UNITS, Influent
-from bsm_env.units.asm1 import SOLIDS_PER_COD
+from bsm_env.kinetics.asm1 import SOLIDS_PER_COD
 
 _ORGANIC = ("SI", "SS", "XI", "XS", "XBH", "SND", "XND")
 _WARMEST = 60.0  # °C

@@ -11,10 +11,10 @@ from typing import Protocol
 
 from bsm_env.engine.graph.maths import Value, clip, is_symbol, maximum, minimum
 from bsm_env.errors import BenchmarkWarning, number
-from bsm_env.units import adm1
-from bsm_env.units.adm1 import BIOMASS, DISINTEGRATION, LIQUID, NITROGEN, POLYMERS, SUBSTRATES, base_share
-from bsm_env.units.asm1 import ASM1, NITRATE_AS_OXYGEN
-from bsm_env.units.stream import Composition, given
+from bsm_env.kinetics import adm1
+from bsm_env.kinetics.adm1 import BIOMASS, DISINTEGRATION, LIQUID, NITROGEN, POLYMERS, SUBSTRATES, base_share
+from bsm_env.kinetics.asm1 import ASM1, NITRATE_AS_OXYGEN
+from bsm_env.kinetics.components import Composition, given
 
 _ASM1 = tuple(component.name for component in ASM1.components)
 _N_AA, _N_XC, _N_INERT, _N_BIOMASS = (NITROGEN[name] for name in ("S_aa", "X_c", "X_I", "X_su"))

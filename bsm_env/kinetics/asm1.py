@@ -6,7 +6,7 @@ from typing import ClassVar
 from bsm_env.engine.graph.maths import TINY, Value, maximum
 from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
-from bsm_env.units.stream import Component, Composition
+from bsm_env.kinetics.components import Component, Composition
 
 NITRATE_AS_OXYGEN = 2.86  # g O2 that 1 g of nitrate-N replaces
 OXYGEN_PER_NITRATE = 4.57  # g O2 to nitrify 1 g of ammonium-N

@@ -8,8 +8,8 @@ from typing import ClassVar
 from bsm_env.engine.graph.maths import TINY, Value, exp, log, maximum, tangent
 from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
-from bsm_env.units.asm1 import ASM1
-from bsm_env.units.stream import Component, Composition
+from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.components import Component, Composition
 
 
 @dataclass(frozen=True)

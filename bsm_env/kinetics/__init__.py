@@ -1,0 +1,1 @@
+"""What reacts: the activated sludge models, and the digester's."""

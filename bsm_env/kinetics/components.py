@@ -1,0 +1,54 @@
+"""What water carries: components, and their concentrations by name."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bsm_env.engine.graph.maths import Value, is_symbol
+from bsm_env.errors import look_up, number
+
+
+@dataclass(frozen=True)
+class Component:
+    """A quantity that streams carry.
+
+    Args:
+        typical: its value in a tank, where the search for a steady state starts.
+        scale: a change that would matter. The solver's tolerance is a share of it.
+        high: the upper end of its range, for sensors and observations.
+        stiff: whether reactions can use it up within a minute or so.
+        nonnegative: whether the equations keep it from falling below zero.
+    """
+
+    name: str
+    unit: str
+    typical: float
+    scale: float
+    high: float
+    low: float = 0.0
+    particulate: bool = False
+    stiff: bool = False
+    nonnegative: bool = True
+
+
+class Composition(dict[str, Value]):
+    """Concentrations by name: ``c.SO`` is ``c["SO"]``."""
+
+    def __getattr__(self, name: str) -> Value:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(f"No component {name!r} among {', '.join(self)}.") from None
+
+
+def given(values: Mapping[str, Value], names: Sequence[str]) -> Composition:
+    """A user's concentrations, checked, with zero for those left out. ``S_NH`` may stand for ``SNH``."""
+    c = Composition(dict.fromkeys(names, 0.0))
+    for key, value in values.items():
+        if key not in ("Q", "T", "TSS"):  # these belong to the stream, or follow from the rest
+            name = key if key in c else str(key).replace("_", "")
+            look_up("component", name, c)
+            c[name] = (
+                value if is_symbol(value) else number(key, value, low=-math.inf if name == "S_IC" else 0)
+            )
+    return c
