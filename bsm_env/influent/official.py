@@ -18,11 +18,12 @@ import platformdirs
 
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
-from bsm_env.influent.reading.options import Options
-from bsm_env.influent.reading.table import read_table
+from bsm_env.influent.reading.components import read_influent
+from bsm_env.influent.reading.fractions import Fractions
 from bsm_env.influent.series import Influent
-from bsm_env.instruments.noise import read_noise
-from bsm_env.storage import write_atomically
+from bsm_env.storage import read_matlab, write_atomically
+from bsm_env.tables.cells import is_matlab
+from bsm_env.tables.options import Options
 
 
 class Official(NamedTuple):
@@ -130,19 +131,24 @@ def _identify_once(path: Path, *version: int) -> tuple[str, Influent | Array] | 
 
 
 def _identify(path: Path) -> tuple[str, Influent | Array] | None:
+    """The official name and the content of a file, which is read once."""
     try:
-        influent = recognise(read_table(path, Options())[0])
-        return (influent.name, influent) if influent.official else None
+        content = read_matlab(path) if is_matlab(path) else path
+        if isinstance(content, np.ndarray) and _is_noise(content):
+            return "noise", content[:, 1:]
+        influent = recognise(read_influent(content, Options(), Fractions())[0])
     except (InputError, OSError):
-        pass
-    try:
-        noise = read_noise(path)
-    except InputError:
         return None
+    return (influent.name, influent) if influent.official else None
+
+
+def _is_noise(matrix: Array) -> bool:
+    """Its first column is the time."""
+    noise = OFFICIAL["noise"]
     return (
-        ("noise", noise)
-        if _matches(OFFICIAL["noise"], noise**2, np.arange(len(noise), dtype=float))
-        else None
+        matrix.ndim == 2
+        and len(matrix) == noise.rows
+        and _matches(noise, matrix[:, 1:] ** 2, np.arange(noise.rows, dtype=float))
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from bsm_env.influent.disturbances import Disturbance
-
 COMPONENTS = tuple(component.name for component in ASM1.components)
 COLUMNS = (*COMPONENTS, "Q", "T")
 UNITS = {component.name: component.unit for component in ASM1.components} | {"Q": "m3/d", "T": "°C"}
@@ -31,6 +29,12 @@ ROWS_PER_DAY = 96
 
 UNLESS_GIVEN = {"SALK": 7.0, "T": 15.0}
 """The benchmark's values for a column that is left out. Any other is zero."""
+
+
+class Change(Protocol):
+    """What can be added to an influent, such as a `Pulse`."""
+
+    def apply(self, influent: "Influent") -> "Influent": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +95,7 @@ class Influent:
             raise unknown_name("influent column", column, self.columns)
         return self.values[:, self.columns.index(column)]
 
-    def __add__(self, disturbance: "Disturbance") -> "Influent":
+    def __add__(self, disturbance: Change) -> "Influent":
         return disturbance.apply(self) if hasattr(disturbance, "apply") else NotImplemented
 
     def __repr__(self) -> str:

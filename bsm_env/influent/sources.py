@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bsm_env.errors import POSITIVE, BenchmarkWarning, look_up, number, unknown_name, whole_number
+from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, unknown_name, whole_number
 from bsm_env.influent import official
 from bsm_env.influent.catchment import NOMINAL_FLOW, Catchment
+from bsm_env.influent.reading.components import read_influent
 from bsm_env.influent.reading.fractions import Fractions
-from bsm_env.influent.reading.options import Options
-from bsm_env.influent.reading.table import read_table
 from bsm_env.influent.series import Influent
 from bsm_env.influent.weather import BSM1_AVERAGE, SYNTHETIC_RAINS, random_weather, weather
+from bsm_env.tables.options import Options
 
 InfluentChoice: TypeAlias = Any
 """A name, a path, a DataFrame, an array or an `Influent`."""
@@ -59,8 +59,9 @@ def load_influent(
         decimal=decimal,
         sheet=sheet,
         max_gap_hours=max_gap_hours,
-        fractions=fractions or Fractions(),
     )
+    if not isinstance(fractions := fractions or Fractions(), Fractions):
+        raise InputError(f"fractions must be a Fractions(...), not {fractions!r}.")
     if isinstance(source, Influent):
         return source
     if isinstance(source, str) and source in SYNTHETIC:
@@ -71,7 +72,7 @@ def load_influent(
         return found
     if isinstance(source, str | PathLike) and not (source := Path(source)).is_file():
         raise unknown_name("influent", str(source), NAMES, "There is no such file either.")
-    influent, doubts = read_table(source, options)
+    influent, doubts = read_influent(source, options, fractions)
     influent = official.recognise(influent)
     for doubt in [] if influent.official else [*doubts, *official.known_flaws(influent)]:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)

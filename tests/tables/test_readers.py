@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import bsm_env
 from bsm_env import BenchmarkWarning, InputError, load_influent
 from bsm_env.influent import Fractions, Pulse
-from bsm_env.influent.reading import cells
 from bsm_env.influent.weather import BSM1_AVERAGE
+from bsm_env.tables.rows import MOST_ROWS
 
 CLEAN = """\
 time,Q,COD,TSS,NH4,TKN,T
@@ -222,7 +222,7 @@ def test_damage_gives_a_message_and_no_crash(tmp_path_factory, garbage, position
 
 
 def test_too_large_a_file_is_refused_unread(tmp_path):
-    (tmp_path / "long.csv").write_bytes(b"\n" * (cells.MOST_ROWS + 1000))
+    (tmp_path / "long.csv").write_bytes(b"\n" * (MOST_ROWS + 1000))
     with pytest.raises(InputError, match="more than 20,000,000 lines"):
         load_influent(tmp_path / "long.csv")
 

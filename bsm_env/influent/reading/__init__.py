@@ -1,6 +1,3 @@
-"""From a file, a DataFrame or an array to an influent, without guessing.
-
-bytes -> cells (cells) -> named columns (headers) -> numbers and times (values) -> influent (table)
-"""
+"""From a user's table to an influent: what its headings mean, and how measurements become components."""
 
 __all__: list[str] = []

@@ -1,9 +1,10 @@
-"""From cells to an influent: the checks on time and values, the gaps, and the components."""
+"""From cells to columns of numbers over time, with the checks on time and values, and the gaps filled."""
 
-import dataclasses
+import contextlib
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,105 +12,90 @@ import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError
-from bsm_env.influent.reading import headers, values
-from bsm_env.influent.reading.cells import Cells, open_cells
-from bsm_env.influent.reading.headers import Column
-from bsm_env.influent.reading.options import Options, option
-from bsm_env.influent.series import COLUMNS, UNITS, Influent
-from bsm_env.kinetics.asm1 import SOLIDS_PER_COD
-
-_ORGANIC = ("SI", "SS", "XI", "XS", "XBH", "SND", "XND")
-_WARMEST = 60.0  # °C
-# Means beyond these point to a slip in the units: the lowest, the highest, and a unit that would explain it.
-_PLAUSIBLE = {"T": (0, 40, "°F"), "SALK": (0, 50, "mg CaCO3/L"), "COD": (10, np.inf, "g/L")}
+from bsm_env.tables import values
+from bsm_env.tables.cells import Cells, open_cells
+from bsm_env.tables.headings import Column, interpret, text
+from bsm_env.tables.options import Options
+from bsm_env.tables.vocabulary import Vocabulary
 
 
-def read_table(source: Any, options: Options) -> tuple[Influent, list[str]]:
-    """The influent, with notes on how it was read, and the warnings for the user."""
-    name = source.name if isinstance(source, Path) else type(source).__name__
+@dataclass(frozen=True)
+class Header:
+    """What a table offers. ``columns`` are those that are understood, by quantity, apart from the time."""
+
+    headings: Sequence[str]
+    columns: Mapping[str, Column]
+    has_time: bool
+    is_written: bool  # and does not come from a layout or from the options
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns without gaps, by quantity and each in its quantity's unit.
+
+    Attributes:
+        days: of each row, from the first.
+        rows: the number of each row as the user sees it.
+        notes, doubts: how it was read, and what the user should be warned of.
+    """
+
+    days: Array
+    values: Mapping[str, Array]
+    rows: Any
+    header: Header
+    notes: Sequence[str]
+    doubts: Sequence[str]
+
+
+Choose = Callable[[Header], Collection[str]]
+"""The quantities to read. It raises an `InputError` if those that it needs are not there."""
+
+
+def read_table(source: Any, vocabulary: Vocabulary, options: Options, choose: Choose) -> Table:
+    """``source`` is a `Path`, a DataFrame or an array. Only the columns that are chosen must make sense."""
+    with naming(source), open_cells(source, vocabulary, options) as cells:
+        return _Reader(cells, vocabulary, options).read(choose)
+
+
+@contextlib.contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Begins each `InputError` with the table that it is about."""
     try:
-        with open_cells(source, options) as cells:
-            table = _Table(cells, options)
-        influent = Influent.from_columns(table.days, table.components(), name)
+        yield
     except InputError as error:
-        raise InputError(f"{source if isinstance(source, Path) else name}: {error}") from None
-    return dataclasses.replace(influent, notes=tuple(table.notes)), [
-        f"{name}: {each}" for each in table.doubts
-    ]
+        raise InputError(
+            f"{source if isinstance(source, Path) else type(source).__name__}: {error}"
+        ) from None
 
 
-class _Table:
-    def __init__(self, cells: Cells, options: Options) -> None:
-        self._options, self._cells = options, cells
+class _Reader:
+    def __init__(self, cells: Cells, vocabulary: Vocabulary, options: Options) -> None:
+        self._cells, self._vocabulary, self._options = cells, vocabulary, options
         self.notes, self.doubts = [f"Read as {cells.form}."], list[str]()
-        self._columns = headers.interpret(cells.headings, options.renamed)
+        self._columns = interpret(cells.headings, vocabulary, options.renamed)
         self._clocks = [self._columns.pop(key) for key in ("date", "time") if key in self._columns]
-        self._require_columns()
-        self._drop_derived_columns()
+
+    def read(self, choose: Choose) -> Table:
+        self._choose(choose)
+        used = {column.position for column in (*self._clocks, *self._columns.values())}
+        if ignored := [each for at, each in enumerate(self._cells.headings) if each and at not in used]:
+            self.notes.append(f"Not used: {', '.join(ignored)}.")
         self._rows, raw = self._parse()
         self.days = self._check_time(raw)
         if empty := [self._columns.pop(name).label for name, column in raw.items() if np.isnan(column).all()]:
             self.doubts.append(f"{' and '.join(empty)} is empty, and is not used.")
-        self._require_columns()
-        self._values = {
-            quantity: self._clean(column, raw.pop(quantity)) for quantity, column in self._columns.items()
-        }
+        header = self._choose(choose)  # among those that have values
+        cleaned = {name: self._clean(column, raw.pop(name)) for name, column in self._columns.items()}
+        return Table(self.days, cleaned, self._rows, header, self.notes, self.doubts)
 
-    def components(self) -> Mapping[str, Array]:
-        given = dict(self._values)
-        if "XS" in given:
-            if absent := [name for name in _ORGANIC if name not in given]:
-                self.doubts.append(f"there are no values for {', '.join(absent)}, which is taken as 0.")
-            solids = SOLIDS_PER_COD * sum(given.get(name, 0) for name in ("XI", "XS", "XBH", "XBA", "XP"))
-            is_confirmed = "TSS" in given and np.allclose(given["TSS"], solids, rtol=1e-3)
-            if not (self._cells.has_header or self._options.columns or is_confirmed):
-                order = " ".join(self._cells.headings).strip()
-                self.doubts.append(f"it has no header, so its columns were taken as {order}.")
-        else:
-            if "TN" in given:
-                given.setdefault("TKN", (given["TN"] - given.get("SNO", 0)).clip(0))
-            split, conflicts = self._options.fractions.split(given)
-            given |= split
-            self.notes.append(f"The components come from the measurements, with {self._options.fractions}.")
-            for conflict, excess in conflicts.items():
-                if (rows := self._rows[excess > 1e-9]).size:
-                    self.doubts.append(
-                        f"in {rows.size} rows, first in row {rows[0]}, {conflict}. Check the fractions."
-                    )
-        return {name: given[name] for name in COLUMNS if name in given}
-
-    def _require_columns(self) -> None:
-        columns = self._columns
-        if "SS" in columns and "XS" not in columns and "COD" in columns:
-            raise InputError(
-                f"{columns['SS'].label} may be suspended solids or ASM1's soluble substrate. If it is solids, "
-                f"call it TSS, as with {headers.rename(columns['SS'].heading, 'TSS')}."
-            )
-        has_components = any(name in columns for name in _ORGANIC)
-        needed = (
-            [["Q"], ["SS"], ["XS"], ["SNH"]] if has_components else [["Q"], ["COD"], ["SNH", "TKN", "TN"]]
-        )
-        missing = ["time"] * (not self._clocks) + [
-            " or ".join(names) for names in needed if not set(names) & columns.keys()
-        ]
-        if missing:
-            raise InputError(
-                f"there is no column with values for {', nor for '.join(missing)} among "
-                f"{self._cells.headings[:30]}. It needs "
-                "time, Q, and either ASM1's components or COD with NH4 or TKN. To name a column, use "
-                f"{headers.rename('HEADING', missing[0].split()[0])}."
-            )
-
-    def _drop_derived_columns(self) -> None:
-        columns = self._columns
-        if "XS" in columns:
-            for name in ("COD", "TKN", "TN", *(["TSS"] if self._cells.has_header else [])):
-                columns.pop(name, None)
-        used = {column.position for column in (*self._clocks, *columns.values())}
-        if ignored := [
-            each for position, each in enumerate(self._cells.headings) if each and position not in used
-        ]:
-            self.notes.append(f"Not used: {', '.join(ignored)}.")
+    def _choose(self, choose: Choose) -> Header:
+        header = Header(self._cells.headings, self._columns, bool(self._clocks), self._cells.has_header)
+        chosen = choose(header)
+        if not self._clocks:
+            how = self._vocabulary.how_to_rename("HEADING", "time")
+            raise InputError(f"there is no column for the time. To name one, use {how}.")
+        self._columns = {name: column for name, column in self._columns.items() if name in chosen}
+        return header
 
     def _parse(self) -> tuple[Any, dict[str, Array]]:
         chunks = iter(self._cells.chunks)
@@ -135,9 +121,10 @@ class _Table:
                     else:
                         parsed = values.numbers(cells[column.position], decimal, points_are_safe)
                 except values.BadCell as bad:
-                    cell = headers.text(cells[column.position][bad.index])[:60]
+                    cell = text(cells[column.position][bad.index])[:60]
+                    how = f", as in {self._vocabulary.how_to_give(*bad.option)}" if bad.option else ""
                     raise InputError(
-                        f"row {rows[bad.index]}, {column.label}: {cell!r} {bad.problem}."
+                        f"row {rows[bad.index]}, {column.label}: {cell!r} {bad.problem}{how}."
                     ) from None
                 parts[column.quantity].append(parsed)
         raw = {quantity: np.concatenate(parts.pop(quantity)) for quantity in list(parts)}
@@ -187,7 +174,7 @@ class _Table:
         day_first, month_first = readings.T
         clock, chosen = self._clocks[0], self._options.dates
         if chosen is None and np.isfinite(readings).all():
-            how = option("dates='day-first'", "--dates day-first")
+            how = self._vocabulary.how_to_give("dates='day-first'", "--dates day-first")
             differs = day_first - day_first[0] != month_first - month_first[0]
             self._refuse(differs, clock, f"the date may be day-first or month-first. Say which, as in {how}")
         chosen = chosen or (
@@ -199,22 +186,21 @@ class _Table:
         return seconds
 
     def _clean(self, column: Column, raw: Array) -> Array:
+        quantity = self._vocabulary.quantities[column.quantity]
         converted = (raw - column.zero) * column.factor
         self._refuse(np.isinf(converted), column, "the value is infinite. Correct it, or empty the cell")
-        self._refuse(converted < 0, column, "{value:g} is negative. Correct it, or empty the cell", converted)
-        if column.quantity == "T":
+        if not quantity.may_be_negative:
             self._refuse(
-                converted > _WARMEST,
-                column,
-                "{value:g} °C is too warm. Put °F or K in the heading",
-                converted,
+                converted < 0, column, "{value:g} is negative. Correct it, or empty the cell", converted
             )
-        unit = column.unit or UNITS.get(column.quantity, "g/m3")
+        too_high = f"{{value:g}} {quantity.unit} {quantity.too_high}"
+        self._refuse(converted > quantity.highest, column, too_high, converted)
+        unit, (low, high) = column.unit or quantity.unit, quantity.plausible
         self.notes.append(f"{column.label} is {column.quantity} in {unit}.")
-        low, high, likely = _PLAUSIBLE.get(column.quantity, (0, np.inf, ""))
         if not (column.unit or low <= (mean := np.nanmean(converted)) <= high):
             self.doubts.append(
-                f"{column.label} has a mean of {mean:.3g} {unit}. If it is in {likely}, put that in its heading."
+                f"{column.label} has a mean of {mean:.3g} {unit}. If it is in {quantity.mistaken_unit}, "
+                "put that in its heading."
             )
         present = ~np.isnan(converted)
         if present.all():
@@ -225,7 +211,7 @@ class _Table:
         return np.interp(self.days, self.days[present], converted[present])
 
     def _check_gaps(self, column: Column, seconds: Array, is_gap: Any) -> None:
-        how = option("max_gap_hours=48", "--max-gap-hours 48")
+        how = self._vocabulary.how_to_give("max_gap_hours=48", "--max-gap-hours 48")
         problem = f"a gap of {{value:.3g}} h is too long to interpolate. Fill it, or allow it as in {how}"
         self._refuse(is_gap & (seconds > self._longest_gap + 0.5), column, problem, seconds / 3600)
         if is_gap.any():

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
-from bsm_env.influent.reading.headers import text
-from bsm_env.influent.reading.options import option
+from bsm_env.tables.headings import text
 
 _EMPTY = {"", "-", "--", "\u2013", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "none"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1.234 is a thousand or one, by the decimal sign
@@ -24,8 +23,10 @@ _CLOCK = re.compile(
 
 
 class BadCell(Exception):
-    def __init__(self, index: int, problem: str) -> None:
-        self.index, self.problem = index, problem
+    """``option`` is the argument and the flag that would settle it, if one would."""
+
+    def __init__(self, index: int, problem: str, option: tuple[str, str] | None = None) -> None:
+        self.index, self.problem, self.option = index, problem, option
 
 
 def find_decimal(cells: Iterable[Any]) -> str | None:
@@ -63,10 +64,8 @@ def _number(index: int, cell: Any, decimal: str | None, points_are_safe: bool) -
     if decimal is None:
         grouped = _GROUPED.fullmatch(written)
         if grouped and not (grouped[1] == "." and points_are_safe):
-            how = option("decimal=','", "--decimal ,")
-            raise BadCell(
-                index, f"may hold a decimal or a thousands sign. Give the decimal sign, as in {how}"
-            )
+            problem = "may hold a decimal or a thousands sign. Give the decimal sign"
+            raise BadCell(index, problem, ("decimal=','", "--decimal ,"))
         decimal = find_decimal([written]) or "."
     thousands = "[ '\u2019,]" if decimal == "." else "[ '\u2019.]"
     whole = rf"(\d*|[1-9]\d{{0,2}}({thousands}\d{{3}})+)"

@@ -1,0 +1,73 @@
+"""The quantities of an influent, with the names and units under which plants export them."""
+
+import math
+from typing import Any
+
+from bsm_env.influent.series import COMPONENTS, UNITS
+from bsm_env.tables.vocabulary import TIME_UNITS, Quantity, Vocabulary
+
+_LAYOUTS = {
+    10: ("time", "SS", "XBH", "XS", "XI", "SNH", "SI", "SND", "XND", "Q"),
+    15: ("time", *COMPONENTS, "Q"),
+    16: ("time", *COMPONENTS, "TSS", "Q"),
+    22: ("time", *COMPONENTS, "TSS", "Q", "T", "", "", "", "", ""),
+}
+"""The official files have no header. Their number of columns tells them apart."""
+
+_VOLUMES = {"m3": 1, "l": 1e-3, "ml": 1e3, "1000m3": 1e3, "103m3": 1e3}  # nobody means millilitres
+_FLOW = {f"{volume}/{time}": a / b for volume, a in _VOLUMES.items() for time, b in TIME_UNITS.items()}
+_FLOW |= {"mld": 1e3, "mgd": 3785.411784, "gpm": 5.45099297, "cfs": 2446.57555, "lps": 86.4}
+_CONCENTRATION = {"mg/l": 1, "g/m3": 1, "ppm": 1, "g/l": 1e3, "kg/m3": 1e3, "ug/l": 1e-3}
+
+
+def _concentration(spellings: str = "", unit: str = "g/m3", **checks: Any) -> Quantity:
+    return Quantity(spellings, unit, _CONCENTRATION, "mg/L, g/m3 or g/L", **checks)
+
+
+_QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | {
+    "Q": Quantity("flow flowrate inflow discharge", UNITS["Q"], _FLOW, "m3/d, m3/h, L/s, ML/d or MGD"),
+    "T": Quantity(
+        "temp temperature",
+        UNITS["T"],
+        {"c": 1, "f": 5 / 9, "k": 1},
+        "°C, °F or K",
+        zeros={"f": 32, "k": 273.15},
+        highest=60,
+        too_high="is too warm. Put °F or K in the heading",
+        plausible=(0, 40),
+        mistaken_unit="°F",
+    ),
+    "SNH": _concentration(
+        "snh4 nh nh4 nh4n nh3 nh3n nnh4 ammonium ammonia ammoniumn ammonian ammoniumnitrogen ammonianitrogen",
+        UNITS["SNH"],
+    ),
+    "SNO": _concentration("sno3 no3 no3n nox noxn nitrate nitraten", UNITS["SNO"]),
+    "SO": _concentration("so2 do o2 oxygen dissolvedoxygen", UNITS["SO"]),
+    "SALK": Quantity(
+        "alk alkalinity",
+        UNITS["SALK"],
+        {"mol/m3": 1, "mmol/l": 1, "meq/l": 1, "mgcaco3/l": 1 / 50.04, "mg/lcaco3": 1 / 50.04},
+        "mmol/L or mg CaCO3/L",
+        plausible=(0, 50),
+        mistaken_unit="mg CaCO3/L",
+    ),
+    "COD": _concentration(
+        "codt tcod codtot totalcod codtotal csb dco", plausible=(10, math.inf), mistaken_unit="g/L"
+    ),
+    "TSS": _concentration("suspendedsolids totalsuspendedsolids"),
+    "TKN": _concentration("kjeldahln kjeldahlnitrogen totalkjeldahlnitrogen"),
+    "TN": _concentration("ntot totaln totalnitrogen"),
+}
+
+INFLUENT = Vocabulary(
+    subject="influent",
+    main_column="flow",
+    quantities=_QUANTITIES,
+    function="load_influent",
+    command="bsm influent convert",
+    usual_names=("time", "Q", "COD", "NH4"),
+    renaming=("Zulauf", "Q (m3/h)"),
+    fillers=("influent", "inlet", "raw", "inf", "in", "water", "wastewater", "conc", "concentration", "0"),
+    unit_remarks=r"(?<=g)[ _-]?(cod|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|[ _](as )?(n|o2|cod)$| as(?= )",
+    layouts=_LAYOUTS,
+)

@@ -1,0 +1,114 @@
+"""What one kind of table can hold: its quantities, their units, and the ways in which people write both."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+_DAYS = {
+    "d day days": 1,
+    "h hr hrs hour hours": 1 / 24,
+    "min mins minute minutes": 1 / 1440,
+    "s sec second seconds": 1 / 86400,
+}
+TIME_UNITS = {unit: size for units, size in _DAYS.items() for unit in units.split()}
+_CLOCKS = {
+    "time": "t time timestamp datetime dateandtime datetimeutc timeutc timestamputc timeofday zeit uhrzeit",
+    "date": "date datum",
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a column can hold. Spellings and the keys of ``factors`` are in lower case, without spaces.
+
+    Attributes:
+        spellings: the words for it beside its name, with spaces between them.
+        unit: in which the table gives it, and which holds where a heading has none.
+        factors, zeros: a value in another unit becomes ``(value - zero) * factor``.
+        usual_units: to suggest in place of one that is not known.
+        highest: a value above it is refused, with the words ``too_high``.
+        plausible: a mean outside it, under a heading without a unit, may well be in ``mistaken_unit``.
+    """
+
+    spellings: str
+    unit: str
+    factors: Mapping[str, float]
+    usual_units: str
+    zeros: Mapping[str, float] = field(default_factory=dict)
+    may_be_negative: bool = False
+    highest: float = math.inf
+    too_high: str = "is too high. Put its unit in the heading"
+    plausible: tuple[float, float] = (-math.inf, math.inf)
+    mistaken_unit: str = "another unit"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Vocabulary:
+    """Every table has a ``time``, a ``date`` or both, beside these ``quantities``.
+
+    Attributes:
+        subject, main_column: what such a table holds, and the column that each one has, for messages.
+        function, command: with which users read such a table, for messages that suggest an option.
+        usual_names: the headings of a typical table.
+        renaming: a heading that is not understood and its new name, as an example.
+        fillers: words around a quantity's name that do not change its meaning.
+        unit_remarks: a pattern for the parts of a unit that do not change its size.
+        layouts: the headings of tables that have none, by their number of columns.
+    """
+
+    subject: str
+    main_column: str
+    quantities: Mapping[str, Quantity]
+    function: str
+    command: str
+    usual_names: tuple[str, ...]
+    renaming: tuple[str, str]
+    fillers: tuple[str, ...] = ()
+    unit_remarks: str = ""
+    layouts: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+
+    @functools.cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        spellings = _CLOCKS | {name: f"{name} {each.spellings}" for name, each in self.quantities.items()}
+        return {word: name for name, words in spellings.items() for word in words.lower().split()}
+
+    @functools.cached_property
+    def _units(self) -> set[str]:
+        return set(TIME_UNITS).union(*(each.factors for each in self.quantities.values()))
+
+    @property
+    def names(self) -> list[str]:
+        return [*_CLOCKS, *self.quantities]
+
+    def quantity(self, written: str) -> str | None:
+        """The name of the quantity that is written so, if any is."""
+        word, fillers = re.sub(r"[^a-z0-9]", "", written.lower()), "|".join((*self.fillers, "elapsed"))
+        return self._by_spelling.get(word) or self._by_spelling.get(
+            re.sub(f"^({fillers})+|({fillers})+$", "", word)
+        )
+
+    def is_unit(self, written: str) -> bool:
+        return self.spell_unit(written) in self._units
+
+    def spell_unit(self, unit: str) -> str:
+        """In the form of a quantity's ``factors``."""
+        unit = unicodedata.normalize("NFKC", unit).lower().strip("()[] ").removeprefix("in ")
+        unit = re.sub(r"^[^\x00-\x7f]+(?=g)", "u", unit)  # µ, ³ and ° are whatever the code page made of them
+        unit = re.sub(r"(?<=m)[^\x00-\x7f·]+(?=/)", "3", unit)
+        unit = re.sub(r"^([^\x00-\x7f]+|deg(rees?)?|o)[ _]?(?=[cfk])", "", unit)
+        unit = re.sub(r"[ .·*]([a-z]+)\^?[-\u2212]1$", r"/\1", re.sub(r"[ .·*]m\^?[-\u2212]3$", "/m3", unit))
+        unit = re.sub(r"[ _]per[ _]", "/", unit)
+        unit = re.sub(self.unit_remarks, "", unit)
+        if unit not in self._units:
+            unit = re.sub(r"^(m3|l|m?g)_?(?=(d|h|s|l|m3)$)", r"\1/", re.sub(r"[ ^]", "", unit))
+        return {"celsius": "c", "fahrenheit": "f", "kelvin": "k"}.get(unit, unit)
+
+    def how_to_give(self, argument: str, flag: str) -> str:
+        """An option in Python and in the shell, for a message."""
+        return f"{self.function}(..., {argument}) or {self.command} {flag}"
+
+    def how_to_rename(self, heading: str, name: str) -> str:
+        return self.how_to_give(f"columns={{{heading!r}: {name!r}}}", f"--column '{heading}={name}'")
