@@ -2,7 +2,9 @@
 
 from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.tuning import Tuned, tune
+from bsm_env.charts import time_panels
 from bsm_env.drivers.brief import Agent, Brief
+from bsm_env.drivers.names import get_controller, get_strategy, list_controllers
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -11,6 +13,7 @@ from bsm_env.errors import BenchmarkWarning, InputError, SimulationError
 from bsm_env.evaluation.protocol import evaluate
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.steady import steady_state
+from bsm_env.evaluation.sweep import Protocol, Sweep
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import generate_influent, load_influent
 from bsm_env.instruments.actuator import Actuator
@@ -31,17 +34,23 @@ __all__ = [
     "PlantEnv",
     "PlantModel",
     "PlantVectorEnv",
+    "Protocol",
     "Result",
     "Reward",
     "Sensor",
     "SimulationError",
+    "Sweep",
     "Tuned",
     "catalogue",
     "evaluate",
     "generate_influent",
+    "get_controller",
+    "get_strategy",
+    "list_controllers",
     "load_influent",
     "margins",
     "steady_state",
+    "time_panels",
     "tune",
 ]
 

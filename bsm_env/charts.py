@@ -1,20 +1,24 @@
-"""The look that all figures share. Importing this loads Matplotlib, so import it late."""
+"""The look that all figures share."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 LINE, FAINT, LIMIT, TARGET = "#1f5fa8", "#a9c4e2", "#c0392b", "#333333"
 
 
 def time_panels(
     labels: Sequence[str], title: str, *, on_screen: bool = True, axis: str = "time (d)"
-) -> tuple[Figure, list[Axes]]:
-    """Panels over a common time axis, in two columns if there are many.
+) -> tuple["Figure", list["Axes"]]:
+    """A Matplotlib figure with an empty panel for each label, over a common time axis. Many get two columns.
 
     With ``on_screen``, the figure belongs to pyplot, so that notebooks and ``plt.show()`` display it.
     """
+    from matplotlib.figure import Figure
+
     columns = 1 if len(labels) < 5 else 2
     rows = -(-len(labels) // columns)
     size = (7 + 5 * (columns - 1), 0.8 + 1.6 * rows)

@@ -10,7 +10,7 @@ from bsm_env.plants.files import read_plant
 from bsm_env.plants.pilot import PILOT
 from bsm_env.plants.plant import Plant, PlantChoice
 
-__all__ = ["Plant", "get_plant"]
+__all__ = ["PLANTS", "Plant", "get_plant"]
 
 PLANTS = {plant.name: plant for plant in (BSM1, BSM1_LT, BSM2, PILOT)}
 

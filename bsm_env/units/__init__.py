@@ -10,6 +10,7 @@ from bsm_env.units.digester import Digester
 from bsm_env.units.plug_flow import PlugFlow
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream
+from bsm_env.units.tank import Tank
 
 __all__ = [
     "ADM1",
@@ -22,6 +23,7 @@ __all__ = [
     "PlugFlow",
     "Sheet",
     "Stream",
+    "Tank",
     "parameter",
 ]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import bsm_env
-from bsm_env.influent import official
+from bsm_env.influent import official_files
 from bsm_env.units import Digester, FinalInterface
 from bsm_experiments import published
 
@@ -66,7 +66,7 @@ class Case:
     needs: Sequence[str] = field(default=())  # official files
 
     def missing_files(self) -> list[str]:
-        return [name for name in self.needs if not _is_available(name)]
+        return [name for name, place in official_files(self.needs).items() if place is None]
 
     def compare(self) -> list[Comparison]:
         ours = dict(published.flatten(self.run()))
@@ -123,7 +123,3 @@ def _dynamic_cases(plant: str, exact: bool) -> Iterator[Case]:
 
 def _evaluate(**arguments: Any) -> dict[str, Any]:
     return bsm_env.evaluate(**arguments).to_dict()
-
-
-def _is_available(name: str) -> bool:
-    return official.find(name) is not None

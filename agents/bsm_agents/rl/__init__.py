@@ -2,7 +2,15 @@
 
 from bsm_agents.rl.datasets import record_dataset
 from bsm_agents.rl.policy import Policy
-from bsm_agents.rl.training import sb3_vec_env, train
+from bsm_agents.rl.training import TRAINING_REWARD, sb3_vec_env, train
 from bsm_agents.rl.wrappers import ConstraintCost, VectorReward
 
-__all__ = ["ConstraintCost", "Policy", "VectorReward", "record_dataset", "sb3_vec_env", "train"]
+__all__ = [
+    "TRAINING_REWARD",
+    "ConstraintCost",
+    "Policy",
+    "VectorReward",
+    "record_dataset",
+    "sb3_vec_env",
+    "train",
+]

@@ -7,18 +7,22 @@ from typing import Any
 import bsm_env
 from bsm_agents import AerationProblem
 from bsm_controllers import PI, Strategy
-from bsm_env.plants import bsm1
-from bsm_env.plants.generic import small_plant
-from bsm_env.units import PlugFlow
-from bsm_env.units.tank import Tank
+from bsm_env.plants import get_plant
+from bsm_env.units import PlugFlow, Tank
 
-SIX_TANKS = small_plant(
-    "bsm1-six-tanks",
-    "BSM1 with its last tank split into 1200 and 133 m3",
-    dataclasses.replace(bsm1.LINE, tanks=(*bsm1.LINE.tanks[:4], Tank(1200, KLa=84), Tank(133, KLa=84))),
-    bsm1.BSM1.constant_influent,
-    [],
-)
+
+def _with_six_tanks(plant: Any) -> Any:
+    tanks = (*plant.flowsheet.tanks[:4], Tank(1200, KLa=84), Tank(133, KLa=84))
+    return dataclasses.replace(
+        plant,
+        name="bsm1-six-tanks",
+        description="BSM1 with its last tank split into 1200 and 133 m3",
+        flowsheet=dataclasses.replace(plant.flowsheet, tanks=tanks),
+        strategies=[plant.strategy("open-loop")],
+    )
+
+
+SIX_TANKS = _with_six_tanks(get_plant("bsm1"))
 
 # Effluent SNH, effluent SNO and aeration energy
 PUBLISHED = {
@@ -123,10 +127,8 @@ def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
 
 
 def _draw(profiles: dict[str, Any], title: str, names: list[str]) -> Any:
-    from bsm_env.charts import time_panels
-
     units = {"KLa": "1/d", "co-state of SO": "kWh/d per g/m3"}
-    figure, panels = time_panels(
+    figure, panels = bsm_env.time_panels(
         [f"{name} ({units.get(name, 'g/m3')})" for name in names], title, axis="position (m)"
     )
     for label, profile in profiles.items():

@@ -13,8 +13,9 @@ import bsm_env
 from bsm_controllers import Schedule, Strategy
 from bsm_env import Influent, Result
 from bsm_env.influent import Pulse
-from bsm_env.plants.pilot import PILOT
+from bsm_env.plants import get_plant
 
+PILOT = get_plant("pilot")
 _DAYS, _PULSE_STARTS = 6.5, (0.5, 2.5, 4.5)  # each pulse lasts one day
 
 # For each strategy and pulse, the influent's columns or the handle, and the factor.
@@ -75,8 +76,6 @@ def tests() -> Iterator[Test]:
 
 def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """The table, and the figures by name."""
-    from bsm_env.charts import FAINT, LINE, TARGET, time_panels
-
     open_loop, done = disturbed("open-loop"), list(tests())
     shown = [
         "influent.Q",
@@ -97,15 +96,15 @@ def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
             + ", ".join(f"{w} x{f:g}" for w, f in PULSES[test.strategy]),
         )
     ]
-    figure, panels = time_panels(
+    figure, panels = bsm_env.time_panels(
         labels, "The five PI strategies on the pilot plant (pale: the handle is frozen)"
     )
     rows = []
     for test, left, right in zip(done, panels[::2], panels[1::2], strict=True):
         for panel, signal in (left, test.loop.signal), (right, test.loop.target):
-            for run, colour in (test.held, FAINT), (test.controlled, LINE):
-                panel.plot(run.series["time"], run.series[signal], color=colour)
-        left.axhline(test.loop.setpoint, color=TARGET, ls="--", lw=0.8)
+            for run, opacity in (test.held, 0.35), (test.controlled, 1):
+                panel.plot(run.series["time"], run.series[signal], color="C0", alpha=opacity)
+        left.axhline(test.loop.setpoint, color="0.2", ls="--", lw=0.8)
         held, controlled = test.IAE_in_paper_units()
         rows.append(
             {

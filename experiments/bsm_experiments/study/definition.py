@@ -4,7 +4,6 @@ import itertools
 import math
 import os
 import zlib
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -17,7 +16,7 @@ from bsm_controllers.errors import POSITIVE, InputError, look_up, number, whole_
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env import CostWeights
-from bsm_env.instruments.kit import REALISM
+from bsm_env.instruments import REALISM
 
 FORMAT = 1
 GENERATED = "generated"
@@ -103,11 +102,10 @@ class Study:
 
     def __post_init__(self) -> None:
         entrants = [_entrant(each) for each in _listed("controllers", self.controllers)]
-        for name, count in Counter(each.name for each in entrants).items():
-            if count > 1:
-                raise InputError(
-                    f"controllers lists {name!r} twice. Remove one, or give each a name of its own."
-                )
+        try:
+            distinct_names("controllers", [each.name for each in entrants])
+        except InputError as error:
+            raise InputError(f"{error} To keep both, give each a name of its own.") from None
         object.__setattr__(self, "controllers", entrants)
         for key in ("plants", "sensors", *["influents"] * bool(self.influents)):
             distinct_names(key, map(str, _listed(key, getattr(self, key))))

@@ -15,12 +15,8 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.drivers.agents import resolve
-from bsm_env.instruments.kit import Instruments
+from bsm_env import Influent, Protocol, Sweep, get_controller
 from bsm_env.plants import Plant, get_plant
-from bsm_env.simulation.assembly import Setup
-from bsm_env.simulation.rest import check_settings
-from bsm_env.simulation.scenario import Scenario
 from bsm_experiments.controllers import fresh, load_controller, load_module, names_an_object, split_settings
 from bsm_experiments.sources import release_digest
 from bsm_experiments.study.definition import GENERATED, Run, Study
@@ -44,26 +40,22 @@ class Job:
     """All that a worker needs. ``settings`` are those of the group's first run, and fix what is compiled."""
 
     group: str
-    plant: Plant
+    protocol: Protocol
     controller: Any  # a strategy, the text that names a controller, or a pickled one
     code: OwnCode
     folder: str
-    scenario: Scenario
     draws_weather: bool
-    sensors: str
     settings: Mapping[str, float]
     lanes: Sequence[Lane]
     timeout_seconds: float
 
-    def scenario_for(self, seed: int) -> Scenario:
-        if not self.draws_weather:
-            return self.scenario
-        return replace(self.scenario, influent=_weather(self.plant, seed))
+    def influent_for(self, seed: int) -> Influent | None:
+        """None is the protocol's own."""
+        return _weather(self.protocol.plant, seed) if self.draws_weather else None
 
     def split(self, lanes: Sequence[Lane]) -> Iterator["Job"]:
-        days = sum(stage.end - stage.start for stage in self.scenario.stages()) / 86400
         size = (
-            int(np.clip(_PLANT_DAYS_PER_JOB // days, 8, _MOST_LANES))
+            int(np.clip(_PLANT_DAYS_PER_JOB // self.protocol.days, 8, _MOST_LANES))
             if isinstance(self.controller, Strategy)
             else 1
         )
@@ -80,23 +72,30 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
     plant_of = functools.cache(lambda name: get_plant(located(name)))
 
     @functools.cache
-    def scenario_of(name: str, influent: str | None) -> Scenario:
+    def protocol_of(name: str, influent: str | None, sensors: str) -> Protocol:
         source = _weather(plant_of(name), 0) if influent == GENERATED else influent and located(influent)
         warmup = study.warmup and located(study.warmup)
-        return Scenario.choose(plant_of(name), source, warmup, study.window, any_flow=study.any_flow)
+        return Protocol(
+            plant_of(name),
+            influent=source,
+            warmup=warmup,
+            window=study.window,
+            sensors=sensors,
+            any_flow=study.any_flow,
+        )
 
     for _, group in itertools.groupby(
         study.runs(), lambda run: (run.plant, run.influent, run.sensors, run.entrant.name)
     ):
         runs = list(group)
         first, use = runs[0], runs[0].entrant.use
-        plant, scenario = plant_of(first.plant), scenario_of(first.plant, first.influent)
+        plant, protocol = plant_of(first.plant), protocol_of(first.plant, first.influent, first.sensors)
         settings = [_own_settings(run) for run in runs]
         use = located(use) if isinstance(use, str) else use
         controller, code, fingerprint = _prepare(plant, use, study.folder, split_settings(settings[0])[1])
         if isinstance(controller, Strategy):
-            check_settings(Setup(plant, controller, Instruments(first.sensors), settings[0]), also=settings)
-        described = scenario.describe() | ({"influent": GENERATED} if first.influent == GENERATED else {})
+            Sweep(controller, protocol, settings[0]).check(settings)
+        described = protocol.describe() | ({"influent": GENERATED} if first.influent == GENERATED else {})
         identity = _digest(software, plant.source or plant.name, fingerprint, described, first.sensors)
         lanes = [
             Lane(_digest(identity, run.seed, own), run.seed, own, run is first)
@@ -105,13 +104,11 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
         yield (
             Job(
                 _digest(identity, settings[0]),
-                plant,
+                protocol,
                 controller,
                 code,
                 study.folder,
-                scenario,
                 first.influent == GENERATED,
-                first.sensors,
                 settings[0],
                 lanes,
                 study.timeout_seconds,
@@ -120,7 +117,7 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
         )
 
 
-def _weather(plant: Plant, seed: int) -> Any:
+def _weather(plant: Plant, seed: int) -> Influent:
     """As long as the plant's official influent."""
     weather = plant.task.weather(np.random.default_rng(seed), 0, max(plant.procedure.windows))
     return replace(weather, name=f"synthetic-{GENERATED}")
@@ -130,11 +127,11 @@ def _prepare(plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]
     """The controller as a job carries it, its code, and a text that changes when the controller does."""
     carried: Any = use
     if isinstance(use, str):
-        chosen = resolve(plant, load_controller(use, folder, arguments))
+        chosen = get_controller(load_controller(use, folder, arguments), plant)
         parts = [load_module(use, folder)] if names_an_object(use) else []
         text = hashlib.sha256(Path(use).read_bytes()).hexdigest() if Path(use).is_file() else use
     else:
-        chosen = resolve(plant, fresh(use, arguments))
+        chosen = get_controller(fresh(use, arguments), plant)
         carried, parts = pickle_with_parts(use)
         text = hashlib.sha256(carried).hexdigest()
     if isinstance(chosen, Strategy) and not arguments:

@@ -62,7 +62,7 @@ def compare(
         records, failures = [], []
         for job, runs in groups:
             for lane, run in zip(job.lanes, runs, strict=True):
-                influent = run.influent or job.scenario.influent.name
+                influent = run.influent or job.protocol.influent.name
                 place = {
                     "plant": run.plant,
                     "influent": influent,

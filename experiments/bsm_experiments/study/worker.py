@@ -16,11 +16,6 @@ import cloudpickle
 
 import bsm_env
 from bsm_controllers import Strategy
-from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
-from bsm_env.evaluation.scoring import score
-from bsm_env.evaluation.trial import Trial, Variant
-from bsm_env.instruments.kit import Instruments
-from bsm_env.simulation.assembly import Setup
 from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
 from bsm_experiments.report.records import series_to_show
 from bsm_experiments.sources import is_users_file, release_digest
@@ -30,7 +25,7 @@ from bsm_experiments.study.own_code import OwnCode
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _idle: list["subprocess.Popen[bytes]"] = []
 _busy: set["subprocess.Popen[bytes]"] = set()
-_trials: dict[str, Trial] = {}
+_sweeps: dict[str, bsm_env.Sweep] = {}
 
 
 @dataclass(frozen=True)
@@ -169,19 +164,17 @@ def _outcomes(job: Job, lanes: Sequence[Lane]) -> list[Outcome]:
 
 
 def _in_a_batch(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
-    if job.group not in _trials:
-        _trials.clear()
-        setup = Setup(job.plant, job.controller, Instruments(job.sensors), job.settings)
-        _trials[job.group] = Trial(setup, job.scenario, None, DEFAULT_TOLERANCE, record=())
-    trial = _trials[job.group]
-    variants = [Variant(lane.seed, lane.settings, job.scenario_for(lane.seed)) for lane in lanes]
-    # A single run would get the one-lane code, whose last digits differ.
-    recordings = trial.run(variants * (1 + (len(variants) == 1)))
-    return [score(trial, *pair) for pair in zip(variants, recordings, strict=False)]
+    if job.group not in _sweeps:
+        _sweeps.clear()
+        _sweeps[job.group] = bsm_env.Sweep(job.controller, job.protocol, job.settings)
+    seeds = [lane.seed for lane in lanes]
+    return _sweeps[job.group].run(
+        seeds, [lane.settings for lane in lanes], [job.influent_for(seed) for seed in seeds]
+    )
 
 
 def _alone(job: Job, lane: Lane) -> bsm_env.Result:
-    scenario, (settings, arguments) = job.scenario_for(lane.seed), split_settings(lane.settings)
+    settings, arguments = split_settings(lane.settings)
     job.code.forget()
     if isinstance(job.controller, bytes):
         job.code.restore_constants()
@@ -189,17 +182,8 @@ def _alone(job: Job, lane: Lane) -> bsm_env.Result:
     else:
         controller = load_controller(job.controller, job.folder, arguments)
     job.code.check_unchanged()
-    result = bsm_env.evaluate(
-        controller,
-        plant=job.plant,
-        influent=scenario.influent,
-        warmup=scenario.warmup or "none",
-        window=[sample / 96 for sample in scenario.window],
-        sensors=job.sensors,
-        settings=settings,
-        seed=lane.seed,
-        record=(),
-        any_flow=True,  # the plan has checked it
+    result = job.protocol.evaluate(
+        controller, seed=lane.seed, settings=settings, influent=job.influent_for(lane.seed), record=()
     )
     result.provenance["controller"]["arguments"] = arguments
     return result
