@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bsm_agents.forecast import DRIVERS, FADING_DAYS, SPREAD, InfluentForecast
-from bsm_agents.residuals import Residuals
+from bsm_agents.residuals import Residuals, Update
 from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers.errors import POSITIVE, InputError, look_up, number
 from bsm_controllers.sampled import distinct_names
@@ -51,9 +51,8 @@ class KalmanFilter:
         signals = [look_up("signal", name, model.catalogue.signals, hint) for name in model.outputs]
         self._noise = np.array([max(each.noise, _LEAST_NOISE * (each.high - each.low)) for each in signals])
         self._floors = np.array([each.low if each.sensor.is_noisy else -1e9 for each in signals])
-        self._residuals = Residuals(
-            model.outputs, [each.noise > 0 and not each.sensor.is_sampled for each in signals]
-        )
+        jitters = [each.noise > 0 and not each.sensor.is_sampled for each in signals]
+        self._residuals = Residuals(model.outputs, jitters, len(model.states) + len(DRIVERS) + len(adapted))
         self._positions = {name: index for index, name in enumerate(model.states)}
         self._drivers = slice(len(model.states), len(model.states) + len(DRIVERS))
         self._slopes, self._settable = self._linearisation()
@@ -73,7 +72,7 @@ class KalmanFilter:
         self.day = number("day", day)
         self._z = np.concatenate([self.model.x0, np.ones(len(self._first_doubt) - len(self.model.x0))])
         self._P = np.diag(self._first_doubt**2)
-        if day < (self.forecast.day or day):
+        if self.forecast.day is not None and day < self.forecast.day:
             self.forecast = InfluentForecast(self.model.plant)
         self.forecast.set_drivers(day, self._z[self._drivers])
         self._residuals.reset()
@@ -112,6 +111,8 @@ class KalmanFilter:
                 interval, averages out noise. NaN, or a name left out, is a gap.
             settings: parameters of the model that are known to have other values now, such as a constant handle.
         """
+        from scipy.linalg import expm
+
         rows, days = self._rows(readings), number("minutes", minutes, POSITIVE) / MINUTES_PER_DAY
         known = {**(settings or {}), **self.parameters}
         drivers = self.forecast.drivers_at(self.day + np.array([0, days]))
@@ -123,10 +124,8 @@ class KalmanFilter:
         values = self.model.parameters | known
         A, H = (each.full() for each in self._slopes(z, u, [values[name] for name in self._settable]))
         with np.errstate(all="ignore"):
-            # A mean of readings belongs halfway.
-            z, P = self._corrected(
-                z, self._predicted_doubt(A, days), H, ys[-1 if len(rows) == 1 else 0], rows, days
-            )
+            expected = ys[-1 if len(rows) == 1 else 0]  # a mean of readings belongs halfway
+            z, P = self._corrected(z, expm(A * days), H, expected, rows, days)
         if not (np.isfinite(z).all() and np.isfinite(P).all()):
             raise SimulationError(
                 "The filter's estimate is not finite. Check the readings' units, and call reset()."
@@ -135,17 +134,14 @@ class KalmanFilter:
         self.forecast.set_drivers(self.day, z[self._drivers])
         return self.x
 
-    def _predicted_doubt(self, A: Array, days: float) -> Array:
-        from scipy.linalg import expm
-
-        transition = expm(A * days)
+    def _predicted_doubt(self, transition: Array, days: float) -> Array:
         P = transition @ self._P @ transition.T + np.diag(self._wander * days)
         # A settler's linear model can be unstable where the real fluxes switch, and the doubt would grow for ever.
         shrink = np.minimum(self._largest_doubt / np.sqrt(np.abs(np.diag(P)) + 1e-300), 1)
         return P * np.outer(shrink, shrink)
 
     def _corrected(
-        self, z: Array, P: Array, H: Array, expected: Array, rows: Array, days: float
+        self, z: Array, transition: Array, H: Array, expected: Array, rows: Array, days: float
     ) -> tuple[Array, Array]:
         from scipy.special import ndtr
 
@@ -158,11 +154,13 @@ class KalmanFilter:
         used = (counts > 0) & ~self._residuals.find_frozen(rows)
         H, surprise = (H * ndtr(above)[:, None])[used], (np.nansum(rows, axis=0) / counts - expected)[used]
         R = self._noise[used] ** 2 * (1 / counts[used] + _MODEL_ERROR)
+        P = self._predicted_doubt(transition, days)
         PH = P @ H.T
         spread = H @ PH
-        self._residuals.add(used, surprise, spread + np.diag(R), days)
+        covariance = spread + np.diag(R)
         R *= np.maximum(surprise**2 / (16 * (np.diag(spread) + R)), 1) ** 2  # doubt an outlier
         gain = np.linalg.solve(spread + np.diag(R), PH.T).T
+        self._residuals.add(Update(used, surprise, covariance, transition, H, gain), days)
         is_positive = np.pad(self.model.state_bounds[0] == 0, (0, len(z) - len(self.x)), constant_values=True)
         return np.maximum(z + gain @ surprise, np.where(is_positive, 0.2 * z, -np.inf)), P - gain @ PH.T
 
