@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.graph.maths import Value, ratio
+from bsm_env.engine.graph.maths import Value, clip, maximum, ratio
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.envs.reward import Reward
@@ -20,6 +20,7 @@ from bsm_env.units.sheet import Sheet
 # A steady state has no peaks, so ammonium's stand-in for the share of the time above its limit is a straight line:
 # half of the time when the mean is at the limit.
 _SHARE_AT_LIMIT = 0.5
+_NEAR_REST = 0.25  # of the tanks' solids: how far the stock may stray for a correction to hold
 _WASTAGE, _RELEASE, _LEVEL = "Qw", "Qstorage", "storage.level"
 
 
@@ -85,7 +86,10 @@ def _worth_of_states(rest: Rest, reward: Reward) -> tuple[dict[str, float], dict
 
 
 def _settled_sludge(sheet: Sheet, rest: Rest, worth: Mapping[str, float]) -> Value:
-    """A correction: solids that move into the settler have the sludge's present make-up, and not that at rest."""
+    """A correction: solids that move into the settler have the sludge's present make-up, and not that at rest.
+
+    A poor make-up also counts for the solids that have left, or it would pay to waste such sludge.
+    """
     then = rest.system.observe(*rest.solve(rest.assembly.setup.all_settings), rest.w)
     now = {name: signal.value for name, signal in sheet.signals.items()}
     if not (layers := [name for name in then if name.startswith("settler.TSS")]):
@@ -96,7 +100,9 @@ def _settled_sludge(sheet: Sheet, rest: Rest, worth: Mapping[str, float]) -> Val
         in_tanks = sum(w for state, w in worth.items() if re.fullmatch(rf"tank\d+\.{name}", state))
         share_now, share_then = (ratio(at[f"underflow.{name}"], at["underflow.TSS"]) for at in (now, then))
         per_gram += in_tanks / then["tank_volume"] * (share_now - share_then)
-    return moved * per_gram
+    gone = 1000 * (then["solids_in_tanks"] - sheet.terms["solids_in_tanks"]) - moved
+    reach = 1000 * _NEAR_REST * then["solids_in_tanks"]
+    return moved * per_gram + clip(gone, -reach, reach) * maximum(per_gram, 0)
 
 
 def _smooth_cost(sheet: Sheet, setup: Setup, reward: Reward) -> Value:

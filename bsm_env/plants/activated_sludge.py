@@ -109,6 +109,7 @@ def _publish_sludge(sheet: Sheet, line: Line) -> None:
     outlets = line.waste, settled.overflow
     in_tanks = sum(reactor.V * TSS(reactor.c) for reactor in line.reactors)
     leaving = sum(outlet.Q * TSS(outlet.c) for outlet in outlets)
+    sheet.charge("solids_in_tanks", in_tanks / 1000)
     sheet.charge("sludge_stock", (in_tanks + settled.solids) / 1000)
     sheet.signal("sludge_age", minimum(ratio(in_tanks, leaving), 1e6), "d", 50)
 
