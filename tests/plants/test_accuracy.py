@@ -45,7 +45,7 @@ def driven(plant, handles, changes, influent, **options):
     assembly = Assembly(setup, manual=handles)
     sheet = assembly.sheet
     system = System(sheet, {"integral": sheet.total("integral", sheet.terms["EQI"])} | every_signal(sheet))
-    lane = Rest(setup).start(system, changes, 0, 0)
+    lane, _ = Rest(setup).start(system, changes, 0, 0)
     batch = Batch(system, **options)
     batch.load(0, dataclasses.replace(lane, tables=(influent_table(system, influent, 0),)))
     return batch, np.array([assembly.targets[name].high for name in handles])

@@ -146,6 +146,7 @@ def test_night_release_holds_the_reject_water_back_by_day():
 
 
 @pytest.mark.parametrize(("plant", "days"), [("bsm2", 15), ("bsm1-lt", 10)])
+@pytest.mark.filterwarnings("ignore:The sludge in stock")  # it starts from the open loop's
 def test_srt_control_holds_the_sludge_age_through_the_seasons(plant, days):
     influent = bsm_env.generate_influent(120, model=bsm_env.influent.Catchment(settled=plant == "bsm1-lt"))
     result = bsm_env.evaluate("srt", plant=plant, influent=influent, window=(40, 120))
@@ -177,6 +178,7 @@ def test_trucks_come_in_working_hours_by_the_seed_and_raise_the_gas():
     assert one["MP"].mean() > 1.15 * one["MP"][0]
 
 
+@pytest.mark.filterwarnings("ignore:The plant settled with less Qw")
 def test_the_corrected_sludge_production_counts_the_digesters_solids():
     result = run(lambda readings: {"Qw": 1000}, days=5)
     solids = result.series["digester_output.TSS"]
