@@ -1,24 +1,14 @@
-"""What a report is made of: a row for each run, and their statistics."""
+"""A comparison as users get it: its findings, and the writing of its report."""
 
-import functools
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from bsm_controllers.errors import unknown_name
 from bsm_env import BenchmarkWarning, CostWeights, Result
-from bsm_experiments.report import fairness, notes
-from bsm_experiments.report.notes import Note
-from bsm_experiments.report.records import Failure, Record, series_to_show
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bsm_experiments.report.findings import Findings
+from bsm_experiments.report.records import Record, series_to_show
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(Findings):
     """What `compare` has found.
 
     Attributes:
@@ -26,15 +16,6 @@ class Comparison:
         new_runs: how many were not stored already.
         weights: those of the cost in its tables.
     """
-
-    name: str
-    baseline: str
-    records: Sequence[Record]
-    failures: Sequence[Failure]
-    new_runs: int
-    metric: str = "cost"
-    command: str = ""
-    weights: CostWeights = field(default_factory=CostWeights)
 
     @classmethod
     def of_one(cls, result: Result) -> "Comparison":
@@ -50,68 +31,6 @@ class Comparison:
             place, run["seed"], {}, {}, result.to_dict(), series_to_show(result), CostWeights()
         )
         return cls(f"{name} on {run['plant']}", name, [record], [], 1, command=run.get("command", ""))
-
-    @property
-    def swept(self) -> list[str]:
-        return list(self.records[0].swept) if self.records else []
-
-    @functools.cached_property
-    def swept_plant(self) -> list[str]:
-        """The swept settings that change the plant. Each of their values has a ranking of its own."""
-        return [name for name in self.swept if any(name in each.conditions.changes for each in self.records)]
-
-    @functools.cached_property
-    def own_changes(self) -> dict[tuple[fairness.Scenario, str], dict[str, Any]]:
-        """By scenario and entrant: what those that are out of the ranking change for themselves alone."""
-        return fairness.own_changes(self.records, self.failures)
-
-    @functools.cached_property
-    def shown_metric(self) -> str:
-        """``metric``, or the cost if the runs have no such figure."""
-        return self.metric if self.metric in self._metrics else "cost"
-
-    @property
-    def _metrics(self) -> list[str]:
-        """Those of the runs, and the statistics that the summary adds."""
-        statistics = [f"{index} {kind}" for index in ("cost", "EQI", "OCI") for kind in ("worst", "change %")]
-        figures = list(self.runs.loc[:, "IQI":].select_dtypes("number"))
-        return [*figures, *statistics, *(f"{name} worst" for name in figures if name.endswith("over %"))]
-
-    @functools.cached_property
-    def runs(self) -> "pd.DataFrame":
-        """A row for each run."""
-        import pandas as pd
-
-        return pd.DataFrame([record.row for record in self.records])
-
-    @functools.cached_property
-    def summary(self) -> "pd.DataFrame":
-        """A row for each controller in each case: rank, means, 95 % intervals, paired differences, worst cases."""
-        import pandas as pd
-
-        from bsm_experiments.report.summary import summarise
-
-        return summarise(self) if self.records else pd.DataFrame()
-
-    @functools.cached_property
-    def remarks(self) -> list[Note]:
-        """The `notes` as values, each with its ``kind``, its ``text`` and the ``entrants`` that it concerns."""
-        found = [
-            *notes.on_failures(self.failures),
-            *notes.on_changes(self.records, self.own_changes),
-            *notes.on_warnings(self.records),
-            *notes.on_differences(self.records),
-            *notes.on_seeds(self.records, self.failures),
-            *notes.on_weights(self.weights),
-        ]
-        if self.records and self.shown_metric != self.metric:
-            doubt = unknown_name("metric", self.metric, self._metrics)
-            found.append(Note("metric", f"{doubt} The cost is shown in its place."))
-        return list(dict.fromkeys(found))
-
-    def notes(self) -> list[str]:
-        """What a reader of the tables must know: failures, warnings, and in what the entrants differ."""
-        return [note.text for note in self.remarks]
 
     def write(self, folder: Path) -> None:
         from bsm_experiments.report import page, tables

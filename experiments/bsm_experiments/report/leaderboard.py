@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.records import SCENARIO
 
 LEGEND = (
@@ -28,7 +28,7 @@ class Line(NamedTuple):
     marks: dict[str, str]
 
 
-def leaderboard(comparison: Comparison, rows: Any) -> list[dict[str, str]]:
+def leaderboard(comparison: Findings, rows: Any) -> list[dict[str, str]]:
     """Formatted ``rows`` of the summary, as one table."""
     table = []
     for line in _lines(comparison, rows):
@@ -37,7 +37,7 @@ def leaderboard(comparison: Comparison, rows: Any) -> list[dict[str, str]]:
     return _without_empty_columns(table)
 
 
-def in_two_tables(comparison: Comparison, rows: Any, most: int) -> list[list[dict[str, str]]]:
+def in_two_tables(comparison: Findings, rows: Any, most: int) -> list[list[dict[str, str]]]:
     """The ranking, and then the changes in EQI and OCI with the limits, for the first ``most`` rows."""
     lines = _lines(comparison, rows)[:most]
     return [
@@ -46,12 +46,12 @@ def in_two_tables(comparison: Comparison, rows: Any, most: int) -> list[list[dic
     ]
 
 
-def in_order(comparison: Comparison, rows: Any) -> Any:
+def in_order(comparison: Findings, rows: Any) -> Any:
     """``rows`` of one scenario by rank, and then those without one by cost."""
     return rows.sort_values([*comparison.swept_plant, "rank", "cost"], kind="stable")
 
 
-def limits_to_show(comparison: Comparison, rows: Any) -> list[str]:
+def limits_to_show(comparison: Findings, rows: Any) -> list[str]:
     """Those on nitrogen, and every other that any of ``rows`` breaks at any time."""
     known = dict.fromkeys(name for record in comparison.records for name in record.limits)
     return [
@@ -62,7 +62,7 @@ def limits_to_show(comparison: Comparison, rows: Any) -> list[str]:
     ]
 
 
-def verdict(comparison: Comparison, rows: Any) -> str:
+def verdict(comparison: Findings, rows: Any) -> str:
     """Who is first among ``rows`` of one scenario, and how sure that is. Empty if there is no contest."""
     ranked = in_order(comparison, rows[rows["rank"].notna()])
     if len(ranked) < 2 or comparison.swept_plant:
@@ -90,7 +90,7 @@ def with_interval(mean: float, interval: float, decimals: int, sign: str = "") -
     return f"{text} ± {interval:{f'.{decimals}f' if interval >= 10**-decimals else '.1g'}}"
 
 
-def _lines(comparison: Comparison, rows: Any) -> list[Line]:
+def _lines(comparison: Findings, rows: Any) -> list[Line]:
     varied = [name for name in SCENARIO if rows[name].nunique() > 1]
     limits, has_rivals = limits_to_show(comparison, rows), rows["controller"].nunique() > 1
     seeds_differ = ((rows["cost"] - rows["cost on shared seeds"]).abs() > 1e-9 * rows["cost"].abs()).any()

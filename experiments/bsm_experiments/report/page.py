@@ -15,7 +15,7 @@ import numpy as np
 
 from bsm_controllers.machine import write_atomically
 from bsm_experiments.report import figures
-from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict
 from bsm_experiments.report.records import SCENARIO, Record
 
@@ -32,7 +32,7 @@ _SERIES = {
 }
 
 
-def write(comparison: Comparison, path: Path, figures_in: Path | None = None) -> None:
+def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> None:
     from plotly.offline import get_plotlyjs
 
     names = dict.fromkeys(record.row["controller"] for record in comparison.records)
@@ -78,7 +78,7 @@ def write(comparison: Comparison, path: Path, figures_in: Path | None = None) ->
     )
 
 
-def _figures(comparison: Comparison, rows: Any, colours: Mapping[str, str]) -> dict[str, Any]:
+def _figures(comparison: Findings, rows: Any, colours: Mapping[str, str]) -> dict[str, Any]:
     rows, limits = in_order(comparison, rows), limits_to_show(comparison, rows)
     means = rows.groupby("controller", sort=False).mean(numeric_only=True)
     drawn = {}

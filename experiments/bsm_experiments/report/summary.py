@@ -1,49 +1,57 @@
 """From the runs to a row for each entrant in each case: means, paired differences and ranks."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bsm_experiments.report.records import SCENARIO
-
-if TYPE_CHECKING:
-    from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.fairness import Scenario
+from bsm_experiments.report.records import SCENARIO, Failure, Record
 
 INDICES = ("cost", "EQI", "OCI")
 _ROUNDING = 1e-9  # the relative spread below which runs are the same
 
 
-def summarise(comparison: "Comparison") -> pd.DataFrame:
-    case, runs = [*SCENARIO, *comparison.swept], comparison.runs
+def summarise(
+    runs: pd.DataFrame,
+    records: Sequence[Record],
+    failures: Sequence[Failure],
+    *,
+    baseline: str,
+    metric: str,
+    swept_plant: Sequence[str],
+    own_changes: Mapping[tuple[Scenario, str], Mapping[str, Any]],
+) -> pd.DataFrame:
+    """``runs`` has a row for each of ``records``. The other arguments are as in `Findings`."""
+    case = [*SCENARIO, *records[0].swept]
     numbers = list(runs.loc[:, "IQI":].select_dtypes("number").columns)
-    baseline = runs[runs["controller"] == comparison.baseline][[*case, "seed", *INDICES]]
-    runs = runs.merge(baseline, "left", [*case, "seed"], suffixes=("", " of baseline"))
-    failed = Counter(tuple(each.place[key] for key in (*case, "controller")) for each in comparison.failures)
+    of_baseline = runs[runs["controller"] == baseline][[*case, "seed", *INDICES]]
+    runs = runs.merge(of_baseline, "left", [*case, "seed"], suffixes=("", " of baseline"))
+    failed = Counter(tuple(each.place[key] for key in (*case, "controller")) for each in failures)
     rows, costs = [], []
     for keys, group in runs.groupby([*case, "controller"], sort=False):
         row = dict(zip([*case, "controller"], keys, strict=True)) | {"rank": None, "runs": len(group)}
         row |= {"failed runs": failed[keys], "invalid runs": int((~group["valid"]).sum())}
         for index in INDICES:
-            row |= _statistics(index, group, is_baseline=row["controller"] == comparison.baseline)
+            row |= _statistics(index, group, is_baseline=row["controller"] == baseline)
         row |= group[numbers].mean().to_dict()
         row |= {f"{name} worst": group[name].max() for name in numbers if name.endswith("over %")}
-        if comparison.shown_metric in numbers:
-            row[f"{comparison.shown_metric} ±"] = _interval(group[comparison.shown_metric])
+        if metric in numbers:
+            row[f"{metric} ±"] = _interval(group[metric])
         row |= {name: max(group[name], key=len) for name in ("handles", "reads", "sees")}
-        records = [comparison.records[place] for place in group.index]
-        marks = dict.fromkeys(mark for record in records for mark in record.marks)
-        changes = comparison.own_changes.get((records[0].scenario, records[0].controller), {})
+        own = [records[place] for place in group.index]
+        marks = dict.fromkeys(mark for record in own for mark in record.marks)
+        changes = own_changes.get((own[0].scenario, own[0].controller), {})
         row |= {"marks": "; ".join(marks), "own changes": ", ".join(sorted(changes))}
         rows.append(row | {"runs with warnings": int((group["warnings"] != "").sum())})
         costs.append(group.set_index("seed")["cost"])
     summary = pd.DataFrame(rows)
     for column in (f"{index} p" for index in INDICES):
         summary[column] = summary.groupby(SCENARIO)[column].transform(holm)
-    contests = summary.groupby([*SCENARIO, *comparison.swept_plant], sort=False)
+    contests = summary.groupby([*SCENARIO, *swept_plant], sort=False)
     ranks = pd.concat(_ranks(contest, costs) for _, contest in contests)
     return summary.assign(**{name: ranks[name] for name in ranks})
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bsm_controllers.machine import write_atomically
-from bsm_experiments.report.content import Comparison
+from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.leaderboard import LEGEND, leaderboard
 from bsm_experiments.report.records import SCENARIO
 
@@ -19,7 +19,7 @@ _LATEX |= {">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}
 _LATEX |= {sign: "\\" + sign for sign in "&%$#_{}"}
 
 
-def write(comparison: Comparison, folder: Path) -> None:
+def write(comparison: Findings, folder: Path) -> None:
     if not comparison.records:
         return
     for name, frame in ("runs", comparison.runs), ("summary", comparison.summary):
