@@ -42,6 +42,8 @@ class Tuned:
         process: the model that a rule used.
         candidates: those that an optimisation tried.
         influents: the names of those that it was tuned and scored on.
+        plant_settings: those for the plant and its instruments, which a strategy does not hold. Give them to
+            `evaluate` again.
     """
 
     strategy: Strategy
@@ -50,6 +52,7 @@ class Tuned:
     process: FirstOrder | None
     candidates: Candidates | None
     influents: list[str]
+    plant_settings: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     def plot(self) -> "Figure":
         """The cost over the first two settings, which for a loop are K and Ti."""
@@ -138,8 +141,12 @@ def tune(
 
     for doubt in dict.fromkeys([*stuck, *after.warnings, *_doubts(loop, after.margins)]):
         _warn(doubt)
-    strategy = _with_settings(setup, trials[0].assembly.control_settings() | after.settings)
-    return Tuned(strategy, before, after, process, tried, [each.influent.name for each in scenarios])
+    kept = trials[0].assembly.control_settings() | after.settings
+    plant_settings = {name: value for name, value in setup.settings.items() if name not in kept}
+    strategy = _with_settings(setup, kept)
+    return Tuned(
+        strategy, before, after, process, tried, [each.influent.name for each in scenarios], plant_settings
+    )
 
 
 def _find_loop(trial: Trial, name: str | None, vary: Mapping[str, object]) -> PI:

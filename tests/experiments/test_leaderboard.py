@@ -17,7 +17,7 @@ import bsm_env
 from bsm_controllers import SampledController, Strategy
 from bsm_env import InputError
 from bsm_experiments import Comparison, Entrant, Study, compare
-from bsm_experiments.commands.terminal import print_wide_table
+from bsm_experiments.cli.terminal import print_wide_table
 from bsm_experiments.report import page
 from bsm_experiments.report.leaderboard import leaderboard, with_interval
 from bsm_experiments.report.summary import holm

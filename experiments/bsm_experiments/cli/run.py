@@ -3,18 +3,27 @@
 import json
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from bsm_env import Result, evaluate
-from bsm_env.influent.sources import OFFICIAL_NAMES, official_or_synthetic
-from bsm_env.plants import get_plant
-from bsm_experiments import published
-from bsm_experiments.commands import arguments
-from bsm_experiments.commands.terminal import Figure, print_json, print_table, progress_bar, say
-from bsm_experiments.controllers import load_controller, split_settings
-from bsm_experiments.report.notes import listed
+from typer import Option
+
+from bsm_experiments.cli.options import (
+    AnyFlow,
+    Controller,
+    Disturb,
+    Exact,
+    Force,
+    Json,
+    Plant,
+    Sensors,
+    Settings,
+)
+from bsm_experiments.cli.terminal import Figure, print_json, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from bsm_env import Result
 
 _FILES = ("result.npz", "result.json", "series.csv", "plot.png", "report.html")
 _CRITERIA = {
@@ -41,19 +50,66 @@ _COST = {
 
 
 def run(
-    controller: str, as_json: bool, out: Path | None, force: bool, disturbances: Sequence[Any], **options: Any
+    plant: Plant = "bsm1",
+    controller: Controller = "default",
+    influent: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="By default the official one, or else its synthetic twin."),
+    ] = None,
+    sensors: Sensors = "realistic",
+    seed: Annotated[int, Option(help="Fixes the sensors' noise.")] = 0,
+    noise: Annotated[
+        str | None, Option(metavar="FILE|official", help="Recorded noise in place of seeded noise.")
+    ] = None,
+    settings: Settings = None,
+    warmup: Annotated[
+        str | None, Option(metavar="NAME|FILE|none", help="The weather of the lead-in.")
+    ] = None,
+    window: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="The days to score, such as 7:14.")
+    ] = None,
+    disturb: Disturb = None,
+    any_flow: AnyFlow = False,
+    exact: Exact = False,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the result, its series and a report.")
+    ] = None,
+    force: Force = False,
 ) -> None:
+    """Score a controller with the benchmark's protocol."""
+    from bsm_env import Protocol, evaluate
+    from bsm_env.influent import list_influents
+    from bsm_env.plants import get_plant
+    from bsm_experiments.cli import arguments
+    from bsm_experiments.controllers import load_controller, split_settings
+
+    disturbances = arguments.disturbances(disturb)
+    for_plant, for_controller = split_settings(arguments.settings(settings))
     if out:
         arguments.check_outputs((out / name for name in _FILES), force)
-    is_default = options["influent"] is None
+    chosen = get_plant(plant)
+    weather: Any = influent
     if disturbances:
-        plant = get_plant(options["plant"])
-        base = official_or_synthetic(plant.procedure.influent) if is_default else options["influent"]
-        options["influent"] = sum(disturbances, plant.influent(base))
-    options["settings"], own = split_settings(options["settings"] or {})
+        weather = sum(
+            disturbances, Protocol(chosen).influent if influent is None else chosen.influent(influent)
+        )
     with progress_bar("Simulating") as progress:
-        result = evaluate(load_controller(controller, arguments=own), progress=progress, **options)
-    result.provenance["controller"]["arguments"] = own
+        result = evaluate(
+            load_controller(controller, arguments=for_controller),
+            plant=chosen,
+            influent=weather,
+            sensors=sensors,
+            settings=for_plant,
+            seed=seed,
+            noise=noise,
+            warmup=warmup,
+            window=arguments.window(window),
+            any_flow=any_flow,
+            exact=exact,
+            progress=progress,
+        )
+    result.provenance["controller"]["arguments"] = for_controller
     result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
     if out:
         _save(result, out)
@@ -61,17 +117,14 @@ def run(
         print_json(result.to_dict())
         return
     _show(result)
-    if (
-        is_default
-        and get_plant(options["plant"]).procedure.influent in OFFICIAL_NAMES
-        and result.provenance["influent"]["name"].startswith("synthetic-")
-    ):
+    wanted_official = influent is None and list_influents().get(chosen.procedure.influent)
+    if wanted_official and result.provenance["influent"]["name"].startswith("synthetic-"):
         say("The official influent is not on this machine, so its synthetic twin stood in. See: bsm data")
     if out:
         say(f"Saved in {out}: {', '.join(_FILES)}")
 
 
-def _save(result: Result, folder: Path) -> None:
+def _save(result: "Result", folder: Path) -> None:
     from bsm_experiments.report import page
     from bsm_experiments.report.content import Comparison
 
@@ -83,7 +136,9 @@ def _save(result: Result, folder: Path) -> None:
     page.write(Comparison.of_one(result), report)
 
 
-def _show(result: Result) -> None:
+def _show(result: "Result") -> None:
+    from bsm_experiments import published
+
     run = result.provenance
     reference = published.for_run(run)
     ours, theirs = dict(published.flatten(result.to_dict())), dict(published.flatten(reference or {}))
@@ -133,7 +188,9 @@ def _show(result: Result) -> None:
         )
 
 
-def _show_cost(result: Result) -> None:
+def _show_cost(result: "Result") -> None:
+    from bsm_experiments.report.notes import listed
+
     run, whole_run = result.provenance, result.whole_run
     print_table(
         ["cost", "", f"over all {whole_run['days']:g} days"],

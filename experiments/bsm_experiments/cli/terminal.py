@@ -4,19 +4,18 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console
-from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
+if TYPE_CHECKING:
+    from rich.table import Table
 
 _GAP = 3  # between two columns
 _UNLIMITED = 1000
 
 
-def say(text: str | Table = "", style: str = "", width_in_files: int = 140) -> None:
+def say(text: "str | Table" = "", style: str = "", width_in_files: int = 140) -> None:
+    from rich.console import Console
+
     width = None if sys.stdout.isatty() else width_in_files
     Console(markup=False, highlight=False, width=width).print(
         text, style=style, soft_wrap=isinstance(text, str)
@@ -29,6 +28,10 @@ def print_json(content: Any) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], width_in_files: int = 140) -> None:
     """Columns that hold a number are set to the right, and those that hold nothing are left out."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     body = list(rows)
     filled = [i for i in range(len(header)) if any(row[i] not in (None, "") for row in body)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
@@ -44,6 +47,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], width_in_f
 
 def print_wide_table(rows: Sequence[Mapping[str, str]], keys: Sequence[str]) -> None:
     """In as many parts as the terminal's width asks for, so that no cell is broken. Each part repeats ``keys``."""
+    from rich.console import Console
+
     room = Console().width if sys.stdout.isatty() else _UNLIMITED
     widths = {name: max(len(name), *(len(row[name]) for row in rows)) + _GAP for name in rows[0]}
     repeated = [name for name in widths if name in keys]
@@ -70,6 +75,9 @@ def _cell(value: Any) -> str:
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function of the share that is done. Meanwhile, users' prints go to standard error."""
+    from rich.console import Console
+    from rich.progress import Progress
+
     console = Console(stderr=True)
     bar = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
     with bar, contextlib.redirect_stdout(sys.stderr):

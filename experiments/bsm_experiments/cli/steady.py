@@ -2,18 +2,31 @@
 
 import contextlib
 import sys
-from collections.abc import Mapping
 
-from bsm_env import steady_state
-from bsm_experiments.commands.terminal import print_json, print_table, say
-from bsm_experiments.controllers import load_controller
+from bsm_experiments.cli.options import (
+    Controller,
+    Json,
+    Plant,
+    Settings,
+)
+from bsm_experiments.cli.terminal import print_json, print_table, say
 
 _STREAMS_PER_TABLE = 5
 
 
-def steady(plant: str, controller: str, settings: Mapping[str, float], as_json: bool) -> None:
+def steady(
+    plant: Plant = "bsm1",
+    controller: Controller = "default",
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Show the steady state on the constant influent."""
+    from bsm_env import steady_state
+    from bsm_experiments.cli import arguments
+    from bsm_experiments.controllers import load_controller
+
     with contextlib.redirect_stdout(sys.stderr):
-        state = steady_state(load_controller(controller), plant=plant, settings=settings)
+        state = steady_state(load_controller(controller), plant=plant, settings=arguments.settings(settings))
     if as_json:
         print_json(state)
         return

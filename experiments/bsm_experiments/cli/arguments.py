@@ -1,4 +1,4 @@
-"""From the text of an option to its value."""
+"""From the text of an option to its value. This loads bsm_env, so import it late."""
 
 import os
 import re
@@ -22,6 +22,22 @@ def settings(assignments: Sequence[str] | None) -> dict[str, float]:
         except ValueError:
             raise InputError(f"Expected NAME=NUMBER, such as Qr=30000, and got {assignment!r}.") from None
     return values
+
+
+def names(text: str | None) -> list[str] | None:
+    return [name.strip() for name in text.split(",")] if text else None
+
+
+def bounds(texts: Sequence[str] | None) -> dict[str, tuple[float, float]]:
+    found = {}
+    for text in texts or ():
+        name, _, span = text.partition("=")
+        try:
+            low, high = map(float, span.split(":"))
+        except ValueError:
+            raise InputError(f"--vary takes NAME=LOW:HIGH, such as Qr=10000:36000, not {text!r}.") from None
+        found[name.strip()] = low, high
+    return found
 
 
 def disturbances(texts: Sequence[str] | None) -> list[Any]:

@@ -1,3 +1,0 @@
-"""The work behind each ``bsm`` command."""
-
-__all__: list[str] = []
