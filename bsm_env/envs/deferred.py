@@ -92,7 +92,8 @@ def _settled_sludge(sheet: Sheet, rest: Rest, worth: Mapping[str, float]) -> Val
     """
     then = rest.system.observe(*rest.solve(rest.assembly.setup.all_settings), rest.w)
     now = {name: signal.value for name, signal in sheet.signals.items()}
-    if not (layers := [name for name in then if name.startswith("settler.TSS")]):
+    # A settler whose particulates are states has no such layers, and needs no correction.
+    if not (layers := [name for name in sheet.states if name.startswith("settler.TSS")]):
         return 0
     moved = then["settler.volume"] * sum(now[name] - then[name] for name in layers) / len(layers)
     per_gram = 0

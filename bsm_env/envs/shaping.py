@@ -24,7 +24,7 @@ def cost_ahead(sheet: Sheet, rest: Rest, actions: Sequence[str], quality: float,
     system = System(calm.sheet, {"cost": running_cost(calm.sheet, setup.plant, quality, operation)})
     x, p, _ = rest.frozen(calm, system, actions)
     worth = steady_adjoint(system, x, p, rest.w)
-    influent = [sheet.signals[f"influent.{name}"].value for name in sheet.series["influent"].columns]
+    influent = [sheet.influent_columns[name] for name in sheet.series["influent"].columns]
     forecasts = rest.w[len(influent) :]
     rates, cost, _ = system.continuous(ca.SX(x), ca.SX(p), column([*influent, *forecasts]))
     at_rest = float(system.continuous(x, p, rest.w)[1])

@@ -97,9 +97,9 @@ def movement(command: Array, signed: bool) -> dict[str, float]:
 
 
 def doubts(
-    scores: Mapping[str, Mapping[str, float]], totals: Mapping[str, float], stock: Array
+    scores: Mapping[str, Mapping[str, float]], totals: Mapping[str, float], stock: Array, model: str
 ) -> Sequence[str]:
-    """Reasons not to take the criteria at face value."""
+    """Reasons not to take the criteria at face value. ``model`` names the kinetics."""
     found = []
     sampled, integrated = dict(scores["criteria"]), scores["criteria_integrated"]
     sampled["SP"] += (
@@ -119,7 +119,7 @@ def doubts(
     if days_outside_validity := totals["outside_validity"]:
         found.append(
             f"Ammonium or alkalinity was below zero for {days_outside_validity:.3g} d, which is outside "
-            "ASM1's validity. Dose less carbon, or check the influent's nitrogen and alkalinity."
+            f"{model}'s validity. Dose less carbon, or check the influent's nitrogen and alkalinity."
         )
     return found
 

@@ -44,7 +44,11 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         controllers=loops,
         handles=handles,
         valid=totals["outside_validity"] == 0,
-        warnings=[*criteria.doubts(indices, totals, samples["sludge_stock"]), *doubts, *marked],
+        warnings=[
+            *criteria.doubts(indices, totals, samples["sludge_stock"], plant.kinetics.label),
+            *doubts,
+            *marked,
+        ],
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),

@@ -46,7 +46,11 @@ def steady_state(
     criteria["OCI"] = float(plant.cost_index(criteria))
     valid = not values["outside_validity"]
     if not valid:
-        warnings.warn("Ammonium or alkalinity is below zero, outside ASM1's validity.", BenchmarkWarning, 2)
+        warnings.warn(
+            f"Ammonium or alkalinity is below zero, outside {plant.kinetics.label}'s validity.",
+            BenchmarkWarning,
+            2,
+        )
     return {
         "format": FORMAT,
         **streams,

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from bsm_env.engine.graph.maths import Value, exp, maximum
 from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
-from bsm_env.kinetics.asm1 import monod
 from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.processes import monod
 
 ACIDS = {"S_va": 208, "S_bu": 160, "S_pro": 112, "S_ac": 64}  # kg COD/kmol
 BIOMASS = ("X_su", "X_aa", "X_fa", "X_c4", "X_pro", "X_ac", "X_h2")

@@ -1,47 +1,48 @@
 """Activated Sludge Model no. 1 (Henze et al. 1987), with the benchmark's parameters at 15 °C."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from bsm_env.engine.graph.maths import TINY, Value, maximum
-from bsm_env.engine.graph.model import Model, parameter
+from bsm_env.engine.graph.maths import TINY, Value
+from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition
+from bsm_env.kinetics.contract import INFLUENT_COLUMNS, Kinetics, at_least_zero
+from bsm_env.kinetics.processes import monod
 
 NITRATE_AS_OXYGEN = 2.86  # g O2 that 1 g of nitrate-N replaces
 OXYGEN_PER_NITRATE = 4.57  # g O2 to nitrify 1 g of ammonium-N
 SOLIDS_PER_COD = 0.75
 
-BOD_SHARE_RAW = 0.65
-BOD_SHARE_TREATED = 0.25
-
-
-def monod(substrate: Value, half_saturation: Value) -> Value:
-    return substrate / (half_saturation + substrate)
+_SOLID: dict[str, Any] = {"particulate": True, "COD": 1, "solids": SOLIDS_PER_COD}
 
 
 @dataclass(frozen=True)
-class ASM1:
-    """Activated Sludge Model no. 1, with the benchmark's parameters at 15 °C."""
+class ASM1(Kinetics):
+    """Activated Sludge Model no. 1, with the benchmark's parameters at 15 °C.
+
+    Its matrix and its sums are written out. That keeps the published 2.86 and 4.57, and takes fewer operations.
+    """
 
     components: ClassVar[tuple[Component, ...]] = (
-        Component("SI", "g COD/m3", 30, 30, 100),
-        Component("SS", "g COD/m3", 2, 10, 200),
-        Component("XI", "g COD/m3", 1100, 1000, 5000, particulate=True),
-        Component("XS", "g COD/m3", 60, 100, 1000, particulate=True),
-        Component("XBH", "g COD/m3", 2500, 1000, 10_000, particulate=True),
-        Component("XBA", "g COD/m3", 150, 100, 1000, particulate=True),
-        Component("XP", "g COD/m3", 450, 500, 5000, particulate=True),
-        Component("SO", "g O2/m3", 1, 4, 10, stiff=True),
-        Component("SNO", "g N/m3", 6, 4, 20),
+        Component("SI", "g COD/m3", 30, 30, 100, COD=1),
+        Component("SS", "g COD/m3", 2, 10, 200, COD=1),
+        Component("XI", "g COD/m3", 1100, 1000, 5000, **_SOLID, N="iXP"),
+        Component("XS", "g COD/m3", 60, 100, 1000, **_SOLID),
+        Component("XBH", "g COD/m3", 2500, 1000, 10_000, **_SOLID, N="iXB"),
+        Component("XBA", "g COD/m3", 150, 100, 1000, **_SOLID, N="iXB"),
+        Component("XP", "g COD/m3", 450, 500, 5000, **_SOLID, N="iXP"),
+        Component("SO", "g O2/m3", 1, 4, 10, COD=-1, stiff=True),
+        Component("SNO", "g N/m3", 6, 4, 20, COD=-OXYGEN_PER_NITRATE, N=1, charge=-1 / 14),
         # Growth has no ammonium or alkalinity limit, so these two really can fall below zero.
-        Component("SNH", "g N/m3", 4, 4, 20, nonnegative=False),
-        Component("SND", "g N/m3", 1, 4, 20),
-        Component("XND", "g N/m3", 4, 10, 50, particulate=True),
-        Component("SALK", "mol/m3", 5, 5, 20, nonnegative=False),
+        Component("SNH", "g N/m3", 4, 4, 20, N=1, charge=1 / 14, nonnegative=False),
+        Component("SND", "g N/m3", 1, 4, 20, N=1),
+        Component("XND", "g N/m3", 4, 10, 50, particulate=True, N=1),
+        Component("SALK", "mol/m3", 5, 5, 20, charge=-1, nonnegative=False),
     )
-
-    uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH")  # the rates that an estimator should adapt
+    uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH")
+    particulate_states: ClassVar[bool] = False  # as in the benchmark
 
     muH: float = parameter(4.0, "1/d")
     KS: float = parameter(10.0, "g COD/m3", POSITIVE)
@@ -64,18 +65,17 @@ class ASM1:
     iXP: float = parameter(0.06, "g N/g COD", high=1.0)
     SOsat: float = parameter(8.0, "g O2/m3", POSITIVE)
 
-    def in_tank(self, model: Model, name: str, c: Composition) -> "ASM1":
-        """The kinetics for one tank, which may keep states of their own there."""
-        return self
+    @property
+    def label(self) -> str:
+        return "ASM1"
 
-    def at(self, c: Composition) -> "ASM1":
-        """The parameters that apply in water of this composition."""
-        return self
+    @property
+    def influent_columns(self) -> tuple[str, ...]:
+        """A subclass's further components are columns too."""
+        return tuple(each.name for each in self.components)
 
     def rates(self, concentrations: Composition) -> dict[str, Value]:
-        """The conversion rate of each component that reacts, in g/m3/d."""
-        p = self.at(concentrations)
-        c = Composition((name, maximum(value, 0)) for name, value in concentrations.items())
+        p, c = self.at(concentrations), at_least_zero(concentrations)
 
         aerobic = monod(c.SO, p.KOH)
         anoxic = (1 - aerobic) * monod(c.SNO, p.KNO)
@@ -111,31 +111,24 @@ class ASM1:
     def nitrate_per_growth(self) -> Value:
         return (1 - self.YH) / (NITRATE_AS_OXYGEN * self.YH)
 
-    def aeration(self, KLa: Value, c: Composition) -> Value:
-        return KLa * (self.SOsat - c.SO)
-
-    def nitrogen_saturation(self, c: Composition) -> Value:
-        """The nitrate-N that must be denitrified before bubbles lift the sludge, in g/m3."""
-        return 8.0
-
-    def filament_factor(self, c: Composition) -> Value:
-        """How much the temperature favours the filaments that grow at low load."""
-        return 1.0
-
-    def thickened(self, c: Composition, factor: Value) -> Composition:
-        """The same water with ``factor`` times the particulates."""
-        return Composition(
-            (each.name, c[each.name] * (factor if each.particulate else 1)) for each in self.components
-        )
+    def denitrification(self, water: Composition, sludge: Composition) -> Value:
+        p = self.at(water)
+        growth = p.muH * p.eta_g * monod(water.SS, p.KS) * monod(water.SNO, p.KNO) * sludge.XBH
+        return p.nitrate_per_growth * growth
 
     def TSS(self, c: Composition) -> Value:
-        return SOLIDS_PER_COD * (c.XI + c.XS + c.XBH + c.XBA + c.XP)
+        return SOLIDS_PER_COD * (c.XI + c.XS + c.XBH + c.XBA + c.XP) + self._added("solids", c)
 
     def COD(self, c: Composition) -> Value:
-        return c.SI + c.SS + c.XI + c.XS + c.XBH + c.XBA + c.XP
+        return c.SI + c.SS + c.XI + c.XS + c.XBH + c.XBA + c.XP + self._added("COD", self._reduced(c))
 
     def TKN(self, c: Composition) -> Value:
-        return c.SNH + c.SND + c.XND + self.iXB * (c.XBH + c.XBA) + self.iXP * (c.XI + c.XP)
+        TKN = c.SNH + c.SND + c.XND + self.iXB * (c.XBH + c.XBA) + self.iXP * (c.XI + c.XP)
+        return TKN + self._added("N", self._reduced(c))
 
     def BOD5(self, c: Composition, share: float) -> Value:
         return share * (c.SS + c.XS + (1 - self.fP) * (c.XBH + c.XBA))
+
+    def _added(self, quantity: str, c: Mapping[str, Value]) -> Value:
+        """What a subclass's further components hold."""
+        return self._total(quantity, {name: c[name] for name in c if name not in INFLUENT_COLUMNS})

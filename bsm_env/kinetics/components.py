@@ -18,6 +18,8 @@ class Component:
         high: the upper end of its range, for sensors and observations.
         stiff: whether reactions can use it up within a minute or so.
         nonnegative: whether the equations keep it from falling below zero.
+        COD, N, P, charge, solids: what a unit of it holds, in g or in mol of charge: a number, or the name of a
+            parameter. Oxygen and oxidised nitrogen have a negative COD.
     """
 
     name: str
@@ -29,6 +31,11 @@ class Component:
     particulate: bool = False
     stiff: bool = False
     nonnegative: bool = True
+    COD: float | str = 0.0
+    N: float | str = 0.0
+    P: float | str = 0.0
+    charge: float | str = 0.0
+    solids: float | str = 0.0
 
 
 class Composition(dict[str, Value]):
@@ -39,6 +46,37 @@ class Composition(dict[str, Value]):
             return self[name]
         except KeyError:
             raise AttributeError(f"No component {name!r} among {', '.join(self)}.") from None
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which components a plant means when it aerates, doses and measures. A tuple stands for their sum.
+
+    Args:
+        carbon: what a dose of external carbon adds.
+        substrate, slow_substrate: the readily and the slowly biodegradable COD.
+        biomass: the heterotrophs, and then all others.
+    """
+
+    oxygen: str = "SO"
+    ammonium: str = "SNH"
+    nitrate: str | tuple[str, ...] = "SNO"
+    alkalinity: str | None = "SALK"
+    phosphate: str | None = None
+    carbon: str = "SS"
+    substrate: str | tuple[str, ...] = "SS"
+    slow_substrate: str | tuple[str, ...] = "XS"
+    biomass: str | tuple[str, ...] = ("XBH", "XBA")
+
+    def members(self) -> dict[str, tuple[str, ...]]:
+        return {
+            role: (names,) if isinstance(names, str) else tuple(names or ())
+            for role, names in vars(self).items()
+        }
+
+    def amounts(self, c: Mapping[str, Value]) -> Composition:
+        """The concentrations by role, such as ``amounts(c).biomass``."""
+        return Composition((role, sum(c[name] for name in names)) for role, names in self.members().items())
 
 
 def given(values: Mapping[str, Value], names: Sequence[str]) -> Composition:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from bsm_env.engine.graph.maths import TINY, Value, exp, log, maximum, tangent
 from bsm_env.engine.graph.model import Model, parameter
@@ -27,10 +27,10 @@ class TemperatureASM1(ASM1):
 
     recent_T: Value = None
 
-    def in_tank(self, model: Model, name: str, c: Composition) -> ASM1:
+    def in_tank(self, model: Model, name: str, c: Composition) -> Self:
         return dataclasses.replace(self, recent_T=model.hold(f"{name}.recent_T", c.T, 900, "°C"))
 
-    def at(self, c: Composition) -> ASM1:
+    def at(self, c: Composition) -> Self:
         def corrected(name: str) -> Value:
             at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
             return self._of_temperature(at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15)), c.T)

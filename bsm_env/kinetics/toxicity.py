@@ -2,13 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
-from bsm_env.kinetics.asm1 import ASM1, monod
 from bsm_env.kinetics.components import Component, Composition
+from bsm_env.kinetics.processes import monod
 from bsm_env.kinetics.temperature import TemperatureASM1
 
 
@@ -27,7 +27,7 @@ class ToxicASM1(TemperatureASM1):
     KTOX: float = parameter(2.0, "g/m3", POSITIVE)  # doubles decay
     bTOX: float = parameter(1.0, "1/d")  # XTOX's own breakdown
 
-    def at(self, c: Composition) -> ASM1:
+    def at(self, c: Composition) -> Self:
         p, toxic = super().at(c), maximum(c.XTOX, 0)
         inhibitor, decay = maximum(c.SINH, 0) + toxic, 1 + toxic / self.KTOX
         return dataclasses.replace(

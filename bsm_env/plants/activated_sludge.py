@@ -31,7 +31,7 @@ class ActivatedSludge:
     """The flowsheet of BSM1, and the heart of BSM2.
 
     Args:
-        carbon: the SS of the external carbon source, in g COD/m3.
+        carbon: the COD of the external carbon source, in g COD/m3.
     """
 
     tanks: Sequence[Tank]
@@ -76,7 +76,8 @@ class ActivatedSludge:
         settled = self.settler.build(sheet, last.at(Qr + surplus), Qr + Qw)
         sheet.close_recycle(recycled, last.c)
         sheet.close_recycle(returned, settled.underflow.c)
-        sheet.stream("underflow", settled.underflow, {"TSS": 20_000, "COD": 25_000, "XBH": 15_000})
+        heterotrophs = sheet.kinetics.roles.members()["biomass"][0]
+        sheet.stream("underflow", settled.underflow, {"TSS": 20_000, "COD": 25_000, heterotrophs: 15_000})
 
         sheet.signal("Qw", Qw, "m3/d", self.Qw.high, sensor="ideal")
         for energy, flow in zip(PUMPING_ENERGY.values(), (Qa, Qr, Qw), strict=True):
@@ -105,7 +106,7 @@ class ActivatedSludge:
 
 
 def _publish_sludge(sheet: Sheet, line: Line) -> None:
-    TSS, settled = sheet.kinetics.TSS, line.settled
+    TSS, amounts, settled = sheet.kinetics.TSS, sheet.kinetics.roles.amounts, line.settled
     outlets = line.waste, settled.overflow
     in_tanks = sum(reactor.V * TSS(reactor.c) for reactor in line.reactors)
     leaving = sum(outlet.Q * TSS(outlet.c) for outlet in outlets)
@@ -113,18 +114,21 @@ def _publish_sludge(sheet: Sheet, line: Line) -> None:
     sheet.charge("sludge_stock", (in_tanks + settled.solids) / 1000)
     sheet.signal("sludge_age", minimum(ratio(in_tanks, leaving), 1e6), "d", 50)
 
-    last = line.reactors[-1].c
-    biomass = sum(reactor.V * (reactor.c.XBH + reactor.c.XBA) for reactor in line.reactors)
-    biomass += settled.solids * ratio(last.XBH + last.XBA, TSS(last))
-    biomass_leaving = sum(outlet.Q * (outlet.c.XBH + outlet.c.XBA) for outlet in outlets)
+    in_settler = settled.sludge or line.reactors[-1].c
+    biomass = sum(reactor.V * amounts(reactor.c).biomass for reactor in line.reactors)
+    biomass += settled.solids * ratio(amounts(in_settler).biomass, TSS(in_settler))
+    biomass_leaving = sum(outlet.Q * amounts(outlet.c).biomass for outlet in outlets)
     sheet.signal("sludge_age_biomass", minimum(ratio(biomass, biomass_leaving), 1e6), "d", 50)
     volume = sheet.signal(
         "tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal"
     )
-    sheet.charge("ammonium_in_tanks", sum(reactor.V * reactor.c.SNH for reactor in line.reactors) / volume)
+    sheet.charge(
+        "ammonium_in_tanks",
+        sum(reactor.V * amounts(reactor.c).ammonium for reactor in line.reactors) / volume,
+    )
     sheet.signal("settler.volume", settled.volume, "m3", 1e5, sensor="ideal")
 
     lowest = 0.0
-    for reactor in line.reactors:
-        lowest = minimum(lowest, minimum(reactor.c.SNH, reactor.c.SALK))
+    for held in (amounts(reactor.c) for reactor in line.reactors):
+        lowest = minimum(lowest, minimum(held.ammonium, held.alkalinity))
     sheet.charge("outside_validity", lowest < -1e-3)

@@ -8,7 +8,9 @@ import dataclasses
 from dataclasses import dataclass, field
 
 from bsm_controllers import Schedule, SludgeAge, Strategy
+from bsm_env.errors import InputError
 from bsm_env.influent.catchment import Catchment
+from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.toxicity import ToxicASM1
 from bsm_env.plants import bsm1, bsm2
 from bsm_env.plants.activated_sludge import ActivatedSludge
@@ -27,7 +29,15 @@ class Exposed:
     line: ActivatedSludge
     discharges: Discharges = field(default_factory=Discharges)
 
+    def check(self, kinetics: Kinetics) -> None:
+        if not (kinetics.carries("SINH") and kinetics.carries("XTOX")):
+            raise InputError(
+                f"The discharges need the components SINH and XTOX, which {kinetics.label} lacks. "
+                "Keep this plant's own kinetics, or start from bsm1."
+            )
+
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        self.check(sheet.kinetics)
         self.line.build(sheet, self.discharges.build(sheet, influent), delayed)
 
 

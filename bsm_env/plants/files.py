@@ -10,11 +10,12 @@ from typing import Any
 from bsm_controllers.files import as_table, build, parse, read_text, strategy_from, tables, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env.errors import POSITIVE, InputError, look_up, number
-from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.interfaces import Copp2003Interface, FinalInterface
+from bsm_env.kinetics.models import MODELS
 from bsm_env.plants import generic
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.plant import OPEN_LOOP, Plant
@@ -28,6 +29,7 @@ _KEYS = (
         "name",
         "description",
         "influent",
+        "model",
         "kinetics",
         "tanks",
         "flows",
@@ -59,15 +61,14 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
 
 
 def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
+    kinetics = _kinetics(base, table)
     with under("influent"):
         influent = dict(base.constant_influent) if "base" in table else {}
-        known = dict.fromkeys([*(each.name for each in base.kinetics.components), "Q", "T"])
+        known = dict.fromkeys([*kinetics.influent_columns, "Q", "T"])
         for name, value in as_table(table.get("influent", {})).items():
-            look_up("component", name, known)
+            look_up("component", name, known, "An influent is in ASM1's components, whatever the model.")
             influent[name] = number(name, value, low=0)
         number("Q", influent.get("Q"), POSITIVE)
-    with under("kinetics"):
-        kinetics = build(base.kinetics, table.get("kinetics", {}))
 
     old: Any = base.flowsheet
     units = {}
@@ -94,6 +95,23 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
         measured = list(dict.fromkeys([*generic.standard_sensors(len(line.tanks)), *measured]))
         plant = replace(plant, task=replace(base.task, **generic.controls(line)), measured=measured)
     return plant
+
+
+def _kinetics(base: Plant, table: Mapping[str, Any]) -> Kinetics:
+    """``model`` may stand at the top or among the parameters."""
+    with under("kinetics"):
+        changes = dict(as_table(table.get("kinetics", {})))
+    names = [str(each["model"]).lower() for each in (table, changes) if "model" in each]
+    if len(set(names)) > 1:
+        raise InputError(f"model is {names[0]!r} at the top and {names[1]!r} under [kinetics]. Keep one.")
+    changes.pop("model", None)
+    kinetics = base.kinetics
+    if names and not isinstance(kinetics, model := look_up("model", names[0], MODELS)):
+        kinetics = build(model, {"SOsat": kinetics.SOsat})  # which belongs to the site
+        if hasattr(base.flowsheet, "check"):
+            base.flowsheet.check(kinetics)
+    with under("kinetics"):
+        return build(kinetics, changes)
 
 
 def _unit(unit: Any, changes: Any) -> Any:
@@ -158,8 +176,9 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
 
     with under("limits"):
         limits = dict(plant.limits)
+        known = dict.fromkeys([*limits, "TKN", "Q", *(each.name for each in plant.kinetics.components)])
         for name, value in as_table(table.get("limits", {})).items():
-            look_up("effluent quantity", name, dict.fromkeys([*limits, "TKN", "SNO", *BSM1_AVERAGE]))
+            look_up("effluent quantity", name, known)
             limits[name] = number(name, value, low=0)
     with under("environment"):
         changes = dict(as_table(table.get("environment", {})))

@@ -62,7 +62,7 @@ class PilotSettler(Settler):
             unit=component.unit,
         )
         sheet.set_rate(S, (Qe + Qu) / (self.area * self.height) * (fed - S))
-        return S, 0.0 if component.name == "SO" else S
+        return S, 0.0 if component.name == sheet.kinetics.roles.oxygen else S
 
 
 _CARBON = 8 * HOURS / 1000

@@ -18,6 +18,7 @@ from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
 
@@ -111,7 +112,7 @@ class Plant:
     procedure: Procedure
     task: TaskDefaults
     measured: Sequence[str]
-    kinetics: ASM1 = field(default_factory=ASM1)
+    kinetics: Kinetics = field(default_factory=ASM1)
     limits: Mapping[str, float] = field(default_factory=lambda: dict(EFFLUENT_LIMITS))
     cost_index: CostIndex = CostIndex()
     largest_flow: float = 100_000.0
@@ -138,8 +139,7 @@ class Plant:
                 "If the flow has another unit, put it in the heading, as in 'Q (m3/h)' or 'Q (1000 m3/d)'. "
                 "To run it as it is, give --any-flow, or any_flow=True in Python."
             )
-        has_temperature = any(component.name == "T" for component in self.kinetics.components)
-        if not has_temperature and np.abs(influent["T"] - 15).max() > 1:
+        if not self.kinetics.carries(TEMPERATURE) and np.abs(influent["T"] - 15).max() > 1:
             message = f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
             warnings.warn(message, BenchmarkWarning, stacklevel=3)
 

@@ -3,9 +3,16 @@
 from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import Value, minimum, ratio
+from bsm_env.errors import InputError
 from bsm_env.kinetics.adm1 import ACIDS, LIQUID, T_OP
-from bsm_env.kinetics.asm1 import BOD_SHARE_RAW, BOD_SHARE_TREATED
 from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.contract import (
+    BOD_SHARE_RAW,
+    BOD_SHARE_TREATED,
+    INFLUENT_COLUMNS,
+    TEMPERATURE,
+    Kinetics,
+)
 from bsm_env.kinetics.interfaces import FinalInterface, Interface
 from bsm_env.plants import quality
 from bsm_env.plants.activated_sludge import ActivatedSludge
@@ -35,7 +42,17 @@ class WholePlant:
     dewatering: Separator = field(default_factory=lambda: Separator(280_000))
     storage: StorageTank = field(default_factory=StorageTank)
 
+    def check(self, kinetics: Kinetics) -> None:
+        needed = (*INFLUENT_COLUMNS, TEMPERATURE)
+        if missing := [name for name in needed if not kinetics.carries(name)]:
+            raise InputError(
+                f"The digester's interface needs ASM1's components and the temperature, and {kinetics.label} has no "
+                f"{', '.join(missing)}. Keep this plant's own kinetics, or start from a plant without a "
+                "digester, such as bsm1."
+            )
+
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
+        self.check(sheet.kinetics)
         largest_inflow = sheet.handle("Qbypass", Handle(60_000, sheet.largest_flow))
         f_plant = sheet.handle("f_plant", Handle(1.0, 1.0, "-", optional=True))
         f_AS, f_thick, f_store = (

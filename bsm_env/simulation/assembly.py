@@ -17,11 +17,9 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import BLOWER_FAULTS, RandomFaults
 from bsm_env.instruments.kit import Instruments
 from bsm_env.instruments.sensor import Sensor
-from bsm_env.kinetics.components import Composition
 from bsm_env.plants import quality
 from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet
-from bsm_env.units.stream import Stream
 
 FORECAST = r"forecast\.(\w+)\.(\d+)h"
 _IDEAL = Sensor("ideal")
@@ -91,12 +89,12 @@ class Assembly:
         self.setup, self._at_rest, self._recorded_noise = setup, at_rest, recorded_noise
         plant, self._smooth = setup.plant, smooth
         sheet = self.sheet = Sheet(plant.kinetics, plant.largest_flow, relaxed, continuous=smooth)
-        water = sheet.interpolated("influent", [*(each.name for each in plant.kinetics.components), "Q"])
+        water = sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"])
         if smooth:  # so that a model can take any column as an input
             water = {
                 name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()
             }
-        influent = Stream(water.pop("Q"), Composition(water))
+        influent = sheet.influent(water)
         quality.publish_influent(sheet, influent)
         plant.flowsheet.build(sheet, influent, setup.delayed)
         for name, wave in ("sin", ca.sin), ("cos", ca.cos):

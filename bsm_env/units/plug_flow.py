@@ -13,7 +13,8 @@ from bsm_env.engine.graph.model import Model
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import POSITIVE, InputError, number, whole_number
-from bsm_env.kinetics.asm1 import ASM1, OXYGEN_PER_NITRATE, monod
+from bsm_env.kinetics.asm1 import ASM1, OXYGEN_PER_NITRATE
+from bsm_env.kinetics.processes import monod
 
 STATES = ("SNH", "SCOD", "SO", "XS")
 

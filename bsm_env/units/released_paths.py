@@ -6,7 +6,7 @@ from types import ModuleType
 
 _MOVED = {
     "adm1": ["kinetics.adm1"],
-    "asm1": ["kinetics.asm1"],
+    "asm1": ["kinetics.contract", "kinetics.asm1"],
     "interfaces": ["kinetics.interfaces"],
     "temperature": ["kinetics.temperature"],
     "toxicity": ["kinetics.toxicity", "units.discharges"],

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, clip, exp, maximum, minimum, ratio, where
 from bsm_env.engine.graph.model import parameter
-from bsm_env.errors import POSITIVE, whole_number
+from bsm_env.errors import POSITIVE, InputError, whole_number
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
+
+_USUAL_FEED = 3000.0  # g SS/m3, at which a component has its typical value and its scale
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Settled:
     underflow: Stream
     layers: list[Value]  # TSS from top to bottom
     volume: Value
+    sludge: Composition | None = None  # the mean over the layers, where its make-up is not the feed's
 
     @property
     def solids(self) -> Value:
@@ -26,7 +29,12 @@ class Settled:
 
 @dataclass(frozen=True)
 class Settler:
-    """Layers are counted from the top."""
+    """Layers are counted from the top.
+
+    Args:
+        particulate_states: whether each particulate is a state in each layer, which conserves it. Otherwise only
+            TSS is, and the outlets have the make-up of the feed at that instant. By default the kinetics choose.
+    """
 
     area: float = parameter(1500.0, "m2", POSITIVE)
     height: float = parameter(4.0, "m", POSITIVE)
@@ -38,10 +46,13 @@ class Settler:
     Xt: float = parameter(3000.0, "g SS/m3", POSITIVE)
     layers: int = 10
     feed_layer: int = 5
+    particulate_states: bool | None = None
 
     def __post_init__(self) -> None:
         whole_number("settler.layers", self.layers, 3, 100)
         whole_number("settler.feed_layer", self.feed_layer, 1, self.layers)
+        if not isinstance(self.particulate_states, bool | None):
+            raise InputError(f"particulate_states must be true or false, not {self.particulate_states!r}.")
 
     def build(self, sheet: Sheet, feed: Stream, Qu: Value) -> Settled:
         p = sheet.parameters(self, "settler.")
@@ -50,30 +61,68 @@ class Settler:
             sheet.stable_seconds, 0.6 * SECONDS_PER_DAY * self.dz / max(self.v0_max, 1)
         )
         Qe = maximum(feed.Q - Qu, 0)
-        Xf = sheet.kinetics.TSS(feed.c)
-
-        # Not marked stiff: a diagonal Jacobian would make solids appear between the layers.
-        X = [
-            sheet.state(
-                f"settler.TSS{layer}", *self._start_and_scale(layer), nonnegative=True, unit="g SS/m3"
-            )
-            for layer in range(1, self.layers + 1)
-        ]
-        J = [0.0, *p.settling_fluxes(sheet, X, Xf), 0.0]
-        for j, transport in enumerate(p.transport(X, Xf, Qe, Qu)):
-            sheet.set_rate(X[j], transport + (J[j] - J[j + 1]) / p.dz)
-            sheet.signal(f"settler.TSS{j + 1}", X[j], "g SS/m3", 20_000)
+        kinetics = sheet.kinetics
+        each = kinetics.particulate_states if self.particulate_states is None else self.particulate_states
+        # Solids are not marked stiff: a diagonal Jacobian would make some appear between the layers.
+        X, layers = (p._settle_each if each else p._settle_together)(sheet, feed.c, Qe, Qu)
+        for layer, solids in enumerate(X, start=1):
+            sheet.signal(f"settler.TSS{layer}", solids, "g SS/m3", 20_000)
         sheet.signal("settler.blanket", p.blanket_height(X), "m", 1.25 * self.height)
 
-        top, bottom = Composition(), Composition()
-        thinning, thickening = ratio(X[0], Xf), ratio(X[-1], Xf)
-        for component in sheet.kinetics.components:
-            name, fed = component.name, feed.c[component.name]
-            if component.particulate:
-                top[name], bottom[name] = fed * thinning, fed * thickening
-            else:
-                top[name], bottom[name] = p.carry_soluble(sheet, component, fed, Qe, Qu)
-        return Settled(Stream(Qe, top), Stream(Qu, bottom), X, p.area * p.height)
+        top, bottom = Composition(layers[0]), Composition(layers[-1])
+        for component in kinetics.components:
+            if not component.particulate:
+                name = component.name
+                top[name], bottom[name] = p.carry_soluble(sheet, component, feed.c[name], Qe, Qu)
+        mean = (
+            Composition((name, sum(c[name] for c in layers) / self.layers) for name in top) if each else None
+        )
+        return Settled(Stream(Qe, top), Stream(Qu, bottom), X, p.area * p.height, mean)
+
+    def _settle_together(
+        self, sheet: Sheet, fed: Composition, Qe: Value, Qu: Value
+    ) -> tuple[list[Value], list[Composition]]:
+        """Each layer's TSS, and the feed with that layer's particulates."""
+        Xf = sheet.kinetics.TSS(fed)
+        X = self._solid_states(sheet, Component("TSS", "g SS/m3", _USUAL_FEED, _USUAL_FEED, 20_000))
+        self._sink(sheet, X, self.transport(X, Xf, Qe, Qu), self.settling_fluxes(sheet, X, Xf))
+        return X, [sheet.kinetics.thickened(fed, ratio(solids, Xf)) for solids in X]
+
+    def _settle_each(
+        self, sheet: Sheet, fed: Composition, Qe: Value, Qu: Value
+    ) -> tuple[list[Value], list[Composition]]:
+        """As `_settle_together`. All particulates of a layer sink at the velocity of its TSS."""
+        kinetics = sheet.kinetics
+        states = {
+            each.name: self._solid_states(sheet, each) for each in kinetics.components if each.particulate
+        }
+        layers = [Composition(fed | {name: Z[j] for name, Z in states.items()}) for j in range(self.layers)]
+        X = [kinetics.TSS(c) for c in layers]
+        velocities = list(map(ratio, self.settling_fluxes(sheet, X, kinetics.TSS(fed)), X))
+        for name, Z in states.items():
+            fluxes = [velocity * Z[j] for j, velocity in enumerate(velocities)]
+            self._sink(sheet, Z, self.transport(Z, fed[name], Qe, Qu), fluxes)
+        return X, layers
+
+    def _solid_states(self, sheet: Sheet, component: Component) -> list[Value]:
+        states = []
+        for layer in range(1, self.layers + 1):
+            start, scale = self._start_and_scale(layer)
+            states.append(
+                sheet.state(
+                    f"settler.{component.name}{layer}",
+                    start * component.typical / _USUAL_FEED,
+                    scale * component.scale / _USUAL_FEED,
+                    nonnegative=component.nonnegative,
+                    unit=component.unit,
+                )
+            )
+        return states
+
+    def _sink(self, sheet: Sheet, Z: list[Value], transport: list[Value], fluxes: list[Value]) -> None:
+        J = [0.0, *fluxes, 0.0]
+        for j, state in enumerate(Z):
+            sheet.set_rate(state, transport[j] + (J[j] - J[j + 1]) / self.dz)
 
     @property
     def dz(self) -> Value:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
 from bsm_env.instruments.actuator import Actuator
-from bsm_env.kinetics.asm1 import ASM1, BOD_SHARE_TREATED
+from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics, check
 from bsm_env.units.stream import Stream
 
 
@@ -56,15 +57,17 @@ class Sheet(Model):
     """
 
     def __init__(
-        self, kinetics: ASM1, largest_flow: float, relaxed: bool = False, continuous: bool = False
+        self, kinetics: Kinetics, largest_flow: float, relaxed: bool = False, continuous: bool = False
     ) -> None:
         super().__init__(120, continuous)  # the settler is not stable with far longer steps
         self.stable_seconds = math.inf  # for steps without error control
+        check(kinetics)
         self.kinetics = self.parameters(kinetics)
         self.relaxed = relaxed
         self.largest_flow = largest_flow
         self.signals: dict[str, Signal] = {}
         self.handles: dict[str, Handle] = {}
+        self.influent_columns: dict[str, Value] = {}  # before the kinetics map them
         self.streams: list[str] = []
         self.terms: dict[str, Value] = defaultdict(float)
 
@@ -74,6 +77,21 @@ class Sheet(Model):
         """Publish a value, so that it is recorded and can carry a sensor."""
         self.signals[name] = Signal(value, unit, low, high, sensor)
         return value
+
+    def influent(self, columns: Mapping[str, Value]) -> Stream:
+        """The stream of an influent's ``columns``, in the components of the kinetics.
+
+        A column that is no component stays a signal, for forecasts and for sensors ahead of the plant.
+        """
+        self.influent_columns = dict(columns)
+        for each in ASM1.components:
+            if each.name in columns and not self.kinetics.carries(each.name):
+                self.signal(f"influent.{each.name}", columns[each.name], each.unit, each.high, sensor="B0")
+        water = Composition(columns)
+        Q, mapped = water.pop("Q"), self.kinetics.from_influent(water)
+        return Stream(
+            Q, Composition((each.name, mapped.get(each.name, 0.0)) for each in self.kinetics.components)
+        )
 
     def handle(self, name: str, handle: Handle) -> Value:
         """Publish a handle. Returns its real value, after the actuator."""
@@ -96,13 +114,25 @@ class Sheet(Model):
         """Publish a stream's flow, components and composite variables, with ``ranges`` for unusual ones."""
         k, c, ranges = self.kinetics, stream.c, ranges or {}
         quantities = [(each.name, c[each.name], each.unit, each.low, each.high) for each in k.components]
+        amounts = k.roles.amounts(c)
+        quantities += [
+            each
+            for each in (  # loops and limits know these three by the benchmark's names
+                ("SO", amounts.oxygen, "g O2/m3", 0, 10),
+                ("SNO", amounts.nitrate, "g N/m3", 0, 20),
+                ("SNH", amounts.ammonium, "g N/m3", 0, 20),
+            )
+            if each[0] not in c
+        ]
         quantities += [
             ("TSS", k.TSS(c), "g SS/m3", 0, 10_000),
             ("TKN", k.TKN(c), "g N/m3", 0, 500),
-            ("TN", k.TKN(c) + c.SNO, "g N/m3", 0, 500),
+            ("TN", k.TN(c), "g N/m3", 0, 500),
             ("COD", k.COD(c), "g COD/m3", 0, 10_000),
             ("BOD5", k.BOD5(c, BOD_SHARE_TREATED) if BOD5 is None else BOD5, "g O2/m3", 0, 2000),
         ]
+        if k.content("P"):
+            quantities.append(("TP", k.TP(c), "g P/m3", 0, 500))
         self.streams.append(name)
         self.signal(f"{name}.Q", stream.Q, "m3/d", ranges.get("Q", self.largest_flow))
         for label, value, unit, low, high in quantities:

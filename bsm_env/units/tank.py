@@ -8,6 +8,7 @@ from bsm_env.errors import POSITIVE, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
 from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.contract import TEMPERATURE
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream
 
@@ -39,7 +40,7 @@ class Tank:
         return f"KLa{number}"
 
     def build(self, sheet: Sheet, number: int, inflows: Sequence[Stream], carbon: Value) -> "Reactor":
-        """``carbon`` is the carbon source's SS."""
+        """``carbon`` is the carbon source's COD."""
         name = f"tank{number}"
         V = sheet.parameter(f"V{number}", self.V, "m3", POSITIVE)
         KLa = self.aerate(sheet, number)
@@ -48,15 +49,15 @@ class Tank:
         kinetics = sheet.kinetics.in_tank(sheet, name, c)
         Q = sum(inflow.Q for inflow in inflows) + Qc
 
-        reaction = kinetics.rates(c)
+        reaction, stripped, roles = kinetics.rates(c), kinetics.stripping(KLa, c), kinetics.roles
         for component, Z in c.items():
             rate = sum(inflow.Q / V * inflow.c[component] for inflow in inflows) - Q / V * Z
-            rate += reaction.get(component, 0.0)
-            if component == "SS":
+            rate += reaction.get(component, 0.0) - stripped.get(component, 0.0)
+            if component == roles.carbon:
                 rate += Qc / V * carbon
-            if component == "SO":
+            if component == roles.oxygen:
                 rate += kinetics.aeration(KLa, c)
-            if component == "T":
+            if component == TEMPERATURE:
                 rate += Qc / V * Z  # the dose takes the tank's temperature
             sheet.set_rate(Z, rate)
 
@@ -65,7 +66,9 @@ class Tank:
         sheet.charge("EC", Qc * carbon / 1000)
         sheet.charge("AE_2002", 24 * V / 1333 * (0.0007 * KLa**2 + 0.3267 * KLa))
         outflow = sheet.stream(name, Stream(Q, c), {"Q": 3 * sheet.largest_flow})
-        sheet.signal(f"{name}.OUR", -reaction["SO"], "g O2/m3/d", 2000, sensor="D")
+        sheet.signal(f"{name}.OUR", -reaction.get(roles.oxygen, 0.0), "g O2/m3/d", 2000, sensor="D")
+        for gas, flux in stripped.items():
+            sheet.signal(f"{name}.{gas}_stripped", V * flux / 1000, "kg/d", self.V, sensor="D")
         return Reactor(V, Qc, c, outflow)
 
     def aerate(self, sheet: Sheet, number: int) -> Value:

@@ -84,7 +84,7 @@ def _usual_options(plant: Plant, settings: Mapping[str, float]) -> dict[str, Any
     air = [name for name in usual_actions(plant) if name not in ("Qa", "Qr")]
     oxygen = [f"tank{number}.SO" for number in range(2, len(air) + 1)]
     middle = f"tank{(len(air) + 1) // 2}.SNH"
-    muA = settings.get("muA", plant.kinetics.muA)
+    drawn = {name: settings.get(name, getattr(plant.kinetics, name)) for name in plant.kinetics.uncertain[:1]}
     has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
     return {
         "actions": list(dict.fromkeys([*air, *plant.task.actions])),
@@ -94,7 +94,7 @@ def _usual_options(plant: Plant, settings: Mapping[str, float]) -> dict[str, Any
         "strategy": "abac" if has_abac else "default",
         "episode_days": 14,
         "reward": TRAINING_REWARD,
-        "randomise": {"muA": (0.95 * muA, 1.05 * muA)},
+        "randomise": {name: (0.95 * value, 1.05 * value) for name, value in drawn.items()},
     }
 
 

@@ -1,0 +1,7 @@
+"""The list of models, by the name that a plant file gives as ``model``."""
+
+from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.asm3 import ASM3
+from bsm_env.kinetics.contract import Kinetics
+
+MODELS: dict[str, type[Kinetics]] = {"asm1": ASM1, "asm3": ASM3}
