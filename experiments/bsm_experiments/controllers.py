@@ -10,7 +10,7 @@ import inspect
 import os
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -103,8 +103,7 @@ def fresh(controller: Any, arguments: Mapping[str, float]) -> Any:
                 f"Cannot make a {controller.__name__} ({error}). Set its arguments as {ARGUMENT}NAME."
             ) from error
     if inspect.isfunction(controller):
-        for name in values:
-            look_up(f"argument of {controller.__name__}", name, inspect.signature(controller).parameters)
+        _check_keywords(controller, values)
         return functools.wraps(controller)(functools.partial(controller, **values)) if values else controller
     with contextlib.suppress(TypeError):  # it may hold something that cannot be copied
         controller = copy.deepcopy(controller)
@@ -112,3 +111,16 @@ def fresh(controller: Any, arguments: Mapping[str, float]) -> Any:
         look_up(f"attribute of {type(controller).__name__}", name, dict.fromkeys(dir(controller)))
         object.__setattr__(controller, name, value)
     return controller
+
+
+def _check_keywords(function: Callable[..., Any], names: Iterable[str]) -> None:
+    """A function's first parameter takes the readings, so it cannot be set."""
+    parameters = list(inspect.signature(function).parameters.values())
+    keywords = [
+        each.name for each in parameters[1:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    ]
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    for name in names:
+        if name not in keywords and (not takes_any or name == parameters[0].name):
+            hint = "" if keywords or takes_any else f"It takes only the readings. Give it a parameter {name}."
+            raise unknown_name(f"argument of {function.__name__}", name, keywords, hint)

@@ -41,6 +41,14 @@ def digest_of(places: Iterable[Path]) -> str:
     return hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()
 
 
+def file_hash(file: str | Path) -> str | None:
+    """None if it is gone."""
+    try:
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
 def _own_folders() -> list[Path]:
     specs = map(importlib.util.find_spec, OWN_PACKAGES)
     return [Path(spec.origin).resolve().parent for spec in specs if spec and spec.origin]

@@ -1,6 +1,7 @@
 """A stored run is reused only for the code that made it, wherever that code lives and runs."""
 
 import contextlib
+import dataclasses
 import os
 import shutil
 import sqlite3
@@ -15,7 +16,7 @@ import bsm_env
 import bsm_experiments
 from bsm_env import InputError
 from bsm_experiments import Entrant, Study, compare, sources
-from bsm_experiments.controllers import load_module
+from bsm_experiments.controllers import fresh, load_module
 from bsm_experiments.study import jobs
 
 MINE = "class Air:\n    def __call__(self, readings):\n        return {{'KLa3': {}}}\n"
@@ -25,7 +26,8 @@ MINE = "class Air:\n    def __call__(self, readings):\n        return {{'KLa3': 
 def own_imports(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
-    sys.modules.pop("blower", None)
+    for name in "blower", "late":
+        sys.modules.pop(name, None)
 
 
 def project(folder, air):
@@ -120,3 +122,41 @@ def test_a_worker_with_another_release_is_refused(tmp_path):
         pytest.raises(InputError, match=r"worker at tcp://127\.0\.0\.1.* another version of bsm-env"),
     ):
         compare(study_of("default", project(tmp_path, 100)), tmp_path / "out", scheduler=address)
+
+
+LATE = {
+    "module": "from parts import helper; air = helper.AIR",
+    "file": "import runpy; air = runpy.run_path(__file__.replace('late.py', 'parts/helper.py'))['AIR']",
+}
+
+
+@pytest.mark.parametrize("way", LATE)
+def test_a_helper_that_is_loaded_during_the_run_is_watched(tmp_path, monkeypatch, way):
+    monkeypatch.setattr(bsm_experiments.Comparison, "write", lambda *_: None)  # drawing takes longest
+    first = project(tmp_path / "first", 0)
+    (first / "parts").mkdir()
+    (first / "late.py").write_text(f"def act(readings):\n    {LATE[way]}\n    return {{'KLa3': air}}\n")
+
+    def run(folder, air):
+        (folder / "parts/helper.py").write_text(f"AIR = {air}\n")
+        study = dataclasses.replace(study_of("late.py:act", folder), seeds=2)
+        comparison = compare(study, folder / "out", workers=1)
+        return comparison.new_runs, comparison.records[0].details["handles"]["KLa3"]["u_mean"]
+
+    assert run(first, 90) == (2, 90)
+    assert run(first, 90) == (0, 90)
+    copy = shutil.copytree(first, tmp_path / "copy")
+    assert run(copy, 200) == (2, 200)
+    assert run(copy, 90) == (0, 90)
+
+
+def test_a_misspelt_argument_offers_only_those_that_can_be_set():
+    def act(readings, gain=1):
+        return gain
+
+    for name in "reading", "readings":
+        with pytest.raises(InputError, match=r"Choose from: gain\.$"):
+            fresh(act, {name: 2})
+    with pytest.raises(InputError, match="takes only the readings"):
+        fresh(lambda readings: {}, {"gain": 2})
+    assert fresh(act, {"gain": 2})(None) == fresh(lambda _, **more: more["gain"], {"gain": 2})(None) == 2

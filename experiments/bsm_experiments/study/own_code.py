@@ -1,6 +1,5 @@
 """The user's own modules behind a controller, so that a stored run belongs to exactly the code that made it."""
 
-import hashlib
 import importlib
 import io
 import sys
@@ -13,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from bsm_controllers.errors import InputError
-from bsm_experiments.sources import OWN_PACKAGES, digest_of, is_users_file
+from bsm_experiments.sources import OWN_PACKAGES, digest_of, file_hash, is_users_file
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class OwnCode:
     """
 
     files: Mapping[str, str]
-    hashes: Mapping[str, str]
+    hashes: Mapping[str, str | None]
     constants: Mapping[str, Mapping[str, Any]]
     installed: str
 
@@ -55,7 +54,7 @@ class OwnCode:
         installed = digest_of(
             place for name in packages - {*sys.stdlib_module_names, *OWN_PACKAGES} for place in _places(name)
         )
-        return cls(files, {name: _hash(file) for name, file in files.items()}, constants, installed)
+        return cls(files, {name: file_hash(file) for name, file in files.items()}, constants, installed)
 
     @property
     def identity(self) -> list[str]:
@@ -64,8 +63,7 @@ class OwnCode:
 
     def forget(self) -> None:
         """Make the next import start afresh, so that no run inherits another's global variables."""
-        for name in self.files:
-            sys.modules.pop(name, None)
+        forget_modules(self.files)
 
     def restore_constants(self) -> None:
         for name, constants in self.constants.items():
@@ -73,8 +71,17 @@ class OwnCode:
 
     def check_unchanged(self) -> None:
         for name, file in self.files.items():
-            if _hash(file) != self.hashes[name]:
+            if file_hash(file) != self.hashes[name]:
                 raise InputError(f"{Path(file).name} has changed since the study began. Run the study again.")
+
+
+def forget_modules(names: Iterable[str]) -> None:
+    for name in names:
+        module = sys.modules.pop(name, None)
+        package, _, inner = name.rpartition(".")
+        attributes = getattr(sys.modules.get(package), "__dict__", {})
+        if module and attributes.get(inner) is module:  # `from package import inner` would find it there
+            del attributes[inner]
 
 
 def pickle_with_parts(controller: Any) -> tuple[bytes, list[Any]]:
@@ -98,7 +105,3 @@ def _places(package: str) -> list[Path]:
     """The folders of an imported package, or the file of a plain module."""
     attributes = getattr(sys.modules.get(package), "__dict__", {})
     return [Path(place) for place in attributes.get("__path__") or [attributes.get("__file__")] if place]
-
-
-def _hash(file: str) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()

@@ -43,7 +43,7 @@ def compare(
     workers = available_cores() if workers is None else whole_number("workers", workers, 1)
     groups = list(plan(study))
     with contextlib.closing(Store(Path(out), study.name, force)) as store:
-        done, jobs = store.keys(), list[Job]()
+        done, jobs = store.keys(study.folder), list[Job]()
         for job, _ in groups:
             missing = {lane.key: lane for lane in job.lanes if lane.key not in done}
             jobs += job.split(list(missing.values()))

@@ -1,5 +1,7 @@
 """The finished runs of a study, in SQLite. A run is only ever added, in one transaction."""
 
+import functools
+import hashlib
 import io
 import json
 import sqlite3
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers.errors import InputError, check_format
+from bsm_experiments.study.loaded import are_unchanged
 from bsm_experiments.study.worker import Outcome
 
 FORMAT = 1
@@ -18,8 +21,14 @@ FILE = "runs.sqlite"
 
 
 class Store:
+    """A run that loaded files which its key does not cover is stored under a key that covers them too.
+
+    The table ``loaded`` leads from the one key to the other. So each version of those files keeps its run.
+    """
+
     def __init__(self, folder: Path, study: str, force: bool) -> None:
         path = folder / FILE
+        self._stored_as: dict[str, str] = {}
         if not (path.exists() or force) and folder.exists() and (folder.is_file() or any(folder.iterdir())):
             raise InputError(
                 f"{folder} holds other files. Choose another folder, or write there with --force."
@@ -31,6 +40,9 @@ class Store:
                 database.execute("CREATE TABLE IF NOT EXISTS about (format INTEGER, study TEXT)")
                 database.execute(
                     "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, result BLOB, series BLOB)"
+                )
+                database.execute(
+                    "CREATE TABLE IF NOT EXISTS loaded (stored_as TEXT PRIMARY KEY, key TEXT, files TEXT)"
                 )
                 version, owner = database.execute("SELECT format, study FROM about").fetchone() or (
                     FORMAT,
@@ -49,21 +61,30 @@ class Store:
     def close(self) -> None:
         self._database.close()
 
-    def keys(self) -> set[str]:
-        return {key for (key,) in self._database.execute("SELECT key FROM runs")}
+    def keys(self, folder: str) -> set[str]:
+        """Of the runs that hold for the user's files as they are now. Those are looked for from ``folder``."""
+        hold = functools.cache(lambda files: are_unchanged(json.loads(files), folder))
+        rows = self._database.execute("SELECT key, stored_as, files FROM loaded")
+        self._stored_as = {key: stored_as for key, stored_as, files in rows if hold(files)}
+        return {*self._stored_as, *(key for (key,) in self._database.execute("SELECT key FROM runs"))}
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
-        rows = [
-            (each.key, zlib.compress(json.dumps(each.result).encode()), _packed(each.series))
-            for each in outcomes
-        ]
-        with self._database:
-            self._database.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", rows)
+        with self._database as database:
+            for each in outcomes:
+                key = each.key
+                if each.loaded:
+                    files = json.dumps(each.loaded, sort_keys=True)
+                    key = self._stored_as[each.key] = hashlib.sha256(f"{key}{files}".encode()).hexdigest()
+                    database.execute("INSERT OR IGNORE INTO loaded VALUES (?, ?, ?)", (key, each.key, files))
+                result = zlib.compress(json.dumps(each.result).encode())
+                database.execute(
+                    "INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", (key, result, _packed(each.series))
+                )
 
     def read(self, key: str) -> tuple[dict[str, Any], dict[str, Any] | None]:
         """The result as ``Result.to_dict`` gave it, and the series that the report shows, if they were kept."""
         result, series = self._database.execute(
-            "SELECT result, series FROM runs WHERE key = ?", (key,)
+            "SELECT result, series FROM runs WHERE key = ?", (self._stored_as.get(key, key),)
         ).fetchone()
         return json.loads(zlib.decompress(result)), series and dict(np.load(io.BytesIO(series)))
 

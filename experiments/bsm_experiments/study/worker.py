@@ -8,8 +8,8 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
@@ -20,20 +20,25 @@ from bsm_experiments.controllers import describe, fresh, load_controller, split_
 from bsm_experiments.report.records import series_to_show
 from bsm_experiments.sources import is_users_file, release_digest
 from bsm_experiments.study.jobs import Job, Lane
+from bsm_experiments.study.loaded import LoadedFiles
 from bsm_experiments.study.own_code import OwnCode
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _idle: list["subprocess.Popen[bytes]"] = []
 _busy: set["subprocess.Popen[bytes]"] = set()
+_loaded = LoadedFiles()
 _sweeps: dict[str, bsm_env.Sweep] = {}
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """``loaded`` has the hashes of the user's files that the run loaded, beyond those that its key covers."""
+
     key: str
     result: dict[str, Any] | None = None
     series: dict[str, Any] | None = None
     error: str = ""
+    loaded: Mapping[str, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class _Parcel:
     """A job, and the client's surroundings. Only the child opens the job, since that imports the user's modules."""
 
     job: bytes
+    group: str
     keys: Sequence[str]
     timeout_seconds: float
     code: OwnCode
@@ -57,7 +63,14 @@ def pack(job: Job) -> bytes:
     keys, paths = [lane.key for lane in job.lanes], [os.path.abspath(path) for path in sys.path]
     return pickle.dumps(
         _Parcel(
-            cloudpickle.dumps(job), keys, job.timeout_seconds, job.code, paths, os.getcwd(), release_digest()
+            cloudpickle.dumps(job),
+            job.group,
+            keys,
+            job.timeout_seconds,
+            job.code,
+            paths,
+            os.getcwd(),
+            release_digest(),
         )
     )
 
@@ -121,6 +134,7 @@ def serve() -> None:
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     warnings.simplefilter("ignore", bsm_env.BenchmarkWarning)  # each result keeps its own
     own_paths = list(sys.path)
+    _loaded.watch()
     with contextlib.suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         while True:
             pickle.dump(_open_and_run(pickle.load(sys.stdin.buffer), own_paths), answers)
@@ -136,6 +150,9 @@ def _open_and_run(parcel: _Parcel, own_paths: Sequence[str]) -> list[Outcome]:
     )
     with contextlib.suppress(OSError):  # another machine need not have the folder
         os.chdir(parcel.working_folder)
+    if parcel.group not in _sweeps or not _loaded.are_current:
+        _sweeps.clear()
+        _loaded.clear()
     parcel.code.forget()
     try:
         job = pickle.loads(parcel.job)
@@ -157,15 +174,17 @@ def _outcomes(job: Job, lanes: Sequence[Lane]) -> list[Outcome]:
         if len(lanes) == 1:
             return [Outcome(lanes[0].key, error=describe(error))]
         return _outcomes(job, lanes[: len(lanes) // 2]) + _outcomes(job, lanes[len(lanes) // 2 :])
+    loaded = _loaded.hashes(job.folder, but=job.code.files.values())
     return [
-        Outcome(lane.key, result.to_dict(), series_to_show(result) if lane.keeps_series else None)
+        Outcome(
+            lane.key, result.to_dict(), series_to_show(result) if lane.keeps_series else None, loaded=loaded
+        )
         for lane, result in zip(lanes, results, strict=True)
     ]
 
 
 def _in_a_batch(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
     if job.group not in _sweeps:
-        _sweeps.clear()
         _sweeps[job.group] = bsm_env.Sweep(job.controller, job.protocol, job.settings)
     seeds = [lane.seed for lane in lanes]
     return _sweeps[job.group].run(
@@ -176,6 +195,7 @@ def _in_a_batch(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
 def _alone(job: Job, lane: Lane) -> bsm_env.Result:
     settings, arguments = split_settings(lane.settings)
     job.code.forget()
+    _loaded.forget()
     if isinstance(job.controller, bytes):
         job.code.restore_constants()
         controller = fresh(pickle.loads(job.controller), arguments)
