@@ -4,13 +4,16 @@ from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.tuning import Tuned, tune
 from bsm_env.charts import time_panels
 from bsm_env.drivers.brief import Agent, Brief
+from bsm_env.drivers.export import TrainedAgent
 from bsm_env.drivers.names import get_controller, get_strategy, list_controllers
+from bsm_env.drivers.policies import PolicyInterface
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
 from bsm_env.envs.vector import PlantVectorEnv
 from bsm_env.errors import BenchmarkWarning, InputError, SimulationError
 from bsm_env.evaluation.protocol import evaluate
+from bsm_env.evaluation.replay import Replay
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.steady import steady_state
 from bsm_env.evaluation.sweep import Protocol, Sweep
@@ -34,12 +37,15 @@ __all__ = [
     "PlantEnv",
     "PlantModel",
     "PlantVectorEnv",
+    "PolicyInterface",
     "Protocol",
+    "Replay",
     "Result",
     "Reward",
     "Sensor",
     "SimulationError",
     "Sweep",
+    "TrainedAgent",
     "Tuned",
     "catalogue",
     "evaluate",

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
+from bsm_env.drivers.policies import as_numbers
 from bsm_env.drivers.stack import Copier
 
 
@@ -55,7 +56,9 @@ class FirstLane(gym.Env[Any, Any]):
         return _first(self._observations), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        actions = _repeated(np.asarray(action)[None], self._envs.num_envs)
+        actions = _repeated(
+            np.asarray(action if isinstance(action, dict) else as_numbers(action))[None], self._envs.num_envs
+        )
         self._observations, rewards, dones, infos = self._envs.step(actions)
         return _first(self._observations), rewards[0], False, dones[0], infos[0]
 

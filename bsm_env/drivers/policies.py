@@ -1,5 +1,6 @@
 """A function from scaled observations to scaled actions, as a sampled controller."""
 
+import contextlib
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,12 +11,15 @@ from numpy.typing import NDArray
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act, Readings
+from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.engine.graph.maths import Array, scale, unscale
 from bsm_env.envs.single import PlantEnv
 from bsm_env.envs.vector import PlantVectorEnv
+from bsm_env.errors import InputError, whole_number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.plants import Plant, get_plant
 from bsm_env.simulation.assembly import Assembly, Setup, without
+from bsm_env.simulation.catalogue import catalogue
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -23,61 +27,125 @@ _ABSURD_ACTION = 50
 
 
 @dataclass(frozen=True)
-class Interface:
-    """What a policy's numbers mean. It sees the last ``history`` observations side by side, oldest first."""
+class PolicyInterface:
+    """What a policy's numbers mean. `agent` turns a function on those numbers into a controller.
+
+    Observations and actions run from -1 to 1, as in an environment. `TrainedAgent` finds an environment's interface.
+
+    Attributes:
+        observations, actions: the physical values at -1 and 1 of each signal, and of each handle or set-point.
+        strategy: warms the plant up, and keeps the other handles.
+        history: how many observations the policy sees side by side, oldest first. At the start, all are the first.
+        settings: of the other handles and loops.
+        actuators: those of training that were not the plant's, as code. A run with others has a warning.
+    """
 
     observations: Ranges
     actions: Ranges
-    interval_minutes: float
-    strategy: str | Strategy
+    interval_minutes: float = 15
+    strategy: str | Strategy = "default"
     history: int = 1
-    settings: Mapping[str, float] = field(default_factory=dict)  # of the other handles and loops
-    actuators: Mapping[str, str] = field(default_factory=dict)  # those of training that were not the plant's
+    settings: Mapping[str, float] = field(default_factory=dict)
+    actuators: Mapping[str, str] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, plain: PlantEnv | PlantVectorEnv, history: int) -> "Interface":
-        options = plain.options
-        plant = get_plant(options.plant)
-        setup = Setup(plant, plant.strategy(options.strategy), settings=options.settings or {})
-        settings = Assembly(setup).control_settings() if setup.settings else {}
-        return cls(
-            plain.observation_ranges,
-            plain.action_ranges,
-            options.interval_minutes,
-            options.strategy,
-            history,
-            settings,
-            as_code(options.actuators or {}),
-        )
+    def __post_init__(self) -> None:
+        whole_number("history", self.history, 1)
+        for kind, ranges in ("observations", self.observations), ("actions", self.actions):
+            if not (isinstance(ranges, Mapping) and ranges and all(map(_is_range, ranges.values()))):
+                raise InputError(
+                    f"{kind} must give each name its lowest and highest value, as in {{'KLa5': (0, 360)}}, "
+                    f"not {ranges!r}."
+                )
+
+    def agent(self, policy: Callable[[Any], Any], name: str = "policy") -> Agent:
+        """``policy``, a function from observations to an action, as a controller for `evaluate` and studies."""
+        return _PolicyAgent(self, policy, name)
 
     def strategy_for(self, plant: Plant) -> Strategy:
+        """The ``strategy`` with the ``settings``."""
         strategy = plant.strategy(self.strategy)
         loops = without(strategy.loops, self.settings)
         return replace(strategy, loops=loops, settings={**strategy.settings, **self.settings})
 
-    def controller(self, act: Act, name: str, strategy: str | Strategy) -> SampledController:
-        return SampledController(
-            act,
-            interval_minutes=self.interval_minutes,
-            strategy=strategy,
-            observations=list(self.observations),
-            actions=list(self.actions),
-            name=name,
-        )
+
+@dataclass(frozen=True)
+class _PolicyAgent:
+    interface: PolicyInterface
+    policy: Callable[[Any], Any]
+    name: str
+
+    def strategy_for(self, plant: Plant) -> Strategy:
+        return self.interface.strategy_for(plant)
+
+    def attach(self, brief: Brief) -> SampledController:
+        interface = self.interface
+        targets = catalogue(brief.plant, interface.strategy, list(interface.actions)).targets
+        for name, (low, high) in interface.actions.items():
+            if high <= targets[name].low or low >= targets[name].high:
+                raise InputError(
+                    f"The policy {self.name!r} moves {name} from {low:g} to {high:g}, outside this plant's range."
+                )
+        installed = _as_code(brief.actuators)
+        doubts = [
+            f"The policy {self.name!r} was trained with {actuator} on {name}, and this run has another. "
+            "Give that one as actuators to score it as trained."
+            for name, actuator in interface.actuators.items()
+            if installed.get(name) != actuator
+        ]
+        act = Scaled(interface, self.policy, doubts)
+        return sampled(interface, act, self.name, self.strategy_for(brief.plant))
 
 
-def as_code(actuators: Mapping[str, Actuator]) -> dict[str, str]:
-    """Each as the code that makes it."""
-    return {
-        name: f"Actuator({', '.join(f'{key}={value!r}' for key, value in vars(each).items() if value is not None)})"
+def interface_of(plain: PlantEnv | PlantVectorEnv, history: int) -> PolicyInterface:
+    options = plain.options
+    plant = get_plant(options.plant)
+    setup = Setup(plant, plant.strategy(options.strategy), settings=options.settings or {})
+    settings = Assembly(setup).control_settings() if setup.settings else {}
+    return PolicyInterface(
+        plain.observation_ranges,
+        plain.action_ranges,
+        options.interval_minutes,
+        options.strategy,
+        history,
+        settings,
+        _as_code(options.actuators or {}),
+    )
+
+
+def sampled(interface: PolicyInterface, act: Act, name: str, strategy: str | Strategy) -> SampledController:
+    return SampledController(
+        act,
+        interval_minutes=interface.interval_minutes,
+        strategy=strategy,
+        observations=list(interface.observations),
+        actions=list(interface.actions),
+        name=name,
+    )
+
+
+def _is_range(ends: Any) -> bool:
+    try:
+        low, high = ends
+        return bool(-np.inf < low < high < np.inf)
+    except (TypeError, ValueError):
+        return False
+
+
+def _as_code(actuators: Mapping[str, Actuator]) -> dict[str, str]:
+    """Each as the code that makes it, without its faults, of which no controller is told."""
+    arguments = {
+        name: [
+            f"{key}={value!r}" for key, value in vars(each).items() if value is not None and key != "faults"
+        ]
         for name, each in actuators.items()
     }
+    return {name: f"Actuator({', '.join(given)})" for name, given in arguments.items() if given}
 
 
 class Scaling:
     """Between physical units and a policy's numbers, which run from -1 to 1."""
 
-    def __init__(self, interface: Interface) -> None:
+    def __init__(self, interface: PolicyInterface) -> None:
         self._interface = interface
         self._seen_low, self._seen_high = np.array(list(interface.observations.values())).T
         self._low, self._high = np.array(list(interface.actions.values())).T
@@ -99,14 +167,37 @@ class Scaling:
 class Scaled:
     """A function from the last observations to an action, as one from readings to commands."""
 
-    def __init__(self, interface: Interface, policy: Callable[[Any], Array], doubts: Sequence[str]) -> None:
-        self._scaling, self._policy, self.doubts = Scaling(interface), policy, doubts
+    def __init__(
+        self, interface: PolicyInterface, policy: Callable[[Any], Array], doubts: Sequence[str]
+    ) -> None:
+        self._scaling, self._policy, self._given_doubts = Scaling(interface), policy, doubts
+        self._actions = list(interface.actions)
         self._history = interface.history
         self._recent: deque[Any] = deque(maxlen=interface.history)
 
+    @property
+    def doubts(self) -> list[str]:
+        return [*self._given_doubts, *self._scaling.doubts]
+
     def reset(self) -> None:
         self._recent.clear()
+        if callable(reset := getattr(self._policy, "reset", None)):
+            reset()
 
     def __call__(self, readings: Readings) -> dict[str, float]:
         self._recent.extend([self._scaling.observation(readings)] * (1 if self._recent else self._history))
-        return self._scaling.commands(self._policy(np.concatenate(self._recent)))
+        action = as_numbers(self._policy(np.concatenate(self._recent)))
+        if action.shape != (len(self._actions),):
+            raise InputError(
+                f"An action for {', '.join(self._actions)} has shape ({len(self._actions)},), not {action.shape}."
+            )
+        return self._scaling.commands(action.astype(float))
+
+
+def as_numbers(action: Any) -> Any:
+    """As an array, which keeps the type of its numbers."""
+    with contextlib.suppress(ValueError):
+        if (values := np.asarray(action)).dtype.kind in "biuf":
+            return values
+    hint = " Give the model itself, and not its predict." if isinstance(action, tuple) else ""
+    raise InputError(f"An action must be an array of numbers, not {action!r}.{hint}")

@@ -16,7 +16,7 @@ from bsm_controllers import SampledController
 from bsm_env.drivers.brief import Truth
 from bsm_env.drivers.normalisation import normalised, normaliser_of
 from bsm_env.drivers.operator import Driver, Operator
-from bsm_env.drivers.policies import Interface, Scaling
+from bsm_env.drivers.policies import Scaling, interface_of, sampled
 from bsm_env.drivers.stack import Stack
 from bsm_env.drivers.stand_in import RunOver, Scored, Scripted, StandIn
 from bsm_env.errors import InputError
@@ -43,8 +43,17 @@ class Trained:
             raise InputError(
                 f"With env, the controller must be a function or a model with predict, not {agent!r}."
             )
+        if (
+            inspect.ismethod(agent)
+            and agent.__name__ == "predict"
+            and hasattr(agent.__self__, "policy_kwargs")
+        ):
+            raise InputError(
+                "A Stable-Baselines3 model's predict returns an action and a state, and an action must be an "
+                "array of numbers. Give the model itself: evaluate(model, env=env)."
+            )
         self.agent, self.stack = agent, Stack(env)
-        self.interface = Interface.of(self.stack.plain, self.stack.history)
+        self.interface = interface_of(self.stack.plain, self.stack.history)
         self._own_normaliser, self.doubts = normaliser_of(agent, self.stack)
         self.normaliser = next(
             (each for each in self.stack.normalisers if each.norm_obs), self._own_normaliser
@@ -118,9 +127,7 @@ class Scoring(Driver):
 
     def controller(self) -> SampledController:
         agent, interface = self._trained.agent, self._trained.interface
-        return interface.controller(
-            self, getattr(agent, "__name__", type(agent).__name__), interface.strategy
-        )
+        return sampled(interface, self, getattr(agent, "__name__", type(agent).__name__), interface.strategy)
 
     def drive(self, operator: Operator) -> None:
         first_day = operator.readings.time

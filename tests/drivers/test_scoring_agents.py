@@ -16,6 +16,7 @@ import bsm_env
 from bsm_agents.rl import Policy, sb3_vec_env
 from bsm_env import Actuator, BenchmarkWarning, InputError
 from bsm_env.influent.weather import weather
+from bsm_env.instruments import Fault
 
 ONE_DAY = {"influent": weather(1), "warmup": "none"}
 
@@ -283,3 +284,20 @@ def test_chosen_ranges_hold_in_scoring_and_in_a_policy_file(tmp_path):
     for agent in model, tmp_path / "mine.npz":
         result = bsm_env.evaluate(agent, **ONE_DAY)
         np.testing.assert_allclose(result.series["SO5_KLa5.setpoint"][:96], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("rate", [None, 1])
+def test_a_policy_does_not_miss_the_faults_of_its_actuators(rate):
+    faulty = {"KLa5": Actuator(max_rate_per_minute=rate, faults=[Fault("capacity", start=0.5, size=0.9)])}
+    policy = Policy.from_sb3(PPO("MlpPolicy", make(actuators=faulty), seed=0))
+    assert not bsm_env.evaluate(policy, actuators=faulty, **ONE_DAY).warnings
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_models_predict_is_refused_with_the_remedy(wrapped):
+    envs = VecNormalize(sb3_vec_env(2))
+    model = PPO("MlpPolicy", envs)
+    with pytest.raises(InputError, match="Give the model itself"):
+        bsm_env.evaluate(
+            (lambda seen: model.predict(seen)) if wrapped else model.predict, env=envs, **ONE_DAY
+        )

@@ -9,8 +9,8 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from bsm_env import PlantVectorEnv
-from bsm_env.errors import InputError, whole_number
+from bsm_controllers.errors import whole_number
+from bsm_env import InputError, PlantVectorEnv
 
 _SCORES = ("EQI", "OCI", "violations")
 

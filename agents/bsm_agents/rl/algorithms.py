@@ -7,7 +7,7 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from bsm_env.engine.graph.maths import Array
+from bsm_agents.values import Array
 
 KINDS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 DISCOUNT = 0.97  # per step: about eight hours at 15 min

@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from bsm_env.errors import InputError
+from bsm_env import InputError
 
 
 def require(purpose: str, *modules: str) -> None:

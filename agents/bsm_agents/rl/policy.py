@@ -14,18 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from bsm_agents.values import Array
 from bsm_controllers import SampledController, Strategy
-from bsm_env import Brief
-from bsm_env.drivers.normalisation import normalised
-from bsm_env.drivers.policies import Interface, Scaled, as_code
-from bsm_env.drivers.stand_in import Scripted
-from bsm_env.drivers.trained import Trained
-from bsm_env.engine.graph.maths import Array
-from bsm_env.errors import BenchmarkWarning, InputError, check_format, look_up
-from bsm_env.plants import get_plant
-from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import Assembly, Setup
-from bsm_env.storage import write_atomically
+from bsm_controllers.errors import check_format, look_up
+from bsm_controllers.machine import write_atomically
+from bsm_env import BenchmarkWarning, Brief, InputError, PolicyInterface, TrainedAgent
+from bsm_env.plants import Plant
 
 FORMAT = 1
 _ACTIVATIONS: dict[str, Any] = {
@@ -34,7 +28,6 @@ _ACTIVATIONS: dict[str, Any] = {
     "Hardtanh": lambda x: x.clip(-1, 1),
     "": lambda x: x,
 }
-_PROBED_STEPS, _COMPARED_STEPS = 1000, 8
 _SCORE_IT_WHOLE = "Score it with evaluate(model, env=env)."
 
 Layer = tuple[Array, Array, str]
@@ -46,7 +39,7 @@ class Policy:
     """A network from observations in [-1, 1] to actions in [-1, 1], with all that gives them their meaning."""
 
     layers: Sequence[Layer]
-    interface: Interface
+    interface: PolicyInterface
     plant: str
     name: str = "policy"
     training: dict[str, Any] = field(default_factory=dict)
@@ -66,23 +59,7 @@ class Policy:
             raise InputError(
                 f"The policy {self.name!r} was trained on {self.plant}, not {plant.name}. Choose that plant."
             )
-        setup = Setup(plant, plant.strategy(self.interface.strategy))
-        targets = Assembly(setup, manual=list(self.interface.actions)).targets
-        for name, (low, high) in self.interface.actions.items():
-            if high <= targets[name].low or low >= targets[name].high:
-                raise InputError(
-                    f"The policy {self.name!r} moves {name} from {low:g} to {high:g}, outside this plant's range."
-                )
-        installed = as_code(brief.actuators)
-        doubts = [
-            f"The policy {self.name!r} was trained with {actuator} on {name}, and this run has another. "
-            "Give that one as actuators to score it as trained."
-            for name, actuator in self.interface.actuators.items()
-            if installed.get(name) != actuator
-        ]
-        return self.interface.controller(
-            Scaled(self.interface, self, doubts), self.name, self.strategy_for(plant)
-        )
+        return self.interface.agent(self, self.name).attach(brief)
 
     @classmethod
     def from_sb3(cls, model: Any, env: Any = None) -> "Policy":
@@ -91,13 +68,13 @@ class Policy:
         ``env`` is by default the model's own. The statistics of a ``VecNormalize`` go into the layers, so they
         cannot get lost. Other wrappers that change observations or actions are refused, apart from frame stacks.
         """
-        trained = Trained(model, model.get_env() if env is None else env)
+        trained = TrainedAgent(model, model.get_env() if env is None else env)
         interface, layers = trained.interface, _layers_of(model)
         inputs = interface.history * len(interface.observations)
         if trained.normaliser is not None and layers[0][0].shape[1] == inputs:
             layers = _normalising(layers, trained.normaliser, inputs)
-        policy = cls(layers, interface, get_plant(trained.stack.plain.options.plant).name)
-        if not _acts_alike(policy, trained):
+        policy = cls(layers, interface, trained.plant.name)
+        if layers[0][0].shape[1] != inputs or not trained.acts_like(policy):
             raise InputError(
                 f"A policy file cannot hold this environment's wrappers or this model's network. {_SCORE_IT_WHOLE}"
             )
@@ -141,51 +118,14 @@ class Policy:
                     (archive[f"w{i}"], archive[f"b{i}"], each)
                     for i, each in enumerate(described["activations"])
                 ]
-            return cls(
-                layers,
-                Interface(**described["interface"]),
-                described["plant"],
-                Path(path).stem,
-                described["training"],
-            )
+            interface = PolicyInterface(**described["interface"])
+            return cls(layers, interface, described["plant"], Path(path).stem, described["training"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(
                 f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote."
             ) from error
-
-
-def _acts_alike(policy: Policy, trained: Trained) -> bool:
-    """Runs the real wrappers on random observations and actions, which must pass as they do through a file."""
-    interface, chance, space = policy.interface, np.random.default_rng(0), trained.agent.action_space
-    history, width = interface.history, len(interface.observations)
-    if space.shape != (len(interface.actions),) or policy.layers[0][0].shape[1] != history * width:
-        return False
-    shown = chance.uniform(-1, 1, (_PROBED_STEPS, width)).astype(np.float32)
-    core, age = Scripted(trained.stack.one_plain(), shown), 0
-
-    def choose(observation: Any, is_first: bool) -> Any:
-        nonlocal age
-        age = 1 if is_first else age + 1
-        return chance.uniform(space.low, space.high).astype(np.float32)
-
-    seen, chosen, plain = [], [], []
-    for observation, action in trained.play(core, 0, choose):
-        chosen.append(action)
-        if age >= history:  # before that, a frame stack holds padding
-            seen.append(observation)
-            plain.append(np.concatenate(core.shown[-history:]))
-    if len(core.taken) > len(chosen) or not np.allclose(core.taken, chosen[: len(core.taken)], atol=1e-6):
-        return False
-    if not seen or np.size(seen[0]) != history * width:
-        return False
-    is_wrapped = trained.normaliser in trained.stack.normalisers
-    expected = normalised(trained.normaliser, np.array(plain)) if is_wrapped else np.array(plain)
-    return np.allclose(np.reshape(seen, expected.shape), expected, atol=1e-4) and all(
-        np.allclose(policy(ours), np.clip(trained.act(theirs, False), -1, 1), atol=2e-3)
-        for ours, theirs in zip(plain[:_COMPARED_STEPS], seen, strict=False)
-    )
 
 
 def _layers_of(model: Any) -> list[Layer]:

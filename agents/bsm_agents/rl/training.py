@@ -7,7 +7,7 @@ import json
 import pickle
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,10 @@ import numpy as np
 from bsm_agents.planner import usual_actions
 from bsm_agents.rl.extras import require
 from bsm_agents.rl.policy import Policy
-from bsm_env import PlantVectorEnv, Reward
-from bsm_env.errors import InputError, check_format, look_up, whole_number
-from bsm_env.plants import get_plant
-from bsm_env.plants.plant import Plant, PlantChoice
-from bsm_env.storage import write_atomically
+from bsm_controllers.errors import check_format, look_up, whole_number
+from bsm_controllers.machine import write_atomically
+from bsm_env import InputError, PlantVectorEnv, Reward, time_panels
+from bsm_env.plants import Plant, get_plant
 
 FORMAT = 1
 _STEPS = {"ppo": 4_000_000, "sac": 400_000, "td3": 400_000}
@@ -43,7 +42,7 @@ def train(
     out: str | PathLike[str],
     *,
     algorithm: str = "ppo",
-    plant: PlantChoice = "bsm1",
+    plant: str | PathLike[str] | Plant = "bsm1",
     steps: int | None = None,
     seed: int = 0,
     num_envs: int = 64,
@@ -217,12 +216,10 @@ class _Run:
         return stored
 
     def _draw(self) -> None:
-        from bsm_env.charts import LINE, time_panels
-
-        names: Sequence[str] = ("reward", *_SCORES)
+        names = ("reward", *_SCORES)
         figure, panels = time_panels(names, "On held-out generated weather", on_screen=False, axis="steps")
         for name, panel in zip(names, panels, strict=True):
-            panel.plot(*np.array([(row["steps"], row[name]) for row in self._curve]).T, ".-", color=LINE)
+            panel.plot(*np.array([(row["steps"], row[name]) for row in self._curve]).T, ".-")
         figure.savefig(self._folder / "curve.png", dpi=120)
 
 

@@ -1,0 +1,76 @@
+"""What it takes to run a trained agent without its environment and its library."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from bsm_env.drivers.normalisation import normalised
+from bsm_env.drivers.policies import PolicyInterface
+from bsm_env.drivers.stand_in import Scripted
+from bsm_env.drivers.trained import Trained
+from bsm_env.plants import Plant, get_plant
+
+_PROBED_STEPS, _COMPARED_STEPS = 1000, 8
+
+
+class TrainedAgent:
+    """A function or a model with ``predict``, and the wrapped environment that it was trained in.
+
+    Use it to export the agent as a plain function, and to check that nothing was lost on the way.
+
+    Attributes:
+        interface: what the numbers of the environment under the wrappers mean, with the size of its frame stacks.
+        plant: that of the environment.
+        normaliser: the Stable-Baselines3 ``VecNormalize`` that scales the observations, or None.
+        doubts: a warning for each sign that ``env`` is not as in training.
+    """
+
+    def __init__(self, agent: Any, env: Any) -> None:
+        self._trained = trained = Trained(agent, env)
+        spaces = (
+            getattr(agent, "action_space", None),
+            getattr(env, "single_action_space", None),
+            env.action_space,
+        )
+        self._action_space = next(space for space in spaces if space is not None)
+        self.interface: PolicyInterface = trained.interface
+        self.plant: Plant = get_plant(trained.stack.plain.options.plant)
+        self.normaliser: Any = trained.normaliser
+        self.doubts: list[str] = trained.doubts
+
+    def acts_like(self, policy: Callable[[Any], Any]) -> bool:
+        """Whether ``policy``, on the numbers of the `interface`, does what the agent does in its wrappers.
+
+        A copy of the wrappers runs on 1000 random observations and actions. Apart from frame stacks and the
+        `normaliser`, they must change none. The two actions for 8 of the observations must agree within 0.002.
+        """
+        trained, chance, space = self._trained, np.random.default_rng(0), self._action_space
+        history, width = self.interface.history, len(self.interface.observations)
+        if not isinstance(space, gym.spaces.Box) or space.shape != (len(self.interface.actions),):
+            return False
+        shown = chance.uniform(-1, 1, (_PROBED_STEPS, width)).astype(np.float32)
+        core, age = Scripted(trained.stack.one_plain(), shown), 0
+
+        def choose(observation: Any, is_first: bool) -> Any:
+            nonlocal age
+            age = 1 if is_first else age + 1
+            return chance.uniform(space.low, space.high).astype(np.float32)
+
+        seen, chosen, plain = [], [], []
+        for observation, action in trained.play(core, 0, choose):
+            chosen.append(action)
+            if age >= history:  # before that, a frame stack holds padding
+                seen.append(observation)
+                plain.append(np.concatenate(core.shown[-history:]))
+        if len(core.taken) > len(chosen) or not np.allclose(core.taken, chosen[: len(core.taken)], atol=1e-6):
+            return False
+        if not seen or np.size(seen[0]) != history * width:
+            return False
+        is_wrapped = trained.normaliser in trained.stack.normalisers
+        expected = normalised(trained.normaliser, np.array(plain)) if is_wrapped else np.array(plain)
+        return np.allclose(np.reshape(seen, expected.shape), expected, atol=1e-4) and all(
+            np.allclose(np.clip(policy(ours), -1, 1), np.clip(trained.act(theirs, False), -1, 1), atol=2e-3)
+            for ours, theirs in zip(plain[:_COMPARED_STEPS], seen, strict=False)
+        )
