@@ -13,9 +13,10 @@ import numpy as np
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError
 from bsm_env.tables import values
-from bsm_env.tables.cells import Cells, open_cells
+from bsm_env.tables.cells import open_cells
 from bsm_env.tables.headings import Column, interpret, text
 from bsm_env.tables.options import Options
+from bsm_env.tables.rows import Cells
 from bsm_env.tables.vocabulary import Vocabulary
 
 
