@@ -23,8 +23,8 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
-from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.scenario import Scenario
+from bsm_env.simulation.setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,7 +151,7 @@ def tune(
 
 def _find_loop(trial: Trial, name: str | None, vary: Mapping[str, object]) -> PI:
     setup = trial.setup
-    loops = {each.name: each for each in trial.assembly.loops if isinstance(each, PI)}
+    loops = {each.name: each for each in trial.assembly.control.loops if isinstance(each, PI)}
     if name is None:
         raise InputError(
             f"Name the loop to tune. {setup.strategy.name} has: {', '.join(loops) or 'no PI loop'}."

@@ -15,11 +15,11 @@ from bsm_env.instruments.faults import foresee
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.catalogue import Catalogue, catalogue
 from bsm_env.simulation.model import PlantModel
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.scenario import Scenario
+from bsm_env.simulation.setup import Setup
 
 
 @dataclass(frozen=True)

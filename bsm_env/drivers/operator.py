@@ -47,8 +47,9 @@ class Operator:
                 strict=True,
             )
         )
+        inputs, switches = assembly.wiring.inputs, assembly.control.switches
         self._slots = {
-            name: batch.slots_of([each for each in (name, f"{name}.manual") if each in self._defaults])
+            name: batch.slots_of([each[name] for each in (inputs, switches) if name in each])
             for name in (assembly.targets if controller.actions is None else controller.actions)
         }
         self.read: set[str] = set()

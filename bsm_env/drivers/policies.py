@@ -18,8 +18,10 @@ from bsm_env.envs.vector import PlantVectorEnv
 from bsm_env.errors import InputError, whole_number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.plants import Plant, get_plant
-from bsm_env.simulation.assembly import Assembly, Setup, without
+from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.catalogue import catalogue
+from bsm_env.simulation.loops import without
+from bsm_env.simulation.setup import Setup
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -100,7 +102,7 @@ def interface_of(plain: PlantEnv | PlantVectorEnv, history: int) -> PolicyInterf
     options = plain.options
     plant = get_plant(options.plant)
     setup = Setup(plant, plant.strategy(options.strategy), settings=options.settings or {})
-    settings = Assembly(setup).control_settings() if setup.settings else {}
+    settings = assemble(setup).control_settings() if setup.settings else {}
     return PolicyInterface(
         plain.observation_ranges,
         plain.action_ranges,

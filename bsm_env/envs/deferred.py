@@ -12,9 +12,13 @@ from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import SimulationError
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.assembly import Assembly, assemble
 from bsm_env.simulation.cost import sludge_in_stock
-from bsm_env.simulation.rest import Rest, running_cost
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Caller
+from bsm_env.simulation.terms import running_cost
 from bsm_env.units.sheet import Sheet
 
 # A steady state has no peaks, so ammonium's stand-in for the share of the time above its limit is a straight line:
@@ -50,7 +54,7 @@ def _handed_over(assembly: Assembly, own: Rest) -> Rest:
     setup, control = assembly.setup, assembly.control_settings()
     strategy = next((each for each in setup.plant.strategies if each.name == "default"), setup.strategy)
     settings = {name: value for name, value in setup.settings.items() if name not in control}
-    if _RELEASE in assembly.movable or _RELEASE in setup.all_settings:
+    if _RELEASE in assembly.wiring.movable or _RELEASE in setup.all_settings:
         settings[_RELEASE] = assembly.sheet.handles[_RELEASE].high
     if strategy is not setup.strategy or settings != setup.settings:
         with contextlib.suppress(SimulationError):  # a user's plant may only settle under the user's strategy
@@ -68,7 +72,7 @@ def _worth_of_states(rest: Rest, reward: Reward) -> tuple[dict[str, float], dict
     """
     setup = rest.assembly.setup
     held = [_WASTAGE] if _WASTAGE in rest.assembly.targets else []
-    calm = Assembly(setup, manual=held, at_rest=True, relaxed=True)
+    calm = assemble(setup, Mode.RELAXED_AT_REST, Caller(held))
     system = System(
         calm.sheet,
         {"cost": _smooth_cost(calm.sheet, setup, reward), "stock": calm.sheet.terms["sludge_stock"]},

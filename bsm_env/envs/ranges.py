@@ -35,8 +35,8 @@ def action_range(assembly: Assembly, name: str, chosen: Range | None) -> Range:
 
 def observation_range(assembly: Assembly, name: str, chosen: Range | None) -> Range:
     """A chosen range scales the reading. The sensor keeps its own range, and with that its noise."""
-    low, high = assembly.span(name)
-    if chosen and assembly.sensor(name).kind != "ideal" and (chosen[1] <= low or high <= chosen[0]):
+    low, high = assembly.equipment.span(name)
+    if chosen and assembly.equipment.sensor(name).kind != "ideal" and (chosen[1] <= low or high <= chosen[0]):
         raise InputError(
             f"The observation {name} would never change: its range is {chosen}, and its sensor reads from "
             f"{low:g} to {high:g}. Move the range, or give a Sensor(low=..., high=...)."

@@ -7,9 +7,12 @@ import casadi as ca
 from bsm_env.engine.graph.maths import Value, column
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
-from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import sludge_in_stock
-from bsm_env.simulation.rest import Rest, running_cost
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.targets import Caller
+from bsm_env.simulation.terms import running_cost
 from bsm_env.units.sheet import Sheet
 
 
@@ -20,7 +23,7 @@ def cost_ahead(sheet: Sheet, rest: Rest, actions: Sequence[str], quality: float,
     is best. OCI has already charged for the sludge in stock.
     """
     setup = rest.assembly.setup
-    calm = Assembly(setup, manual=actions, at_rest=True, relaxed=True)
+    calm = assemble(setup, Mode.RELAXED_AT_REST, Caller(actions))
     system = System(calm.sheet, {"cost": running_cost(calm.sheet, setup.plant, quality, operation)})
     x, p, _ = rest.frozen(calm, system, actions)
     worth = steady_adjoint(system, x, p, rest.w)

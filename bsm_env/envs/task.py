@@ -24,16 +24,14 @@ from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.assembly import Assembly, assemble, check_settings
 from bsm_env.simulation.cost import CostWeights, days_over_limits, sludge_in_stock
-from bsm_env.simulation.rest import (
-    Rest,
-    check_settings,
-    forecast_days,
-    running_totals,
-    settle_forecasts,
-    weather_tables,
-)
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Access, Caller
+from bsm_env.simulation.terms import running_totals
+from bsm_env.simulation.weather import settle_forecasts, weather_tables
 
 
 class Rows(NamedTuple):
@@ -68,7 +66,7 @@ class Task:
             plant.check(self._weather, options.any_flow)
         self.steps = self._count_steps()
 
-        assembly = Assembly(self._setup, manual=self.actions, scaled=True)
+        assembly = assemble(self._setup, Mode.REAL, Caller(self.actions, Access.SCALED), self.observations)
         self.action_ranges = {name: action_range(assembly, name, actions[name]) for name in actions}
         self.action_inputs = [f"{name}.action" for name in self.actions]
         self._narrowed = self._narrowing(assembly)
@@ -79,7 +77,7 @@ class Task:
         rest = Rest(self._setup)
         self.system = System(assembly.sheet, self._outputs(assembly, rest))
         self.units = {name: assembly.sheet.signals[name].unit for name in (*self.actions, *self.observations)}
-        self._days_ahead = max(forecast_days(self.system).values(), default=0)
+        self._days_ahead = max((each.days for each in assembly.sheet.forecasts.values()), default=0)
         self._starts = self._warm_up(assembly, rest)
 
     def spaces(self) -> tuple[Any, Any]:
@@ -166,7 +164,7 @@ class Task:
     def _outputs(self, assembly: Assembly, rest: Rest) -> dict[str, Value]:
         sheet, days = assembly.sheet, self.seconds / SECONDS_PER_DAY
         observed = {
-            f"{name}.scaled": clip(scale(assembly.reading(name), *span), -1, 1)
+            f"{name}.scaled": clip(scale(assembly.readings[name], *span), -1, 1)
             for name, span in self.observation_ranges.items()
         }
         totals = self._totals(assembly, rest)

@@ -20,8 +20,8 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.scenario import NoiseChoice, Scenario
+from bsm_env.simulation.setup import Setup
 
 EXACT_TOLERANCE = 2e-6
 _DAYS_RECORDED_WHOLE = 60

@@ -23,7 +23,9 @@ from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.assembly import assemble
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class Replay:
         )
         self._controller = controller
         self._seen = [f"{name}.reading" for name in self.env.observation_ranges]
-        states = [f"{name}.state" for name in Assembly(Setup(chosen, strategy), at_rest=True).sheet.states]
+        states = [f"{name}.state" for name in assemble(Setup(chosen, strategy), Mode.AT_REST).sheet.states]
         self._options: dict[str, Any] = {"plant": chosen, "sensors": sensors, "record": self._seen + states}
 
     def run(self, influent: InfluentChoice, seed: int = 0) -> Transitions:

@@ -27,8 +27,8 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
     }
     controls, loops, doubts = {}, {}, list(recording.doubts)
     for loop in recording.loops:
-        if loop.name in assembly.controlled:
-            controls[loop.name] = signal = assembly.controlled[loop.name]
+        if loop.name in assembly.control.controlled:
+            controls[loop.name] = signal = assembly.control.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
             loops[loop.name] = errors | handles[loop.target]
             target, commands = assembly.targets[loop.target], criteria.commands_to(loop.target, samples)
@@ -66,7 +66,9 @@ def _over_the_whole_run(
     plant, series, days = trial.setup.plant, recording.series, trial.scenario.days
     first_stock, stock = sludge_in_stock(recording.opening), sludge_in_stock(series)
     terms = charged_terms(totals, stock[-1] - first_stock, plant)
-    fed_back = {loop.target for loop in trial.assembly.loops if loop.name in trial.assembly.controlled}
+    fed_back = {
+        loop.target for loop in trial.assembly.control.loops if loop.name in trial.assembly.control.controlled
+    }
     ranges = {
         name: each.high - each.low
         for name, each in trial.assembly.sheet.handles.items()
@@ -91,12 +93,12 @@ def _provenance(
 ) -> dict[str, Any]:
     setup, controller = trial.setup, trial.controller
     sees_future = bool(controller and controller.sees_future) or any(
-        name.startswith("forecast.") for name in recording.read
+        name in trial.assembly.sheet.forecasts for name in recording.read
     )
     exact_readings = [
         name
         for name in recording.read
-        if trial.assembly.sensor(name).kind == "ideal"
+        if trial.assembly.equipment.sensor(name).kind == "ideal"
         and trial.assembly.sheet.signals[name].sensor != "ideal"
     ]
     return {

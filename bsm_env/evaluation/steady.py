@@ -8,8 +8,9 @@ from bsm_env.drivers.agents import Controller, strategy_of
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Setup
-from bsm_env.simulation.rest import Rest, check_settings
+from bsm_env.simulation.assembly import check_settings
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
 
 FORMAT = 1
 

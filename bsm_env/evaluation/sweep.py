@@ -23,9 +23,9 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Setup
-from bsm_env.simulation.rest import check_settings
+from bsm_env.simulation.assembly import check_settings
 from bsm_env.simulation.scenario import Scenario
+from bsm_env.simulation.setup import Setup
 
 
 class Protocol:

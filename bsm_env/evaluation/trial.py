@@ -14,10 +14,17 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
-from bsm_env.simulation.assembly import Assembly, Setup, without
+from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
-from bsm_env.simulation.rest import Rest, every_signal, running_totals, settle_forecasts
+from bsm_env.simulation.loops import without
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.scenario import SAMPLE_SECONDS, Scenario, Stage
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Access, Caller
+from bsm_env.simulation.terms import every_signal, running_totals
+from bsm_env.simulation.weather import settle_forecasts
+from bsm_env.units.sheet import Sheet
 
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -63,34 +70,31 @@ class Trial:
     ) -> None:
         """``record`` names the signals to keep beside those that the criteria need. None is all of them."""
         self.setup, self.scenario, self.controller, self.tolerance = setup, scenario, controller, tolerance
-        assembly = self.assembly = Assembly(
+        asked = [name.removesuffix(".reading") for name in record or () if name.endswith(".reading")]
+        on_request = (*setup.instruments.sensors, *asked)
+        assembly = self.assembly = assemble(
             setup,
-            switchable=controller.actions if controller else (),
+            Mode.REAL,
+            Caller(controller.actions if controller else (), Access.SWITCHED),
+            lambda sheet: (*_observed(setup, controller, sheet), *on_request),
             recorded_noise=scenario.noise is not None,
         )
-        sheet = assembly.sheet
-        self._observed: Sequence[str] = ()
-        if controller:
-            standard = (*setup.plant.measured, *sheet.handles)
-            self._observed = standard if controller.observations is None else controller.observations
+        sheet, control = assembly.sheet, assembly.control
+        self._observed = _observed(setup, controller, sheet)
         outputs = {
-            f"{name}.reading": assembly.reading(name) for name in (*self._observed, *assembly.readings)
+            f"{name}.reading": assembly.readings[name] for name in (*self._observed, *assembly.readings)
         }
-        outputs |= {name: sheet.inputs[name].symbol for name in sheet.inputs if name.endswith(".manual")}
+        outputs |= {switch: sheet.inputs[switch].symbol for switch in control.switches.values()}
         totals = running_totals(sheet) | unofficial_totals(sheet)
         self.totals, self.travel = list(totals), ranges_travelled(assembly)
         outputs |= {f"total.{term}": total for term, total in totals.items()}
         outputs |= {f"total.over.{name}": days for name, days in days_over_limits(sheet, setup.plant).items()}
         outputs |= {f"total.travel.{name}": ranges for name, ranges in self.travel.items()}
-        asked = [name.removesuffix(".reading") for name in record or () if name.endswith(".reading")]
-        outputs |= {
-            f"{name}.reading": assembly.reading(name) for name in (*setup.instruments.sensors, *asked)
-        }
         states = {f"{name}.state": state.symbol for name, state in sheet.states.items()}
         outputs |= {name: states[name] for name in record or () if name in states}
         signals = every_signal(sheet)
         if record is not None:
-            kept = {*sheet.terms, *assembly.readings, *assembly.controlled.values(), *record}
+            kept = {*sheet.terms, *assembly.readings, *control.controlled.values(), *record}
             for name in kept - outputs.keys():
                 look_up("signal", name, signals)
             commands = {target.command.name() for target in assembly.targets.values()}
@@ -136,10 +140,11 @@ class Trial:
                 _run_unattended(batch, stage, records, report)
 
         series = [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in records]
-        overridden = [name for name in self.assembly.targets if np.all(series[0].get(f"{name}.manual", 0))]
-        loops = without(self.assembly.loops, overridden)
+        control = self.assembly.control
+        overridden = [name for name, switch in control.switches.items() if np.all(series[0][switch])]
+        loops = without(control.loops, overridden)
         read = {
-            *(name for loop in loops for name in self.assembly.read_by[loop.name]),
+            *(name for loop in loops for name in control.read_by[loop.name]),
             *(operator.read if operator else ()),
         }
         moved = {*(loop.target for loop in loops), *(operator.written if operator else ())}
@@ -163,6 +168,16 @@ class Trial:
                 batch.load(lane, loaded if index else settle_forecasts(self.system, loaded))
             yield stage
             states = [batch.save(lane) for lane in range(len(variants))]
+
+
+def _observed(setup: Setup, controller: SampledController | None, sheet: Sheet) -> Sequence[str]:
+    if controller is None:
+        return ()
+    return (
+        (*setup.plant.measured, *sheet.handles)
+        if controller.observations is None
+        else controller.observations
+    )
 
 
 def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:

@@ -11,7 +11,9 @@ from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.assembly import assemble
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Caller
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def catalogue(
 
 
 def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
-    assembly = Assembly(setup, manual=actions)
+    assembly = assemble(setup, caller=Caller(actions))
     sheet = assembly.sheet
     targets = {
         name: Target(each.unit, each.low, each.high, each.default, each.command.name())
@@ -101,7 +103,7 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
     handles = {
         name: dataclasses.replace(
             targets.pop(name),
-            actuator=assembly.actuator(name),
+            actuator=assembly.equipment.actuator(name),
             is_blower=each.is_blower,
             mixes_from=each.mixes_from,
         )
@@ -109,20 +111,20 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
     }
     signals = {}
     for name, each in sheet.signals.items():
-        span, sensor = assembly.span(name), assembly.sensor(name)
+        span, sensor = assembly.equipment.span(name), assembly.equipment.sensor(name)
         signals[name] = Signal(each.unit, *span, sensor, sensor.deviation(span))
     parameters = {
-        name: Parameter(each.unit, each.value, name in assembly.loop_settings)
+        name: Parameter(each.unit, each.value, name in assembly.control.settings)
         for name, each in sheet.inputs.items()
         if name not in assembly.targets
     }
     loops = {
         loop.name: RunningLoop(
             loop.target,
-            tuple(assembly.read_by[loop.name]),
-            assembly.controlled.get(loop.name),
-            f"{loop.name}.setpoint" if loop.name in assembly.controlled else None,
+            tuple(assembly.control.read_by[loop.name]),
+            assembly.control.controlled.get(loop.name),
+            f"{loop.name}.setpoint" if loop.name in assembly.control.controlled else None,
         )
-        for loop in assembly.loops
+        for loop in assembly.control.loops
     }
     return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms))

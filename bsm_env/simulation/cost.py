@@ -58,11 +58,11 @@ def days_over_limits(sheet: Sheet, plant: Plant) -> dict[str, Value]:
 
 def ranges_travelled(assembly: Assembly) -> dict[str, Value]:
     """For each handle that can move: how far its actuator has really gone, in full ranges."""
-    sheet = assembly.sheet
+    sheet, faults = assembly.sheet, assembly.fault_states()
     return {
         name: sheet.distance(f"total.travel.{name}", sheet.wires[name]) / (target.high - target.low)
         for name, target in assembly.targets.items()
-        if name in sheet.handles and (name in assembly.movable or f"{name}.fault" in sheet.holds)
+        if name in sheet.handles and (name in assembly.wiring.movable or f"{name}.fault" in faults)
     }
 
 

@@ -14,9 +14,12 @@ from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import InputError, look_up
 from bsm_env.influent.series import Influent
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import Assembly, Setup
+from bsm_env.simulation.assembly import assemble, check_settings
 from bsm_env.simulation.cost import CostWeights, charged_terms, sludge_in_stock
-from bsm_env.simulation.rest import Rest, check_settings
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Caller
 from bsm_env.units.sheet import Sheet
 
 _DERIVED = ("SP", "OCI", "cost")
@@ -31,14 +34,17 @@ class Layout:
 
     def __init__(self, setup: Setup, inputs: Sequence[str], outputs: Sequence[str], relaxed: bool) -> None:
         targets = [name for name in inputs if not name.startswith("influent.")]
-        assembly = self.assembly = Assembly(
-            setup, manual=targets, smooth=True, at_rest=relaxed, relaxed=relaxed
+        assembly = self.assembly = assemble(
+            setup,
+            Mode.RELAXED if relaxed else Mode.SMOOTH,
+            Caller(targets),
+            lambda sheet: [name for name in outputs if name not in (*sheet.terms, *_DERIVED)],
         )
         sheet = assembly.sheet
         terms = sheet.terms | (_derived_terms(sheet, setup.plant) if set(outputs) & set(_DERIVED) else {})
         check_settings(setup, [name for name in outputs if name not in terms])
         self.system = System(
-            sheet, {name: terms[name] if name in terms else assembly.reading(name) for name in outputs}
+            sheet, {name: terms[name] if name in terms else assembly.readings[name] for name in outputs}
         )
         self.positions = {name: index for index, name in enumerate(sheet.inputs)}
         self.inputs = [look_up("input", name, self.positions) for name in inputs]

@@ -18,10 +18,10 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
-from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.catalogue import Catalogue, catalogue_of
 from bsm_env.simulation.gradients import Cost, Differentiator, Gradient, Timing
 from bsm_env.simulation.layout import Layout, numbers
+from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.step_test import StepTest
 from bsm_env.simulation.symbolic import Symbolic
 

@@ -4,92 +4,23 @@ import dataclasses
 import functools
 import hashlib
 import itertools
-import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env.engine.compiler.cache import cached
 from bsm_env.engine.compiler.jit import host
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState, program_of
 from bsm_env.engine.solver.steady import SteadySolver
-from bsm_env.influent.series import UNLESS_GIVEN, Influent
-from bsm_env.plants.plant import Plant
-from bsm_env.simulation.assembly import FORECAST, Assembly, Setup
-from bsm_env.units.sheet import Sheet
-
-
-def every_signal(sheet: Sheet) -> dict[str, Value]:
-    """The true value of each signal, and the present rate of each term of the criteria."""
-    return {name: signal.value for name, signal in sheet.signals.items()} | sheet.terms
-
-
-def running_totals(sheet: Sheet) -> dict[str, Value]:
-    """The integral of each term of EQI and OCI, and the days spent outside the model's validity."""
-    terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity", "unmet_demand")
-    return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
-
-
-def running_cost(sheet: Sheet, plant: Plant, quality: float, operation: float) -> Value:
-    """A weighted EQI + OCI at this instant. Sludge counts when it leaves, and methane always covers the heating."""
-    OCI = plant.cost_index({**sheet.terms, "SP": sheet.terms["sludge_disposed"], "HE": 0})
-    return quality * (sheet.terms["EQI"] + sheet.terms["EQI_unearned"]) + operation * OCI
-
-
-def forecast_days(system: System) -> dict[str, float]:
-    """The series that are forecasts, and how far ahead each looks."""
-    matches = (re.fullmatch(FORECAST, name) for name in system.model.series)
-    return {found[0]: int(found[2]) / 24 for found in matches if found}
-
-
-def constant_influent(system: System, setup: Setup) -> Array:
-    given = defaultdict(float, UNLESS_GIVEN | dict(setup.plant.constant_influent))
-    return system.series_vector(dict.fromkeys(["influent", *forecast_days(system)], given))
-
-
-def influent_table(system: System, influent: Influent, first_day: float) -> Array:
-    return influent.table(system.model.series["influent"].columns, first_day)
-
-
-def weather_tables(
-    system: System, influent: Influent, first_day: float, following: Influent | None = None
-) -> dict[str, Array]:
-    """The influent's table, and that of each forecast, which looks on into the ``following`` influent."""
-    tables = {"influent": influent_table(system, influent, first_day)}
-    for name, ahead in forecast_days(system).items():
-        columns = system.model.series[name].columns
-        tables[name] = influent.table(columns, first_day - ahead)
-        if following is not None:
-            later = following.table(columns, first_day + influent.days - ahead)
-            tables[name] = np.vstack([tables[name][tables[name][:, 0] < later[0, 0]], later])
-    return tables
-
-
-def settle_forecasts(system: System, lane: LaneState) -> LaneState:
-    """``lane`` with the sensors on forecasts at rest on what its tables foretell, for the start of a run."""
-    sensors = tuple(f"{name}." for name in forecast_days(system))
-    if not sensors:
-        return lane
-    w = [np.interp(lane.clock, table[:, 0], values) for table in lane.tables for values in table.T[1:]]
-    known = {
-        name: x for name, x in zip(system.state_names, lane.x, strict=True) if not name.startswith(sensors)
-    }
-    return dataclasses.replace(lane, x=system.start_vector(known, lane.p, np.array(w)))
-
-
-def check_settings(
-    setup: Setup, measured: Sequence[str] = (), also: Iterable[Mapping[str, float]] = ()
-) -> None:
-    """Refuse a setting that the setup does not have with all its loops and sensors, or that is out of range."""
-    assembly = Assembly(setup)
-    for name in measured:
-        assembly.reading(name)
-    for settings in (setup.all_settings, *also):
-        assembly.sheet.parameter_vector(settings)
+from bsm_env.influent.series import Influent
+from bsm_env.simulation.assembly import Assembly, assemble
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.terms import every_signal
+from bsm_env.simulation.weather import constant_influent, weather_tables
 
 
 class Rest:
@@ -98,7 +29,7 @@ class Rest:
     def __init__(self, setup: Setup, open_loop: bool = False) -> None:
         if open_loop:
             setup = dataclasses.replace(setup, strategy=Strategy(settings=setup.strategy.settings))
-        self.assembly = Assembly(setup, at_rest=True)
+        self.assembly = assemble(setup, Mode.AT_REST)
         self.system = System(self.assembly.sheet, every_signal(self.assembly.sheet))
         self.w = constant_influent(self.system, setup)
         self._own_state: Array | None = None

@@ -19,7 +19,7 @@ from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.influent.sources import InfluentChoice, official_or_synthetic
 from bsm_env.instruments.noise import GRID_SECONDS, read_noise
 from bsm_env.plants.plant import Plant
-from bsm_env.simulation.rest import weather_tables
+from bsm_env.simulation.weather import weather_tables
 
 SAMPLE_SECONDS = SECONDS_PER_DAY // ROWS_PER_DAY
 

@@ -24,6 +24,15 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """A column of the influent, ``days`` from now. ``sensor_states`` are the states of its sensor."""
+
+    column: str
+    days: float
+    sensor_states: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Handle:
     """Something that a controller can move.
 
@@ -68,6 +77,7 @@ class Sheet(Model):
         self.signals: dict[str, Signal] = {}
         self.handles: dict[str, Handle] = {}
         self.influent_columns: dict[str, Value] = {}  # before the kinetics map them
+        self.forecasts: dict[str, Forecast] = {}
         self.streams: list[str] = []
         self.terms: dict[str, Value] = defaultdict(float)
 

@@ -11,8 +11,8 @@ from bsm_env import CostWeights, PlantEnv, PlantVectorEnv, Reward
 from bsm_env.engine.graph.maths import scale, unscale
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import OPEN_LOOP
-from bsm_env.simulation.assembly import Setup
 from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
 from rigs import rollout
 
 HOURS = (1, 3, 6, 12, 24, 48)

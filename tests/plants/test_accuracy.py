@@ -15,8 +15,12 @@ from bsm_env.engine.runtime.batch import Batch, program_of
 from bsm_env.influent.weather import Rain, weather
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import OPEN_LOOP
-from bsm_env.simulation.assembly import Assembly, Setup
-from bsm_env.simulation.rest import Rest, every_signal, influent_table
+from bsm_env.simulation.assembly import assemble
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.targets import Caller
+from bsm_env.simulation.terms import every_signal
+from bsm_env.simulation.weather import influent_table
 from bsm_experiments import validation
 
 
@@ -42,7 +46,7 @@ def test_exact_gives_every_published_figure(name, official_file):
 def driven(plant, handles, changes, influent, **options):
     """An open-loop plant in the steady state of ``changes``, with its EQI integrated."""
     setup = Setup(get_plant(plant), OPEN_LOOP, settings=changes)
-    assembly = Assembly(setup, manual=handles)
+    assembly = assemble(setup, caller=Caller(handles))
     sheet = assembly.sheet
     system = System(sheet, {"integral": sheet.total("integral", sheet.terms["EQI"])} | every_signal(sheet))
     lane, _ = Rest(setup).start(system, changes, 0, 0)

@@ -1,0 +1,48 @@
+"""Installing sensors on a sheet while it is being assembled."""
+
+from dataclasses import replace
+
+from bsm_env.engine.graph.maths import Value
+from bsm_env.instruments.noise import seeded_noise
+from bsm_env.instruments.sensor import Sensor
+from bsm_env.simulation.equipment import Equipment
+from bsm_env.simulation.forecasts import publish_if_forecast
+
+
+class Sensing:
+    """Installs each sensor when it is first read.
+
+    With ``recorded_noise`` each noisy sensor gets a series, and they take a noise file's columns in that order.
+    """
+
+    def __init__(self, equipment: Equipment, recorded_noise: bool) -> None:
+        self.sheet, self._equipment, self._recorded_noise = equipment.sheet, equipment, recorded_noise
+        self.readings: dict[str, Value] = {}
+
+    def sensor(self, signal: str) -> Sensor:
+        publish_if_forecast(self.sheet, signal)
+        return self._equipment.sensor(signal)
+
+    def span(self, signal: str) -> tuple[float, float]:
+        publish_if_forecast(self.sheet, signal)
+        return self._equipment.span(signal)
+
+    def read(self, signal: str) -> Value:
+        """What the sensor on ``signal`` shows."""
+        if signal not in self.readings:
+            sheet, sensor, span = self.sheet, self.sensor(signal), self.span(signal)
+            true, earlier = sheet.signals[signal], self._lags_and_holds()
+            noise = self._noise(signal) if sensor.is_noisy else 0.0
+            self.readings[signal] = sensor.read(sheet, signal, true.value, span, noise, true.unit)
+            if forecast := sheet.forecasts.get(signal):
+                sheet.forecasts[signal] = replace(forecast, sensor_states=self._lags_and_holds() - earlier)
+        return self.readings[signal]
+
+    def _noise(self, signal: str) -> Value:
+        if self._recorded_noise:
+            return self.sheet.interpolated(f"{signal}.noise", ["noise"])["noise"]
+        return seeded_noise(self.sheet, signal)
+
+    def _lags_and_holds(self) -> frozenset[str]:
+        stages = (stage.name() for lag in self.sheet.lags.values() for stage in lag.stages)
+        return frozenset([*stages, *self.sheet.holds])

@@ -1,0 +1,94 @@
+"""Targets, which are the handles and set-points that can be commanded, and who outside the model sets them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from bsm_env.engine.graph.maths import Value
+from bsm_env.errors import POSITIVE, look_up, number
+from bsm_env.plants.plant import Plant
+from bsm_env.simulation.equipment import Equipment
+from bsm_env.units.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Target:
+    """``command`` is a wire, and within the limits. A correction is added to the handle that it ``corrects``."""
+
+    command: Value
+    default: float
+    low: float
+    high: float
+    unit: str
+    corrects: str | None = None
+
+
+class Access(Enum):
+    """How a caller sets its targets.
+
+    Attributes:
+        DIRECT: at each step, in their own units. Their loops are left out.
+        SCALED: likewise, with -1 to 1 for the whole range.
+        SWITCHED: when it wants to. Their loops stay, each with a switch that hands its target over.
+    """
+
+    DIRECT = auto()
+    SCALED = auto()
+    SWITCHED = auto()
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Whoever steps the model, and the ``targets`` that it sets. None is all that there turn out to be."""
+
+    targets: Collection[str] | None = ()
+    access: Access = Access.DIRECT
+
+    @property
+    def named(self) -> Collection[str]:
+        return self.targets or ()
+
+    @property
+    def replaces_loops_on(self) -> Collection[str]:
+        return () if self.access is Access.SWITCHED else self.named
+
+    def sets(self, target: str, access: Access | None = None) -> bool:
+        return access in (None, self.access) and (self.targets is None or target in self.targets)
+
+
+def publish_target(
+    sheet: Sheet, name: str, default: float, span: tuple[float, float], unit: str, corrects: str | None = None
+) -> Target:
+    """A set-point's signal has its own name. A handle's command is ``<handle>.command``."""
+    label, (low, high) = f"{name}.command" if name in sheet.handles else name, span
+    command = sheet.signal(label, sheet.wire(label), unit, high, low=low, sensor="ideal")
+    return Target(command, default, low, high, unit, corrects)
+
+
+def handle_targets(equipment: Equipment) -> dict[str, Target]:
+    """Each handle, within its actuator's limits."""
+    sheet, targets = equipment.sheet, {}
+    for name, handle in sheet.handles.items():
+        actuator = equipment.actuator(name)
+        low = handle.low if actuator.low is None else actuator.low
+        high = handle.high if actuator.high is None else actuator.high
+        high = number(f"The upper limit of {name}", high, low + POSITIVE)
+        default = min(max(handle.default, low), high)
+        targets[name] = publish_target(sheet, name, default, (low, high), handle.unit)
+    return targets
+
+
+def correction_targets(sheet: Sheet, handles: Mapping[str, Target], caller: Caller) -> dict[str, Target]:
+    """``<handle>.correction`` is what a caller adds to a command: up to a quarter of its range either way."""
+    targets = {}
+    for name in caller.named:
+        if (corrected := name.removesuffix(".correction")) != name:
+            handle = look_up("handle", corrected, handles)
+            reach = (handle.high - handle.low) / 4
+            targets[name] = publish_target(sheet, name, 0, (-reach, reach), handle.unit, corrected)
+    return targets
+
+
+def find_target(name: str, targets: Mapping[str, Target], plant: Plant) -> Target:
+    hint = f"The plant is {plant.name}: see bsm list handles. A set-point exists only while its loop is on."
+    return look_up("handle or set-point", name, targets, hint)

@@ -1,0 +1,52 @@
+"""The tables through which a model gets its influent and its forecasts."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import LaneState
+from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.simulation.setup import Setup
+from bsm_env.units.sheet import Forecast, Sheet
+
+
+def forecasts_of(system: System) -> Mapping[str, Forecast]:
+    """By the name of its series."""
+    return system.model.forecasts if isinstance(system.model, Sheet) else {}
+
+
+def constant_influent(system: System, setup: Setup) -> Array:
+    given = defaultdict(float, UNLESS_GIVEN | dict(setup.plant.constant_influent))
+    return system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
+
+
+def influent_table(system: System, influent: Influent, first_day: float) -> Array:
+    return influent.table(system.model.series["influent"].columns, first_day)
+
+
+def weather_tables(
+    system: System, influent: Influent, first_day: float, following: Influent | None = None
+) -> dict[str, Array]:
+    """The influent's table, and that of each forecast, which looks on into the ``following`` influent."""
+    tables = {"influent": influent_table(system, influent, first_day)}
+    for name, forecast in forecasts_of(system).items():
+        columns, ahead = [forecast.column], forecast.days
+        tables[name] = influent.table(columns, first_day - ahead)
+        if following is not None:
+            later = following.table(columns, first_day + influent.days - ahead)
+            tables[name] = np.vstack([tables[name][tables[name][:, 0] < later[0, 0]], later])
+    return tables
+
+
+def settle_forecasts(system: System, lane: LaneState) -> LaneState:
+    """``lane`` with the sensors on forecasts at rest on what its tables foretell, for the start of a run."""
+    sensors = {state for each in forecasts_of(system).values() for state in each.sensor_states}
+    if not sensors:
+        return lane
+    w = [np.interp(lane.clock, table[:, 0], values) for table in lane.tables for values in table.T[1:]]
+    known = {name: x for name, x in zip(system.state_names, lane.x, strict=True) if name not in sensors}
+    return dataclasses.replace(lane, x=system.start_vector(known, lane.p, np.array(w)))

@@ -1,0 +1,46 @@
+"""Wiring: from whoever drives a target to its command, and through its actuator to the plant."""
+
+from dataclasses import dataclass
+
+from bsm_env.engine.graph.maths import Value, clip, unscale, where
+from bsm_env.simulation.equipment import Equipment
+from bsm_env.simulation.loops import Control
+from bsm_env.simulation.targets import Access, Caller
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Which targets are ``movable`` during a run, and the parameter through which each target is set."""
+
+    movable: frozenset[str]
+    inputs: dict[str, str]
+
+
+def wire(equipment: Equipment, control: Control, caller: Caller) -> Wiring:
+    sheet, inputs = equipment.sheet, {}
+    driven = {name for name in control.targets if caller.sets(name) or name in control.commands}
+    corrections = {each.corrects: each.command for each in control.targets.values() if each.corrects}
+    movable = frozenset([*driven, *corrections])
+    for name, target in control.targets.items():
+        handle = sheet.handles.get(name)
+        command: Value = target.default
+        if caller.sets(name, Access.SCALED):
+            inputs[name] = f"{name}.action"
+            command = unscale(sheet.parameter(inputs[name], 0), target.low, target.high)
+        elif not (handle and handle.optional) or name in driven or name in equipment.setup.all_settings:
+            inputs[name] = name
+            command = sheet.parameter(name, target.default, target.unit, target.low, target.high)
+        if name in control.switches:
+            command = where(sheet.inputs[control.switches[name]].symbol, command, control.commands[name])
+        elif name in control.commands:
+            command = control.commands[name]
+        if name in corrections:
+            command += corrections[name]
+        command = clip(command, target.low, target.high)
+        sheet.connect(target.command, command)
+        if handle:
+            actuator = equipment.modelled_actuator(name)
+            if name in movable or actuator.faults:
+                command = actuator.follow(sheet, name, command, target.low, target.high, target.unit)
+            sheet.connect(sheet.wires[name], command)
+    return Wiring(movable, inputs)
