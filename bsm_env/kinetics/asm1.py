@@ -131,4 +131,4 @@ class ASM1(Kinetics):
 
     def _added(self, quantity: str, c: Mapping[str, Value]) -> Value:
         """What a subclass's further components hold."""
-        return self._total(quantity, {name: c[name] for name in c if name not in INFLUENT_COLUMNS})
+        return self.total(quantity, {name: c[name] for name in c if name not in INFLUENT_COLUMNS})

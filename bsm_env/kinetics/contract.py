@@ -1,6 +1,5 @@
 """What a plant asks of its activated sludge model, and the answers that follow from a Petersen matrix."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,7 +7,7 @@ from typing import ClassVar, Self
 
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
-from bsm_env.errors import InputError, look_up
+from bsm_env.errors import InputError
 from bsm_env.kinetics.components import Component, Composition, Roles
 from bsm_env.kinetics.processes import Process
 
@@ -17,8 +16,6 @@ TEMPERATURE = "T"
 
 BOD_SHARE_RAW = 0.65
 BOD_SHARE_TREATED = 0.25
-
-_ROUNDING = 1e-9
 
 
 class Kinetics(ABC):
@@ -68,7 +65,7 @@ class Kinetics(ABC):
         closing = {"COD": process.acceptor} | {each: {name: 1} for each, name in closers.items() if name}
         for quantity, reaction in closing.items():
             if reaction:
-                extent = -self._total(quantity, row) / self._total(quantity, reaction)
+                extent = -self.total(quantity, row) / self.total(quantity, reaction)
                 for name, coefficient in reaction.items():
                     row[name] += extent * coefficient
         return dict(row)
@@ -112,13 +109,13 @@ class Kinetics(ABC):
     # What a laboratory measures, in g/m3
 
     def TSS(self, c: Composition) -> Value:
-        return self._total("solids", c)
+        return self.total("solids", c)
 
     def COD(self, c: Composition) -> Value:
-        return self._total("COD", self._reduced(c))
+        return self.total("COD", self._reduced(c))
 
     def TKN(self, c: Composition) -> Value:
-        return self._total("N", self._reduced(c))
+        return self.total("N", self._reduced(c))
 
     def NOx(self, c: Composition) -> Value:
         """The oxidised nitrogen that counts in TN and in the quality index."""
@@ -128,7 +125,7 @@ class Kinetics(ABC):
         return self.TKN(c) + self.NOx(c)
 
     def TP(self, c: Composition) -> Value:
-        return self._total("P", c)
+        return self.total("P", c)
 
     @abstractmethod
     def BOD5(self, c: Composition, share: float) -> Value:
@@ -163,7 +160,8 @@ class Kinetics(ABC):
             (each.name, c[each.name] * (factor if each.particulate else 1)) for each in self.components
         )
 
-    def _total(self, quantity: str, amounts: Mapping[str, Value]) -> Value:
+    def total(self, quantity: str, amounts: Mapping[str, Value]) -> Value:
+        """The ``COD``, ``N``, ``P``, ``charge`` or ``solids`` in these amounts of components."""
         return sum(each * amounts[name] for name, each in self.content(quantity).items() if name in amounts)
 
     def _reduced(self, c: Composition) -> dict[str, Value]:
@@ -175,43 +173,3 @@ class Kinetics(ABC):
 
 def at_least_zero(c: Composition) -> Composition:
     return Composition((name, maximum(value, 0)) for name, value in c.items())
-
-
-def check(kinetics: Kinetics) -> None:
-    """Refuse a model with a name that it does not have, or with a row that does not balance."""
-    if not (isinstance(kinetics, Kinetics) and dataclasses.is_dataclass(kinetics)):
-        raise InputError(
-            f"kinetics must be an instance of a dataclass that derives from Kinetics, as ASM1() is, not {kinetics!r}."
-        )
-    label = kinetics.label
-    typical = Composition((each.name, each.typical) for each in getattr(kinetics, "components", ()))
-    if not typical:
-        raise InputError(f"{label} needs components: a tuple of Component.")
-    for role, names in kinetics.roles.members().items():
-        for name in names:
-            look_up(
-                "component", name, typical, f"Say which is the {role} of {label}: roles = Roles({role}=...)."
-            )
-    for name in kinetics.from_influent(Composition(dict.fromkeys(kinetics.influent_columns, 1.0))):
-        look_up("component", name, typical, f"{label}.from_influent gives it.")
-    if type(kinetics).processes is not Kinetics.processes:
-        for process in kinetics.processes(typical):
-            _check_row(kinetics, process, typical)
-
-
-def _check_row(kinetics: Kinetics, process: Process, components: Composition) -> None:
-    where = f"the process {process.name!r} of {kinetics.label}"
-    for name in (*process.given, *(process.acceptor or ())):
-        look_up("component", name, components, f"It stands in {where}.")
-    try:
-        row = kinetics.coefficients(process)
-    except ZeroDivisionError:
-        raise InputError(
-            f"Continuity cannot close {where}. Its acceptor must have COD, the ammonium N, the phosphate P "
-            "and the alkalinity a charge."
-        ) from None
-    for quantity, fix in ("COD", "an acceptor"), ("P", "the model a phosphate among its roles"):
-        if abs(excess := kinetics._total(quantity, row)) > _ROUNDING:
-            raise InputError(
-                f"{quantity} is off by {excess:.3g} in {where}. Correct its coefficients, or give {fix}."
-            )

@@ -9,8 +9,9 @@ from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.checks import check
 from bsm_env.kinetics.components import Composition
-from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics, check
+from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics
 from bsm_env.units.stream import Stream
 
 
