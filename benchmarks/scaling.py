@@ -13,8 +13,9 @@ import gymnasium as gym
 import numpy as np
 
 import bsm_env
-from bsm_env.engine import jit, kernel
+from bsm_env.engine.compiler import jit
 from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.runtime import kernel
 from bsm_env.engine.runtime.batch import Batch, program_of
 from bsm_env.engine.solver.pace import STEPS_PER_STRIDE
 

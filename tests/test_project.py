@@ -1,8 +1,8 @@
 """The package as users get it, its layers, and the examples in its docs."""
 
-import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,20 +37,45 @@ def test_the_wheel_works_from_a_folder_with_clashing_names(tmp_path):
     assert "2 cases passed" in output
 
 
-def imported_modules(folder):
-    nodes = [node for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
-    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    return modules | {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+def lint_imports(root):
+    """The exit status, and the report without its line breaks."""
+    paths = os.pathsep.join(str((root / layer).parent) for layer in LAYERS)
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    done = subprocess.run(
+        command, cwd=root, env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True
+    )
+    return done.returncode, " ".join(done.stdout.split())
 
 
-def test_imports_run_one_way():
-    for index, layer in enumerate(LAYERS):
-        above = {Path(each).name for each in LAYERS[index + 1 :]}
-        assert not above & {module.split(".")[0] for module in imported_modules(layer)}
-    from_package = {
-        each.split(".")[1] for each in imported_modules("bsm_env/engine") if each.startswith("bsm_")
-    }
-    assert from_package == {"engine", "errors", "storage"}
+def test_the_import_contracts_hold():
+    status, report = lint_imports(ROOT)
+    assert status == 0, report
+
+
+BREACHES = [
+    ("agents/bsm_agents", "from bsm_env.simulation.rest import Rest", "breach -> bsm_env.simulation.rest"),
+    ("experiments/bsm_experiments", "from bsm_env.plants.plant import Plant", "breach -> bsm_env.plants.plant"),
+    ("experiments/bsm_experiments", "from bsm_agents.rl.policy import Policy", "public modules of bsm_agents BROKEN"),
+    ("experiments/bsm_experiments", "from bsm_env.plants import BSM1", "BSM1 is not in the __all__ of bsm_env.plants"),
+    ("agents/bsm_agents", "import bsm_env as b; b.envs.task", "envs is not in the __all__ of bsm_env"),
+    ("controllers/bsm_controllers", "import bsm_env", "The packages import downwards BROKEN"),
+    ("bsm_env/units", "import bsm_env.envs", "bsm_env.units is not allowed to import bsm_env.envs"),
+    ("bsm_env/engine/graph", "import bsm_env.engine.runtime", "engine import downwards BROKEN"),
+    ("bsm_env/engine/solver", "from bsm_controllers import SludgeAge", "knows no wastewater BROKEN"),
+    ("experiments/bsm_experiments/report", "import bsm_experiments.study.runner", "allowed in bsm_experiments"),
+]  # fmt: skip
+
+
+def test_the_import_contracts_fail_on_each_kind_of_breach(tmp_path):
+    for folder in *LAYERS, "tools":
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    for folder, line, _ in BREACHES:
+        with (tmp_path / folder / "breach.py").open("a") as file:
+            print(line, file=file)
+    status, report = lint_imports(tmp_path)
+    assert status == 1
+    assert [line for _, line, complaint in BREACHES if complaint not in report] == []
 
 
 def examples(page):
