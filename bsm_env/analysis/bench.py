@@ -1,5 +1,6 @@
 """The experiments of a tuning: step tests, and runs that judge a setting."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from bsm_env.analysis.search import Judge
 from bsm_env.errors import POSITIVE, look_up, number
 from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.result import Result
-from bsm_env.evaluation.scoring import score
+from bsm_env.evaluation.scoring import score, stuck_doubts
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.simulation.model import PlantModel
 
@@ -21,7 +22,10 @@ _MOVEMENT_RESERVE = 0.97  # so that the limit also holds with other noise
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """Means over noise seeds that the tuning has not seen. ``movement`` is the mean size of a 15 min step."""
+    """Means over noise seeds that the tuning has not seen. ``movement`` is the mean size of a 15 min step.
+
+    ``stuck`` holds those of the ``warnings`` that say that the tuned loop stood at a limit.
+    """
 
     settings: dict[str, float]
     EQI: float
@@ -30,6 +34,7 @@ class Performance:
     IAE: float | None = None
     movement: float | None = None
     margins: Margins | None = None
+    stuck: Sequence[str] = ()
 
     def cost(self, objective: str) -> float:
         return self.IAE if objective == "iae" and self.IAE is not None else self.EQI + self.OCI
@@ -45,9 +50,8 @@ class Bench:
 
     def performance(self, settings: dict[str, float]) -> Performance:
         variants = [Variant(self.seed + 1 + index, settings) for index in range(_CHECK_SEEDS)]
-        results = [
-            score(t, *pair) for t in self.trials for pair in zip(variants, t.run(variants), strict=True)
-        ]
+        runs = [(t, *pair) for t in self.trials for pair in zip(variants, t.run(variants), strict=True)]
+        results = [score(*run) for run in runs]
         EQI, OCI = (float(np.mean([each.criteria[index] for each in results])) for index in ("EQI", "OCI"))
         if self.pi is None:
             return Performance(settings, EQI, OCI, results[0].warnings)
@@ -55,11 +59,14 @@ class Bench:
         # A loop's own gains do not move the steady state, and bad ones could keep it from being found.
         others = dict(settings)
         K, Ti = (others.pop(f"{self.pi.name}.{gain}") for gain in ("K", "Ti"))
+        trial, _, recording = runs[0]
+        stuck = stuck_doubts(trial, recording, self.pi)
         return Performance(
-            settings, EQI, OCI, results[0].warnings, IAE, movement, margins(self._model(others), K, Ti)
+            settings, EQI, OCI, results[0].warnings, IAE, movement, margins(self._model(others), K, Ti), stuck
         )
 
-    def identify(self) -> FirstOrder:
+    @functools.cached_property
+    def process(self) -> FirstOrder:
         """A PI loop acts on the first hours of the response, so the fit leaves out the slow drift of the sludge."""
         model = self._model({})
         (target,), (signal,) = model.inputs, model.outputs

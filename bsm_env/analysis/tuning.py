@@ -118,13 +118,12 @@ def tune(
 
     bench = Bench(trials, pi, seed)
     before = bench.performance({name: look_up("setting", name, now) for name in bounds})
-    stuck = [doubt for doubt in before.warnings if doubt.startswith(f"{loop} ")]
-    if pi and stuck:
-        _check_sign(bench.identify(), pi, now[gains[0]])
+    if pi and before.stuck:
+        _check_sign(bench.process, pi, now[gains[0]])
 
     process = tried = None
     if method in RULES:
-        process = bench.identify()
+        process = bench.process
         after = bench.performance(dict(zip(gains, process.pi(method, closed_loop_days), strict=True)))
     else:
         judged = [(trial, bench.judge(trial, objective, max_movement)) for trial in trials]
@@ -139,7 +138,7 @@ def tune(
             after = before
             _warn("Nothing better was found, so the settings stay. Try more candidates or more movement.")
 
-    for doubt in dict.fromkeys([*stuck, *after.warnings, *_doubts(loop, after.margins)]):
+    for doubt in dict.fromkeys([*before.stuck, *after.warnings, *_doubts(loop, after.margins)]):
         _warn(doubt)
     kept = trials[0].assembly.control_settings() | after.settings
     plant_settings = {name: value for name, value in setup.settings.items() if name not in kept}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bsm_controllers.loop import Loop
 from bsm_env.evaluation import criteria
 from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.result import Result
@@ -31,8 +32,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             controls[loop.name] = signal = assembly.control.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
             loops[loop.name] = errors | handles[loop.target]
-            target, commands = assembly.targets[loop.target], criteria.commands_to(loop.target, samples)
-            doubts += criteria.stuck(loop.name, loop.target, commands, (target.low, target.high))
+            doubts += stuck_doubts(trial, recording, loop)
 
     indices = criteria.indices(samples, plant)
     totals = {term: float(recording.series[f"total.{term}"][-1]) for term in trial.totals}
@@ -57,6 +57,13 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         travel=travel,
         whole_run=whole_run,
     )
+
+
+def stuck_doubts(trial: Trial, recording: Recording, loop: Loop) -> list[str]:
+    """A warning if ``loop`` stood at a limit nearly all the time that is scored."""
+    (first, last), target = trial.scenario.window, trial.assembly.targets[loop.target]
+    commands = criteria.commands_to(loop.target, recording.series)[first : last + 1]
+    return criteria.stuck(loop.name, loop.target, commands, (target.low, target.high))
 
 
 def _over_the_whole_run(
