@@ -45,7 +45,7 @@ def stepper(lanes: int, threads: int) -> Callable[[], float]:
 def started(task: Any, lanes: int, width: int | None = None) -> Batch:
     batch, random = Batch(task.system, lanes, width=width), np.random.default_rng(0)
     for lane in range(lanes):
-        batch.load(lane, task.start(random))
+        batch.load(lane, task.episodes.start(random))
     return batch
 
 
@@ -80,7 +80,7 @@ def solver(
 ) -> Callable[[], tuple[float, float, float]]:
     """Returns a function that gives, for 15 min, the microseconds per lane, the steps and the GFLOP/s."""
     batch, random = started(task, width, width), np.random.default_rng(0)
-    slots = batch.slots_of(task.action_inputs)
+    slots = batch.slots_of(task.spaces.action_inputs)
 
     def run() -> tuple[float, float, float]:
         rows = []

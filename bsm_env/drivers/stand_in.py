@@ -13,6 +13,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, scale
 from bsm_env.envs.randomisation import FACTORS
 from bsm_env.envs.single import Observation, PlantEnv
 from bsm_env.errors import InputError
+from bsm_env.simulation.model import PlantModel
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
@@ -30,19 +31,24 @@ class StandIn(PlantEnv):
         shown: each observation that it has given.
         taken: each action that has reached it.
         gave_snapshot: whether a wrapper has asked for the whole state.
+        gave_true_state: whether one has asked for `privileged_state`, which tells nothing of the future.
     """
 
     def __init__(self, like: PlantEnv) -> None:
         vars(self).update(vars(copy.deepcopy(like)))
         self.shown: list[Observation] = []
         self.taken: list[Array] = []
-        self.gave_snapshot = False
+        self.gave_snapshot = self.gave_true_state = False
 
     def snapshot(self) -> dict[str, Any]:
         self.gave_snapshot = True
         return super().snapshot()
 
-    def restore(self, snapshot: dict[str, Any]) -> NoReturn:
+    def privileged_state(self, model: PlantModel) -> Array:
+        self.gave_true_state = True
+        return super().privileged_state(model)
+
+    def restore(self, snapshot: dict[str, Any], parameters: str = "snapshot") -> NoReturn:
         raise InputError("A wrapper cannot restore a snapshot while it is scored. Try actions on a deepcopy.")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -58,7 +64,7 @@ class StandIn(PlantEnv):
         return observation.copy()
 
     def _take(self, action: Any) -> Array:
-        self.taken.append(self._task.checked(action, self._shape).copy())
+        self.taken.append(self._task.spaces.checked(action, self._shape).copy())
         return self.taken[-1]
 
 
@@ -72,8 +78,8 @@ class Scored(StandIn):
         super().__init__(like)
         self._operator, self._scaling = operator, scaling
         ours, theirs = self._task.system, operator.system
-        # An episode has totals of its own.
-        states = {name for name in theirs.state_names if not name.startswith("total.")}
+        totals = {name for name, state in theirs.model.states.items() if state.is_total}
+        states = set(theirs.state_names) - totals  # an episode has totals of its own
         self._states = _places(ours.state_names, theirs.state_names, states)
         self._inputs = _places(list(ours.model.inputs), list(theirs.model.inputs), theirs.model.inputs)
         self._load_factors = self._batch.slots_of(
@@ -95,7 +101,7 @@ class Scored(StandIn):
     def step(self, action: Any) -> Step:
         commands = self._scaling.commands(self._take(action))
         # The trial's actuators may have other limits than those of training.
-        own = [scale(commands[name], *span) for name, span in self._task.action_ranges.items()]
+        own = [scale(commands[name], *span) for name, span in self._task.spaces.action_ranges.items()]
         _, reward, terminated, truncated, info = super().step(np.array(own))
         if not self._operator.step(commands):
             raise RunOver

@@ -135,7 +135,7 @@ class Scoring(Driver):
         steps = list(self._trained.play(self._core, self._seed))
         self._uses_info = bool(
             self._trained.stack.reading_info
-            and not self._core.gave_snapshot
+            and not (self._core.gave_snapshot or self._core.gave_true_state)
             and not self._repeats_without_info(steps, first_day)
         )
 
@@ -147,6 +147,8 @@ class Scoring(Driver):
             doubts.append(
                 "A snapshot of the environment was taken, which holds true states and the coming influent."
             )
+        if gave_true_state := self._core.gave_true_state:
+            doubts.append("privileged_state was called, which gives true states that no sensor does.")
         if self._uses_info:
             doubts.append(
                 f"The actions depend on info or the reward, by way of {' or '.join(stack.reading_info)}. "
@@ -158,7 +160,10 @@ class Scoring(Driver):
             )
         said = result.provenance["controller"]
         said = said | {
-            "sees_true_states": said["sees_true_states"] or self._uses_info or gave_snapshot,
+            "sees_true_states": said["sees_true_states"]
+            or self._uses_info
+            or gave_snapshot
+            or gave_true_state,
             "sees_future": said["sees_future"] or gave_snapshot,
             "wrappers": stack.names,
             "not_applied": list(left_out),

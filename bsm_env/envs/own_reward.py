@@ -9,6 +9,7 @@ import numpy as np
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, unknown_name
 
+_OF_THE_COST = ("ranking_cost", "travel")
 _IN_A_BATCH = " In a batch, each entry of info is an array with a value for each environment."
 
 
@@ -36,6 +37,11 @@ def own_reward(function: Callable[[Mapping[str, Any]], Any], info: StepInfo) -> 
     try:
         answer = function(info)
     except KeyError as error:
+        if error.args[0] in _OF_THE_COST:
+            raise InputError(
+                f"info has {error.args[0]} only with reward='cost', and a reward function gets the terms of "
+                "the default Reward. Use reward='cost' or a CostWeights, and build on its info in a gym.Wrapper."
+            ) from error
         hint = "See help(bsm_env.PlantEnv), and bsm list signals."
         raise unknown_name("entry of info", error.args[0], [*info, *info.rows], hint) from error
     except ValueError as error:

@@ -1,14 +1,14 @@
 """The option ``randomise``: what each episode draws."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bsm_env.engine.graph.maths import Array, Value
-from bsm_env.engine.graph.model import Model
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.series import COLUMNS, Influent
+from bsm_env.simulation.assembly import Assembly
 
 _LOADS = {f"influent.{column}": column for column in COLUMNS}
 FACTORS = {name: f"{name}.factor" for name in _LOADS}
@@ -16,18 +16,24 @@ FACTORS = {name: f"{name}.factor" for name in _LOADS}
 
 
 class Randomisation:
-    """The draws within ``bounds``, for a ``model`` that has all its other parameters.
+    """The draws within ``bounds``, for an ``assembly`` whose agent moves ``actions``.
 
     Attributes:
+        names: what is drawn.
         drawn: the entries of ``info`` that tell what an episode drew.
     """
 
-    def __init__(self, bounds: Mapping[str, tuple[float, float]] | None, model: Model) -> None:
+    def __init__(
+        self, bounds: Mapping[str, tuple[float, float]] | None, assembly: Assembly, actions: Sequence[str]
+    ) -> None:
         if not isinstance(bounds, Mapping | None):
             raise InputError(f"randomise must be like {{'muA': (0.4, 0.6)}}, not {bounds!r}.")
-        self._bounds, self._model = dict(bounds or {}), model
+        model = self._model = assembly.sheet
+        self._bounds = dict(bounds or {})
+        self.names = tuple(self._bounds)
         self.drawn: dict[str, Value] = {}
         for name, ends in self._bounds.items():
+            _check_not_driven(name, assembly, actions)
             look_up("setting", name, {**FACTORS, **model.inputs})
             if np.shape(ends) != (2,):
                 raise InputError(f"randomise needs the lowest and the highest value of {name}, not {ends!r}.")
@@ -47,3 +53,18 @@ class Randomisation:
                 factors = np.where(np.array(influent.columns) == _LOADS[name], value, 1)
                 influent = dataclasses.replace(influent, values=influent.values * factors)
         return p, influent
+
+
+def _check_not_driven(name: str, assembly: Assembly, actions: Sequence[str]) -> None:
+    for action in actions:
+        if name in (action, assembly.wiring.inputs[action]):
+            raise InputError(
+                f"{action} is an action, so the agent sets it at each step and an episode cannot draw it. "
+                "Take it out of randomise, or out of actions."
+            )
+    for loop in assembly.control.loops:
+        if loop.target == name:
+            raise InputError(
+                f"The loop {loop.name} moves {name}, so an episode cannot draw it. Randomise one of that loop's "
+                f"settings, or switch it off by giving {name} a value in settings."
+            )

@@ -24,7 +24,9 @@ class StripChart:
 
     def add(self, day: float, observation: NDArray[np.floating], action: Array | None = None) -> None:
         task = self._task
-        low, high = np.array([*task.observation_ranges.values(), *task.action_ranges.values()]).T
+        low, high = np.array(
+            [*task.spaces.observation_ranges.values(), *task.spaces.action_ranges.values()]
+        ).T
         shown = np.full(len(task.actions), np.nan) if action is None else action.clip(-1, 1)
         self._rows.append(np.append(day, unscale(np.append(observation, shown), low, high)))
 
@@ -34,12 +36,12 @@ class StripChart:
         from bsm_env.charts import LINE, TARGET, time_panels
 
         task = self._task
-        ranges = [*task.observation_ranges.items(), *task.action_ranges.items()]
+        ranges = [*task.spaces.observation_ranges.items(), *task.spaces.action_ranges.items()]
         time, *columns = np.array(self._rows).T
-        labels = [f"{name} ({task.units[name]})" for name, _ in ranges]
+        labels = [f"{name} ({task.spaces.units[name]})" for name, _ in ranges]
         figure, panels = time_panels(labels, f"{task.plant.name}, day {time[-1]:.2f}", on_screen=False)
         for index, (panel, values, (_, span)) in enumerate(zip(panels, columns, ranges, strict=True)):
-            is_action = index >= len(task.observations)
+            is_action = index >= len(task.spaces.observations)
             style = "steps-pre" if is_action else "default"
             panel.plot(
                 time, values, color=TARGET if is_action else LINE, drawstyle=style, lw=1, clip_on=False

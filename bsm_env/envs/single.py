@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.envs import snapshot as snapshots
 from bsm_env.envs.copying import Copyable
@@ -15,6 +15,7 @@ from bsm_env.envs.options import Options
 from bsm_env.envs.render import METADATA, StripChart
 from bsm_env.envs.task import Task
 from bsm_env.errors import unknown_name
+from bsm_env.simulation.model import PlantModel
 
 Observation = NDArray[np.float32]
 
@@ -79,11 +80,14 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     def _build(self, task: Task, render_mode: str | None) -> None:
         self._task, self.render_mode = task, render_mode
-        self.action_space, self.observation_space = task.spaces()
-        self.action_ranges, self.observation_ranges = dict(task.action_ranges), dict(task.observation_ranges)
+        self.action_space, self.observation_space = task.spaces.boxes()
+        self.action_ranges, self.observation_ranges = (
+            dict(task.spaces.action_ranges),
+            dict(task.spaces.observation_ranges),
+        )
         self._chart = None if render_mode is None else StripChart(task, render_mode)
         self._batch = Batch(task.system, tolerance=task.options.tolerance)
-        self._slots = self._batch.slots_of(task.action_inputs)
+        self._slots = self._batch.slots_of(task.spaces.action_inputs)
         self._shape = (len(task.actions),)
         self._steps: int | None = None
 
@@ -93,7 +97,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         for name in options or {}:
             raise unknown_name("reset option", name, [], "An environment's options are given to gym.make.")
         super().reset(seed=seed)
-        lane = self._task.start(self.np_random)
+        lane = self._task.episodes.start(self.np_random)
         observation = self._load(lane, 0)
         info = dict(zip(self._task.terms, self._info_and_reward.tolist(), strict=False))
         return observation, {name: info[name] for name in self._task.reset_terms}
@@ -102,8 +106,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         task = self._task
         if self._steps is None:
             raise ResetNeeded("Call reset() before step().")
-        action = task.checked(action, self._shape)
-        self._batch.write(self._slots, task.inputs(action))
+        action = task.spaces.checked(action, self._shape)
+        self._batch.write(self._slots, task.spaces.inputs(action))
         self._batch.advance(task.seconds)
         self._steps += 1
         values = self._info_and_reward.tolist()
@@ -127,10 +131,20 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
             raise ResetNeeded("Call reset() before snapshot().")
         return snapshots.describe_lane(self._task.system, self._batch.save(0), self.np_random, self._steps)
 
-    def restore(self, snapshot: dict[str, Any]) -> Observation:
-        """Go back to a snapshot of an environment with the same options. Returns its observation."""
-        lane, self.np_random, steps = snapshots.read_lane(self._task.system, snapshot)
+    def restore(self, snapshot: dict[str, Any], parameters: str = "snapshot") -> Observation:
+        """Go back to a snapshot of an environment with the same options. Returns its observation.
+
+        With ``parameters="own"`` this environment keeps its own settings and draws, as a planner should.
+        """
+        kept = self._task.kept_parameters(parameters, None if self._steps is None else self._batch.save(0).p)
+        lane, self.np_random, steps = snapshots.read_lane(self._task.system, snapshot, kept)
         return self._load(lane, steps)
+
+    def privileged_state(self, model: PlantModel) -> Array:
+        """The plant's true state as an ``x`` for ``model``. No real controller has it, and a score says so."""
+        if self._steps is None:
+            raise ResetNeeded("Call reset() before privileged_state().")
+        return self._task.true_state.for_model(model, [self._batch.save(0)])[0]
 
     def _load(self, lane: LaneState, steps: int) -> Observation:
         self._batch.load(0, lane)

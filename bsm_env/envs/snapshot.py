@@ -30,7 +30,10 @@ def describe_lane(system: System, lane: LaneState, random: np.random.Generator, 
     }
 
 
-def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Generator, int]:
+def read_lane(
+    system: System, snapshot: Any, kept: Mapping[str, float]
+) -> tuple[LaneState, np.random.Generator, int]:
+    """The parameters in ``kept`` have those values, and not the snapshot's."""
     if not isinstance(snapshot, Mapping) or "states" not in snapshot:
         raise InputError("This is not a snapshot of one environment. Give what its snapshot() returned.")
     check_format("The snapshot", snapshot.get("format"), FORMAT)
@@ -42,9 +45,10 @@ def read_lane(system: System, snapshot: Any) -> tuple[LaneState, np.random.Gener
     defaults = {name: parameter.value for name, parameter in system.model.inputs.items()}
     # The first release scaled the influent and did not keep the factor.
     defaults |= dict.fromkeys(defaults.keys() & FACTORS.values(), np.nan)
+    parameters = {**defaults, **snapshot["parameters"], **kept}
     lane = LaneState(
         x=np.array([snapshot["states"][name] for name in system.state_names]),
-        p=np.array([snapshot["parameters"].get(name, default) for name, default in defaults.items()]),
+        p=np.array([parameters[name] for name in defaults]),
         tables=tuple(_table(snapshot["series"][name]) for name in system.model.series),
         clock=snapshot["clock"],
         run_start=snapshot["run_start"],

@@ -19,6 +19,7 @@ from bsm_env.envs.options import Options
 from bsm_env.envs.render import METADATA, StripChart
 from bsm_env.envs.task import Task
 from bsm_env.errors import InputError, check_format, look_up, unknown_name, whole_number
+from bsm_env.simulation.model import PlantModel
 
 Observations = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -73,9 +74,14 @@ class PlantVectorEnv(Copyable, VectorEnv):
         self._task, self.num_envs, self.render_mode = task, num_envs, render_mode
         self._mode, self._threads = autoreset_mode, threads
         self.metadata = METADATA | {"autoreset_mode": autoreset_mode}
-        self.single_action_space, self.single_observation_space = task.spaces()
-        self.action_space, self.observation_space = (batch_space(space, num_envs) for space in task.spaces())
-        self.action_ranges, self.observation_ranges = dict(task.action_ranges), dict(task.observation_ranges)
+        self.single_action_space, self.single_observation_space = task.spaces.boxes()
+        self.action_space, self.observation_space = (
+            batch_space(space, num_envs) for space in task.spaces.boxes()
+        )
+        self.action_ranges, self.observation_ranges = (
+            dict(task.spaces.action_ranges),
+            dict(task.spaces.observation_ranges),
+        )
         self._last_step = task.steps
         if max_episode_steps is not None:
             self._last_step = min(task.steps, whole_number("max_episode_steps", max_episode_steps, 1))
@@ -83,7 +89,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             threads = max(1, min(available_cores(), num_envs // _LANES_PER_THREAD))
         threads = whole_number("threads", threads, 1)
         self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
-        self._slots = self._batch.slots_of(task.action_inputs)
+        self._slots = self._batch.slots_of(task.spaces.action_inputs)
         self._mask_names = [f"_{name}" for name in task.terms]
         self._full_masks = np.ones((len(task.terms), num_envs), bool)
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
@@ -113,8 +119,8 @@ class PlantVectorEnv(Copyable, VectorEnv):
             raise ResetNeeded("Call reset() before step().")
         if self._any_ended and self._mode is AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
-        actions = task.checked(actions, (self.num_envs, len(task.actions)))
-        self._batch.write(self._slots, task.inputs(actions))
+        actions = task.spaces.checked(actions, (self.num_envs, len(task.actions)))
+        self._batch.write(self._slots, task.spaces.inputs(actions))
         observations = self._advance(task.seconds)
         self._steps += 1
         info = dict(zip(task.terms, self._outputs[task.rows.info].copy(), strict=True))
@@ -152,8 +158,11 @@ class PlantVectorEnv(Copyable, VectorEnv):
         ]
         return {"format": snapshots.FORMAT, "lanes": lanes}
 
-    def restore(self, snapshot: dict[str, Any]) -> Observations:
-        """Go back to a snapshot. That of a single environment puts every lane in its state."""
+    def restore(self, snapshot: dict[str, Any], parameters: str = "snapshot") -> Observations:
+        """Go back to a snapshot. That of a single environment puts every lane in its state.
+
+        With ``parameters="own"`` each lane keeps its own settings and draws, as a planner should.
+        """
         if isinstance(snapshot, dict) and "lanes" in snapshot:
             check_format("The snapshot", snapshot.get("format"), snapshots.FORMAT)
             described = snapshot["lanes"]
@@ -163,11 +172,25 @@ class PlantVectorEnv(Copyable, VectorEnv):
             raise InputError(
                 f"The snapshot has {len(described)} lanes, and this environment {self.num_envs}."
             )
+        task, has_draws = self._task, bool(self._randoms) and parameters == "own"
+        kept = (
+            task.kept_parameters(parameters, self._batch.save(lane).p if has_draws else None)
+            for lane in range(self.num_envs)
+        )
         states, randoms, steps = zip(
-            *(snapshots.read_lane(self._task.system, s) for s in described), strict=True
+            *(snapshots.read_lane(task.system, *pair) for pair in zip(described, kept, strict=True)),
+            strict=True,
         )
         self._randoms, self._steps[:] = list(randoms), steps
         return self._load(dict(enumerate(states)))
+
+    def privileged_state(self, model: PlantModel) -> Array:
+        """Each lane's true state, as a row of an ``x`` for ``model``. No real controller has it."""
+        if not self._randoms:
+            raise ResetNeeded("Call reset() before privileged_state().")
+        return self._task.true_state.for_model(
+            model, [self._batch.save(lane) for lane in range(self.num_envs)]
+        )
 
     def _reset_mask(self, options: dict[str, Any]) -> Mask:
         for name in options.keys() - {"reset_mask"}:
@@ -181,7 +204,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
 
     def _restart(self, mask: Mask) -> Observations:
         lanes: Iterable[int] = np.flatnonzero(mask).tolist()
-        states = {lane: self._task.start(self._randoms[lane]) for lane in lanes}
+        states = {lane: self._task.episodes.start(self._randoms[lane]) for lane in lanes}
         self._steps[mask] = 0
         return self._load(states)
 

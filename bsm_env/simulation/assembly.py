@@ -25,11 +25,13 @@ class Assembly:
     """What `assemble` returns. Its users may add totals to `sheet`, and then make a system of it.
 
     Attributes:
+        plant_states: the names of the flowsheet's states, without those of instruments and loops.
         readings: by signal, what each installed sensor shows. The loops' sensors come first.
     """
 
     setup: Setup
     sheet: Sheet
+    plant_states: frozenset[str]
     equipment: Equipment
     control: Control
     wiring: Wiring
@@ -79,13 +81,13 @@ def assemble(
         recorded_noise: whether each noisy sensor takes its noise from a series of its own.
     """
     sheet = _draw_plant(setup, mode)
-    equipment = Equipment(setup, sheet, mode)
+    plant_states, equipment = frozenset(sheet.states), Equipment(setup, sheet, mode)
     sensing, handles = Sensing(equipment, recorded_noise), handle_targets(equipment)
     control = close_loops(setup, caller, handles | correction_targets(sheet, handles, caller), sensing)
     wiring = wire(equipment, control, caller)
     for signal in measured(sheet) if callable(measured) else measured:
         sensing.read(signal)
-    return Assembly(setup, sheet, equipment, control, wiring, sensing.readings)
+    return Assembly(setup, sheet, plant_states, equipment, control, wiring, sensing.readings)
 
 
 def check_settings(

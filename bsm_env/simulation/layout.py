@@ -108,14 +108,14 @@ class Layout:
         rates, y, _ = self.system.continuous(self.system.x, p, self.no_series)
         return rates, y, p
 
-    def state(self, values: Mapping[str, float]) -> Array:
+    def state(self, values: Mapping[str, float], p: Array | None = None) -> Array:
         system = self.system
         steady = {
             name: self.x0[index]
             for index, (name, each) in enumerate(system.model.states.items())
             if each.rest is None
         }
-        return system.start_vector(steady | dict(values), self.p, self.no_series)
+        return system.start_vector(steady | dict(values), self.p if p is None else p, self.no_series)
 
     def units_and_scales(self) -> tuple[tuple[str, ...], Array]:
         """A lag has the unit of what it follows. A state without a scale has that of its steady value."""

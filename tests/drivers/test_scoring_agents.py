@@ -121,8 +121,10 @@ def test_wrappers_get_the_real_info_and_reward_and_may_shape_the_reward_with_the
     assert not result.provenance["controller"]["sees_true_states"]
 
 
-@pytest.mark.parametrize("leak", ["info", "reward", "snapshot", "deepcopy"])
+@pytest.mark.parametrize("leak", ["info", "reward", "snapshot", "deepcopy", "privileged_state"])
 def test_true_values_that_reach_the_agent_are_labelled(leak):
+    model = bsm_env.PlantModel(["KLa5"], ["tank5.SNH"])
+
     class Leaky(gym.Wrapper):
         def step(self, action):
             _, reward, terminated, truncated, info = self.env.step(action)
@@ -130,6 +132,7 @@ def test_true_values_that_reach_the_agent_are_labelled(leak):
                 "info": lambda: info["EQI"] > 100,
                 "reward": lambda: reward,
                 "snapshot": lambda: self.unwrapped.snapshot()["clock"],
+                "privileged_state": lambda: self.unwrapped.privileged_state(model)[0],
                 "deepcopy": lambda: copy.deepcopy(self.unwrapped).step(action)[1],
             }[leak]()
             return np.float32([value]), reward, terminated, truncated, info
@@ -137,6 +140,7 @@ def test_true_values_that_reach_the_agent_are_labelled(leak):
     with pytest.warns(BenchmarkWarning, match="true"):
         result = bsm_env.evaluate(np.tanh, env=Leaky(make()), **ONE_DAY)
     assert result.provenance["controller"]["sees_true_states"]
+    assert result.provenance["controller"]["sees_future"] == (leak in ("snapshot", "deepcopy"))
     assert result.warnings
 
 

@@ -65,3 +65,14 @@ def test_an_evaluation_foretells_its_weather_from_the_start_and_through_the_warm
     # After a warm-up the sensor trails by its 5 min of lag.
     flow = np.interp((120 if warmup == "none" else 115) / 1440, weather.time, weather["Q"])
     assert series[f"{AHEAD}.reading"][0] == pytest.approx(flow, rel=3e-3)
+
+
+def test_the_time_ahead_may_be_a_fraction_or_in_minutes():
+    names = ["forecast.Q.0.5h", "forecast.Q.30min", "influent.Q"]
+    env = PlantEnv(observations=names, actions=["Qr"], sensors="ideal")
+    first = env.reset(seed=0)[0]
+    later = [env.step([0])[0][2] for _ in range(2)][-1]
+    assert first[:2] == pytest.approx([later, later], abs=1e-6)
+    assert abs(later - first[2]) > 1e-4
+    with pytest.raises(bsm_env.InputError, match="min, h or d"):
+        PlantEnv(observations=["forecast.Q.soon"])

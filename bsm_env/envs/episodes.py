@@ -1,0 +1,117 @@
+"""How an episode starts: the warmed-up plant, its weather, and what it draws."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, scale
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import LaneState
+from bsm_env.envs.options import Options
+from bsm_env.envs.randomisation import Randomisation
+from bsm_env.errors import InputError, number
+from bsm_env.influent.series import Influent
+from bsm_env.plants.plant import Plant
+from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.weather import forecasts_of, settle_forecasts, weather_tables
+
+
+class EpisodeWeather:
+    """The influent of each episode, and its length in `steps`. `fixed` is None if each draws its own."""
+
+    def __init__(self, options: Options, plant: Plant, seconds: int) -> None:
+        source = plant.task.weather if options.influent is None else options.influent
+        self._source = source if callable(source) else plant.influent(source)
+        fixed = self.fixed = self._source if isinstance(self._source, Influent) else None
+        if fixed:
+            plant.check(fixed, options.any_flow)
+        days = options.episode_days
+        if days is None:
+            days = fixed.days if fixed else plant.task.episode_days
+        days = number("episode_days", days, 1 / 1440, fixed.days if fixed else 3650)
+        self.steps = math.ceil(days * SECONDS_PER_DAY / seconds - 1e-9)
+        self._days = self.steps * seconds / SECONDS_PER_DAY
+
+    def draw(self, random: np.random.Generator, first_day: float, days_ahead: float) -> Influent:
+        """Forecasts see beyond the episode. That part is from a longer draw, so that they do not change the rest."""
+        weather, days = self._source, self._days
+        if isinstance(weather, Influent):
+            return weather
+
+        def draw(random: np.random.Generator, days: float) -> Influent:
+            if not isinstance(influent := weather(random, first_day, days), Influent):
+                raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
+            return influent
+
+        if not days_ahead:
+            return draw(random, days)
+        twin = copy.deepcopy(random)
+        episode, longer = draw(random, days), draw(twin, days + days_ahead)
+        later = longer.time > episode.time[-1]
+        return dataclasses.replace(
+            episode,
+            time=np.append(episode.time, longer.time[later]),
+            values=np.vstack([episode.values, longer.values[later]]),
+        )
+
+
+class Episodes:
+    """Starts episodes of ``system`` from the plants in ``warm``."""
+
+    def __init__(
+        self, system: System, warm: Sequence[LaneState], weather: EpisodeWeather, randomisation: Randomisation
+    ) -> None:
+        self._system, self._warm, self._weather, self._randomisation = system, warm, weather, randomisation
+        self._days_ahead = max((each.days for each in forecasts_of(system).values()), default=0)
+
+    def start(self, random: np.random.Generator) -> LaneState:
+        """A warmed-up plant, with an episode's weather and noise."""
+        state = self._warm[0 if self._weather.fixed else int(random.integers(len(self._warm)))]
+        first_day = state.clock / SECONDS_PER_DAY
+        influent = self._weather.draw(random, first_day, self._days_ahead)
+        p, influent = self._randomisation.draw(random, state.p, influent)
+        tables = tuple(weather_tables(self._system, influent, first_day).values())
+        seed = int(random.integers(2**53))
+        return settle_forecasts(self._system, dataclasses.replace(state, p=p, tables=tables, seed=seed))
+
+    def own_parameters(self, present: Array | None) -> dict[str, float]:
+        """The parameters as the options set them. Those that episodes draw keep their ``present`` values."""
+        names = self._system.model.inputs
+        own = dict(zip(names, self._warm[0].p.tolist(), strict=True))
+        if present is not None:
+            drawn = self._randomisation.names
+            own |= {name: value for name, value in zip(names, present.tolist(), strict=True) if name in drawn}
+        return own
+
+
+def start_days(plant: Plant, weather: EpisodeWeather, start_day: float | None) -> Sequence[int]:
+    """All of the plant's, or the nearest to ``start_day``. A fixed influent has a single one."""
+    days, period = plant.task.starts, plant.task.period
+    if weather.fixed is None and start_day is None:
+        return days
+    wanted = number("start_day", start_day or 0, low=0)
+    return [min(days, key=lambda day: min((day - wanted) % period, (wanted - day) % period))]
+
+
+def warm_up(
+    assembly: Assembly, system: System, rest: Rest, actions: Sequence[str], days: Sequence[int]
+) -> list[LaneState]:
+    """The plant on each of ``days``, to which the whole strategy has run it with ideal instruments."""
+    settings, plant = assembly.setup.all_settings, assembly.setup.plant
+    targets = {assembly.wiring.inputs[name]: assembly.targets[name] for name in actions}
+    states = []
+    for day, reached, signals in rest.run_in(settings, plant.influent(plant.task.lead_in), days):
+        commands = {
+            name: scale(signals.get(target.command.name(), 0.0), target.low, target.high)
+            for name, target in targets.items()
+        }
+        p = system.parameter_vector(assembly.known_settings(settings) | commands)
+        influent = {name: signals[f"influent.{name}"] for name in system.model.series["influent"].columns}
+        x = system.start_vector(reached, p, system.series_vector({"influent": influent}))
+        clock = day % plant.task.period * SECONDS_PER_DAY
+        states.append(LaneState(x, p, (), clock, clock))
+    return states
