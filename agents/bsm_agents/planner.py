@@ -10,7 +10,7 @@ import numpy as np
 
 from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
-from bsm_agents.values import MINUTES_PER_DAY, Array, Value
+from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers import Strategy
 from bsm_env import Brief, catalogue
 from bsm_env.plants import Plant
@@ -60,6 +60,7 @@ class Planner:
         ]
         self.model = brief.model(actions, outputs, strategy=strategy, settings=settings, relaxed=True)
         self.low, self.high = self.model.input_bounds.copy()
+        self._cost = self.model.trace(lambda outputs: economy.rate(outputs, plant))
         self._worth = self._worth_of_stock() if ends else self.model.worth(self._cost)
         handles = [described.handles.get(name) for name in actions]
         self._mixes_from = np.array([each.mixes_from if each else 0.0 for each in handles])
@@ -111,9 +112,6 @@ class Planner:
         is_on_ramp = (self._mixes_from > 0) & (commands < mixing)
         commands = np.where(is_on_ramp, mixing * (commands > mixing / 2), commands).clip(self.low, self.high)
         return dict(zip(self.model.inputs, commands.tolist(), strict=True))
-
-    def _cost(self, outputs: Mapping[str, Value]) -> Value:
-        return self._economy.rate(outputs, self.model.plant)
 
     def _worth_of_stock(self) -> Array:
         model, equations = self.model, self.model.casadi()

@@ -15,7 +15,17 @@ from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.errors import InputError, SimulationError, look_up, number, unknown_name
 from bsm_env.simulation.layout import Layout
 
-Cost: TypeAlias = str | Mapping[str, float] | Callable[[Mapping[str, Any]], Any]
+
+@dataclass(frozen=True)
+class Traced:
+    """A cost as a CasADi function of the values ``names``, with a text that identifies it."""
+
+    names: tuple[str, ...]
+    function: Value
+    identity: str
+
+
+Cost: TypeAlias = Traced | str | Mapping[str, float] | Callable[[Mapping[str, Any]], Any]
 
 _MOST_HALVINGS = 6
 
@@ -39,17 +49,17 @@ class Differentiator:
         self._last_timing: tuple[Any, Array] = None, np.empty(0)
 
     def adjoint(self, cost: Cost, data: Sequence[str], parameters: Sequence[str]) -> Adjoint:
-        layout, function = self._layout, self._traced(cost, data)
-        key = function.serialize(), tuple(map(layout.position_of, parameters))
+        layout, traced = self._layout, self.traced(cost, data)
+        key = traced.identity, tuple(map(layout.position_of, parameters))
         if key not in self._compiled:
             symbols = ca.SX.sym("data", len(data))
-            rate = function(column([layout.system.outputs, layout.system.p[layout.inputs], symbols]))
+            rate = traced.function(column([layout.system.outputs, layout.system.p[layout.inputs], symbols]))
             self._compiled[key] = Adjoint(layout.system, rate, layout.inputs, symbols, key[1])
         return self._compiled[key]
 
     def worth(self, cost: Cost) -> Array:
         layout, system = self._layout, self._layout.system
-        rate = self._traced(cost, ())(column([system.outputs, system.p[layout.inputs]]))
+        rate = self.traced(cost, ()).function(column([system.outputs, system.p[layout.inputs]]))
         return steady_adjoint(System(system.model, {"cost": rate}), layout.x0, layout.p, layout.no_series)
 
     def along(
@@ -90,9 +100,13 @@ class Differentiator:
             self._last_timing = key, np.column_stack([times[:-1], w[:-1], w[1:]])
         return self._last_timing[1]
 
-    def _traced(self, cost: Cost, data: Sequence[str]) -> Value:
+    def traced(self, cost: Cost, data: Sequence[str]) -> Traced:
         """A function of the outputs, the inputs and the data. An output hides an input of the same name."""
-        names = [*self._layout.system.output_names, *self._inputs, *data]
+        names = (*self._layout.system.output_names, *self._inputs, *data)
+        if isinstance(cost, Traced):
+            if cost.names != names:
+                raise InputError("This cost was traced for another model, or for other data. Trace it again.")
+            return cost
         symbols = ca.SX.sym("value", len(names))
         values = dict(reversed(list(zip(names, symbols.elements(), strict=True))))
         hint = "A cost can use the model's outputs and inputs, and the keys of data."
@@ -115,7 +129,8 @@ class Differentiator:
             raise InputError(
                 f"The cost must be one number, made with arithmetic and casadi's functions, not {rate}."
             )
-        return ca.Function("cost", [symbols], [rate])
+        function = ca.Function("cost", [symbols], [rate])
+        return Traced(names, function, function.serialize())
 
 
 @dataclass(frozen=True, eq=False)

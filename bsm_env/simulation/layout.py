@@ -72,6 +72,9 @@ class Layout:
             p[..., self._offsets] = 0
         for name, given in (parameters or {}).items():
             position, declared = self.position_of(name), self.system.model.inputs[name]
+            if isinstance(given, float) and declared.low <= given <= declared.high and math.isfinite(given):
+                p[..., position] = given  # an optimiser's usual case, without the cost of arrays
+                continue
             values = numbers(name, given)
             if not declared.low <= values.min() <= values.max() <= declared.high:
                 self.system.parameter_vector(

@@ -184,6 +184,10 @@ class PlantModel:
         )
         return Gradient(total[()], by_u, by_x, {name: by_p[..., index][()] for index, name in enumerate(by)})
 
+    def trace(self, cost: Cost, data: Sequence[str] = ()) -> Cost:
+        """The cost as it is now, in a form that `gradient` need not read again at each call."""
+        return self._differentiator.traced(cost, distinct_names("data", data))
+
     def worth(self, cost: Cost) -> Array:
         """What a unit more of each state adds to all later ``cost``, near the steady state.
 
