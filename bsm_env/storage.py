@@ -5,10 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bsm_controllers.machine import write_atomically
 from bsm_env.errors import InputError
-
-__all__ = ["read_matlab", "write_atomically"]
 
 
 def read_matlab(path: Path) -> NDArray[np.float64]:

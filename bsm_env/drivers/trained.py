@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 import inspect
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,7 +19,6 @@ from bsm_env.drivers.policies import Scaling, interface_of, sampled
 from bsm_env.drivers.stack import Stack
 from bsm_env.drivers.stand_in import RunOver, Scored, Scripted, StandIn
 from bsm_env.errors import InputError
-from bsm_env.evaluation.result import Result
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
 
@@ -139,8 +137,13 @@ class Scoring(Driver):
             and not self._repeats_without_info(steps, first_day)
         )
 
-    def amend(self, result: Result, left_out: Mapping[str, str]) -> Result:
-        """``left_out`` has a warning, or else ``""``, for each option of the environment that did not apply."""
+    def report(
+        self, said: Mapping[str, Any], left_out: Mapping[str, str]
+    ) -> tuple[dict[str, Any], list[str]]:
+        """What a result has ``said`` of its controller, amended, and the doubts about it.
+
+        ``left_out`` has a warning, or else ``""``, for each option of the environment that did not apply.
+        """
         stack, gave_snapshot = self._trained.stack, self._core.gave_snapshot
         doubts = [*self._trained.doubts, *self._scaling.doubts, *filter(None, left_out.values())]
         if gave_snapshot:
@@ -158,8 +161,7 @@ class Scoring(Driver):
             doubts.append(
                 f"Scoring could not copy {', '.join(sorted(stack.shared))}, and may have changed it."
             )
-        said = result.provenance["controller"]
-        said = said | {
+        amended = dict(said) | {
             "sees_true_states": said["sees_true_states"]
             or self._uses_info
             or gave_snapshot
@@ -168,9 +170,7 @@ class Scoring(Driver):
             "wrappers": stack.names,
             "not_applied": list(left_out),
         }
-        return dataclasses.replace(
-            result, warnings=[*result.warnings, *doubts], provenance=result.provenance | {"controller": said}
-        )
+        return amended, doubts
 
     def _repeats_without_info(self, steps: Sequence[tuple[Any, Any]], first_day: float) -> bool:
         """Whether the wrappers do the same again, given the same observations and actions but false ``info``."""

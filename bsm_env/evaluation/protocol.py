@@ -1,5 +1,6 @@
 """The benchmark's protocol as one call."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -104,7 +105,11 @@ def evaluate(
     trial = Trial(setup, scenario, sampled, tolerance, record)
     result = score(trial, variant, trial.run([variant], progress)[0])
     if trained:
-        result = scoring.amend(result, _left_out(options, scenario, influent is not None))
+        left_out = _left_out(options, scenario, influent is not None)
+        said, doubts = scoring.report(result.provenance["controller"], left_out)
+        result = dataclasses.replace(
+            result, warnings=[*result.warnings, *doubts], provenance=result.provenance | {"controller": said}
+        )
     for doubt in result.warnings:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
     return result

@@ -16,12 +16,13 @@ from typing import NamedTuple
 import numpy as np
 import platformdirs
 
+from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading.components import read_influent
 from bsm_env.influent.reading.fractions import Fractions
 from bsm_env.influent.series import Influent
-from bsm_env.storage import read_matlab, write_atomically
+from bsm_env.storage import read_matlab
 from bsm_env.tables.cells import is_matlab
 from bsm_env.tables.options import Options
 

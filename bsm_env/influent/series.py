@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, TINY, Array
 from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import InputError, look_up, number, unknown_name
 from bsm_env.kinetics.asm1 import ASM1
-from bsm_env.storage import write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
