@@ -125,6 +125,7 @@ class Layout:
         model = self.system.model
         described = [(each.unit, each.scale) for each in model.states.values()]
         described += [(lag.unit, lag.scale) for lag in model.lags.values() for _ in lag.stages]
+        described += [(hold.unit, math.inf) for hold in model.holds.values()]
         units, scales = zip(*described, strict=True)
         return units, np.where(np.isfinite(scales), scales, np.maximum(np.abs(self.x0), 1))
 

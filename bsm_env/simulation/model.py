@@ -281,11 +281,12 @@ class PlantModel:
         batch = Batch(self._layout.system, len(x), tolerance=tolerance)
         batch.load_all(x, p, (timing.table,), timing.clock)
         slots = batch.slots_of(self.inputs)
-        xs, ys = (np.empty((*us.shape[:2], len(names))) for names in (self.states, self.outputs))
+        (xs, keep_states), ys = batch.trail(us.shape[1]), np.empty((*us.shape[:2], len(self.outputs)))
         for move in range(us.shape[1]):
             batch.write(slots, us[:, move])
             batch.forget_steps()  # so that a rollout equals its steps one by one
-            ys[:, move], xs[:, move] = batch.advance(seconds)[:, 0], batch.states()
+            ys[:, move] = batch.advance(seconds)[:, 0]
+            keep_states(move)
         return xs.reshape(*shape, *xs.shape[1:]), ys.reshape(*shape, *ys.shape[1:])
 
     def _prepared(

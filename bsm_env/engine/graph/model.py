@@ -54,6 +54,7 @@ class Hold:
     symbol: Value
     source: Value
     seconds: Value
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ class Model:
     """A set of differential equations with lags, sampled values, input series and random draws.
 
     A run is cut into *segments*, inside which every input is smooth. A segment ends at each row of a
-    series, each sample of a hold and each tick of a grid given to `break_every`. A ``continuous`` model is
-    a plain differential equation: each hold is a lag of its period, and each draw is its median.
+    series, each sample of a hold and each tick of a grid given to `break_every`. A ``continuous`` model needs
+    no clock for its holds, which also sample whenever a run stops, and each of its draws is the median.
     """
 
     def __init__(self, longest_step: float = 120.0, continuous: bool = False) -> None:
@@ -179,10 +180,8 @@ class Model:
 
     def hold(self, name: str, source: Value, seconds: Value, unit: str = "-") -> Value:
         """``source``, sampled at each multiple of ``seconds``. Holds that are due sample all at once."""
-        if self.continuous:
-            return self.lag(name, source, seconds / SECONDS_PER_DAY, unit=unit)
         self.break_every(seconds)
-        return _declare(self.holds, name, Hold(ca.SX.sym(name), ca.SX(source), ca.SX(seconds))).symbol
+        return _declare(self.holds, name, Hold(ca.SX.sym(name), ca.SX(source), ca.SX(seconds), unit)).symbol
 
     def interpolated(self, name: str, columns: Sequence[str]) -> dict[str, Value]:
         """The present values of a table that each lane supplies, linear between its rows."""

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -103,13 +103,15 @@ class Batch:
         )
         self._tables = [tables] * len(self._tables)
 
-    def states(self) -> Array:
-        """``x`` as ``[lane, state]``."""
-        return (
-            self._memory.take(self._program.x, axis=1)
-            .swapaxes(1, 2)
-            .reshape(len(self._tables), -1)[: self.lanes]
-        )
+    def trail(self, count: int) -> tuple[Array, Callable[[int], None]]:
+        """Room for ``x`` as ``[lane, moment, state]``, and a function that fills in the present moment."""
+        by_slot = self._memory.swapaxes(0, 1)
+        room = np.empty((count, len(self._program.x), *by_slot.shape[1:]))
+
+        def keep(moment: int) -> None:
+            room[moment] = by_slot[self._program.x]
+
+        return room.reshape(*room.shape[:2], -1).transpose(2, 0, 1)[: self.lanes], keep
 
     def forget_steps(self) -> None:
         """Begin with the longest step, whatever the last ones were."""

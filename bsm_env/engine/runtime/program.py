@@ -83,7 +83,7 @@ class Program:
             (state.scale, state.stiff, state.nonnegative, state.slow, state.is_total)
             for state in model.states.values()
         ]
-        expressions += [model.longest_step]
+        expressions += [model.longest_step, float(model.continuous)]
         text = self.function(column(expressions)).serialize()
         return hashlib.sha256(f"{text}{traits}{[draw.stream for draw in model.draws]}".encode()).hexdigest()
 
@@ -146,9 +146,10 @@ class Program:
         """Sample the holds that are due. Evaluated with the next segment's start, the clock."""
         model = self.system.model
         arrived = self.memory[self.segment_end] == model.clock
-        sampled = []
+        sampled, has_stopped = [], self.memory[self.stop] == model.clock if model.continuous else 0
         for index, hold in enumerate(model.holds.values()):
-            due = ca.logic_and(arrived, model.ticks(hold.seconds) * hold.seconds == model.clock)
+            is_due = model.ticks(hold.seconds) * hold.seconds == model.clock
+            due = ca.logic_and(arrived, ca.logic_or(is_due, has_stopped))
             sampled.append(where(due, self.system.hold_sources[index], hold.symbol))
         return Assignment([self.segment_start, *self._holds], column([model.clock, *sampled]))
 

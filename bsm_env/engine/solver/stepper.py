@@ -95,7 +95,7 @@ def take_step(equations: Equations, seconds: Value) -> Step:
 
 
 def fixed_step(system: System, seconds: Value, others: Sequence[Value]) -> tuple[Value, Step, list[Value]]:
-    """A step outside the native loop, for a system without holds or draws, and ``others`` at its start.
+    """A step outside the native loop, for a continuous model, and ``others`` at its start. Every hold samples.
 
     Both are expressions of the symbols that come first: the clock, and each series at the start and at the end.
     """
@@ -108,7 +108,9 @@ def fixed_step(system: System, seconds: Value, others: Sequence[Value]) -> tuple
         timing += [before, after]
     step = take_step(system.moving, seconds)
     x, error, lowest, *rest = ca.substitute(
-        [step.x, step.error, step.lowest, *others], [column(old)], [column(new)]
+        [column([step.x, system.hold_sources]), step.error, step.lowest, *others],
+        [column(old)],
+        [column(new)],
     )
     return column(timing), Step(x, error, lowest), rest
 
