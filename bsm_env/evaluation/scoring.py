@@ -31,6 +31,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         if loop.name in assembly.control.controlled:
             controls[loop.name] = signal = assembly.control.controlled[loop.name]
             errors = criteria.loop_errors(samples[f"{loop.name}.setpoint"], samples[signal])
+            errors["IAE_integrated"] = float(np.ptp(samples[f"total.IAE.{loop.name}"]))
             loops[loop.name] = errors | handles[loop.target]
             doubts += stuck_doubts(trial, recording, loop)
 

@@ -14,6 +14,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
+from bsm_env.evaluation.loop_totals import error_totals
 from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.simulation.loops import without
@@ -90,6 +91,7 @@ class Trial:
         outputs |= {f"total.{term}": total for term, total in totals.items()}
         outputs |= {f"total.over.{name}": days for name, days in days_over_limits(sheet, setup.plant).items()}
         outputs |= {f"total.travel.{name}": ranges for name, ranges in self.travel.items()}
+        outputs |= error_totals(assembly)
         states = {f"{name}.state": state.symbol for name, state in sheet.states.items()}
         outputs |= {name: states[name] for name in record or () if name in states}
         signals = every_signal(sheet)

@@ -13,7 +13,7 @@ from bsm_controllers import Strategy, load_strategy
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
 from bsm_env.influent.series import Influent
-from bsm_env.influent.sources import InfluentChoice, load_influent
+from bsm_env.influent.sources import CONSTANT, InfluentChoice, constant, load_influent
 from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
@@ -121,7 +121,9 @@ class Plant:
     source: str | None = None
 
     def influent(self, choice: InfluentChoice) -> Influent:
-        """As `load_influent`. The synthetic dry, rain and storm weather take this plant's size and strength."""
+        """As `load_influent`. The constant influent, and the synthetic dry, rain and storm, are this plant's."""
+        if isinstance(choice, str) and choice == CONSTANT:
+            return constant(self.constant_influent)
         influent = load_influent(choice)
         is_adapted = (
             isinstance(choice, str)

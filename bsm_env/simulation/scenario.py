@@ -16,7 +16,7 @@ from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import InputError, number
 from bsm_env.influent import official
 from bsm_env.influent.series import ROWS_PER_DAY, Influent
-from bsm_env.influent.sources import InfluentChoice, official_or_synthetic
+from bsm_env.influent.sources import CONSTANT, InfluentChoice, is_constant, official_or_synthetic
 from bsm_env.instruments.noise import GRID_SECONDS, read_noise
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.weather import weather_tables
@@ -112,6 +112,8 @@ def _standard_warmup(plant: Plant, test: Influent) -> Influent | None:
     procedure = plant.procedure
     if procedure.warmup is None:
         return None
+    if is_constant(test):
+        return plant.influent(CONSTANT)
     if test.official and test.name == procedure.warmup:
         return test
     if test.name.startswith("synthetic-"):  # so that it scores the same on every machine
