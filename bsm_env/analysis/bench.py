@@ -1,30 +1,66 @@
 """The experiments of a tuning: step tests, and runs that judge a setting."""
 
+import dataclasses
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
-from bsm_controllers import PI, FirstOrder
-from bsm_env.analysis.margins import Margins, margins
-from bsm_env.analysis.search import Judge
-from bsm_env.errors import POSITIVE, look_up, number
+from bsm_controllers import PI
+from bsm_env.analysis.loads import OpenedPlant
+from bsm_env.analysis.margins import Gains, Margins
+from bsm_env.analysis.robustness import Robustness
+from bsm_env.analysis.search import Judge, Verdict
+from bsm_env.engine.graph.maths import Array
+from bsm_env.errors import POSITIVE
 from bsm_env.evaluation.criteria import commands_to
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scoring import score, stuck_doubts
 from bsm_env.evaluation.trial import Trial, Variant
 from bsm_env.simulation.model import PlantModel
+from bsm_env.simulation.step_test import StepTest, first_hours
+
+Objective: TypeAlias = str | Callable[[Result], float]
 
 _CHECK_SEEDS = 4
 _MOVEMENT_RESERVE = 0.97  # so that the limit also holds with other noise
 
 
 @dataclass(frozen=True, eq=False)
-class Performance:
-    """Means over noise seeds that the tuning has not seen. ``movement`` is the mean size of a 15 min step.
+class LoopPerformance:
+    """How one loop does.
 
-    ``stuck`` holds those of the ``warnings`` that say that the tuned loop stood at a limit.
+    Attributes:
+        IAE: the solver's integral of the absolute error.
+        movement: the mean size of the output's change in 15 min.
+        travel: how far its actuator really moves, in full ranges per day. For an outer loop, all actuators together.
+        margins: at ``low``, ``mean`` and ``peak`` load, with the other loops closed.
+        series: ``time``, ``setpoint``, ``signal`` and ``output`` in the scored days of the first run.
+    """
+
+    IAE: float
+    movement: float
+    travel: float
+    margins: Mapping[str, Margins]
+    series: Mapping[str, Array] = field(repr=False)
+
+    @property
+    def peak_sensitivity(self) -> float:
+        """At the worst load, and infinite if the loop is unstable at any."""
+        return max(each.peak_sensitivity if each.stable else math.inf for each in self.margins.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """Means over noise seeds that the tuning has not seen.
+
+    Attributes:
+        IAE, movement, margins: those of the first loop, with its margins at mean load.
+        stuck: those of the ``warnings`` that say that a tuned loop stood at a limit.
+        loops: the figures of each tuned loop.
     """
 
     settings: dict[str, float]
@@ -35,80 +71,142 @@ class Performance:
     movement: float | None = None
     margins: Margins | None = None
     stuck: Sequence[str] = ()
+    loops: Mapping[str, LoopPerformance] = field(default_factory=dict)
 
     def cost(self, objective: str) -> float:
         return self.IAE if objective == "iae" and self.IAE is not None else self.EQI + self.OCI
 
+    @property
+    def peak_sensitivity(self) -> float:
+        """The largest of any loop at any load."""
+        return max((each.peak_sensitivity for each in self.loops.values()), default=0.0)
 
-@dataclass(frozen=True)
+
 class Bench:
-    """One setup on several influents, and the loop to tune, if any."""
+    """One setup on several influents, and the loops to tune, if any."""
 
-    trials: Sequence[Trial]
-    pi: PI | None
-    seed: int
+    def __init__(self, trials: Sequence[Trial], loops: Sequence[PI], seed: int) -> None:
+        self.trials, self.loops, self.seed = trials, loops, seed
+        self.setup, system = trials[0].setup, trials[0].system
+        values = system.parameter_vector(self.setup.all_settings).tolist()
+        self.present = dict(zip(system.model.inputs, values, strict=True))
+        self._gain_names = {f"{pi.name}.{each.name}" for pi in loops for each in dataclasses.fields(Gains)}
+        self._standing_gains: dict[str, float] = {}
+        self._linearised: dict[frozenset[tuple[str, float]], Robustness] = {}
+
+    @property
+    def inner_first(self) -> list[PI]:
+        in_order = list(self.trials[0].assembly.control.commands)
+        return sorted(self.loops, key=lambda pi: in_order.index(pi.target))
+
+    @property
+    def leading(self) -> list[PI]:
+        """The loops whose IAE counts. The inner loops of a cascade serve their outer loop, if that is tuned too."""
+        driver = {loop.target: loop for loop in self.trials[0].assembly.control.loops}
+
+        def is_led(setpoint: str) -> bool:
+            if (outer := driver.get(setpoint)) is None:
+                return False
+            follows = f"{outer.name}.setpoint" if isinstance(outer, PI) else getattr(outer, "signal", "")
+            return outer in self.loops or is_led(follows)
+
+        return [pi for pi in self.loops if not is_led(f"{pi.name}.setpoint")]
+
+    def stand_at(self, gains: Mapping[str, float]) -> None:
+        """Take the operating points from these gains, since the present ones may not reach the set-points."""
+        self._standing_gains, self._linearised = dict(gains), {}
+
+    def robustness(self, settings: Mapping[str, float]) -> Robustness:
+        """The loops' own gains hardly move the operating points, so only other settings need new linear models."""
+        others = {name: value for name, value in settings.items() if name not in self._gain_names}
+        if (key := frozenset(others.items())) not in self._linearised:
+            plants = self._opened.linear(self._standing_gains | others)
+            self._linearised[key] = Robustness(plants, {pi.name: self._gains(pi) for pi in self.loops})
+        return self._linearised[key]
 
     def performance(self, settings: dict[str, float]) -> Performance:
         variants = [Variant(self.seed + 1 + index, settings) for index in range(_CHECK_SEEDS)]
         runs = [(t, *pair) for t in self.trials for pair in zip(variants, t.run(variants), strict=True)]
         results = [score(*run) for run in runs]
         EQI, OCI = (float(np.mean([each.criteria[index] for each in results])) for index in ("EQI", "OCI"))
-        if self.pi is None:
+        if not self.loops:
             return Performance(settings, EQI, OCI, results[0].warnings)
-        IAE, movement = np.mean([self._loop_figures(result) for result in results], axis=0).tolist()
-        # A loop's own gains do not move the steady state, and bad ones could keep it from being found.
-        others = dict(settings)
-        K, Ti = (others.pop(f"{self.pi.name}.{gain}") for gain in ("K", "Ti"))
-        trial, _, recording = runs[0]
-        stuck = stuck_doubts(trial, recording, self.pi)
-        return Performance(
-            settings, EQI, OCI, results[0].warnings, IAE, movement, margins(self._model(others), K, Ti), stuck
-        )
+        margins, loops = self.robustness(settings).margins(settings), {}
+        for pi in self.loops:
+            IAE, movement, travel = np.mean([_figures(pi, each) for each in results], axis=0).tolist()
+            loops[pi.name] = LoopPerformance(IAE, movement, travel, margins[pi.name], _series(pi, results[0]))
+        (trial, _, recording), first = runs[0], loops[self.loops[0].name]
+        stuck = [doubt for pi in self.loops for doubt in stuck_doubts(trial, recording, pi)]
+        of_first = first.IAE, first.movement, first.margins["mean"]
+        return Performance(settings, EQI, OCI, results[0].warnings, *of_first, stuck, loops)
 
-    @functools.cached_property
-    def process(self) -> FirstOrder:
-        """A PI loop acts on the first hours of the response, so the fit leaves out the slow drift of the sludge."""
-        model = self._model({})
-        (target,), (signal,) = model.inputs, model.outputs
-        process = model.step_test(target).fit(signal)
-        days = min(max(3 * (process.tau + process.delay), 0.02), 1)
-        return model.step_test(target, days=days).fit(signal)
-
-    def judge(self, trial: Trial, objective: str | Callable[[Result], float], max_movement: float) -> Judge:
-        if callable(objective):
-            return lambda result: (float(objective(result)), 0.0)
-        if look_up("objective", objective, {"iae": False, "cost": True}) or self.pi is None:
-            return lambda result: (result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid))
-        present = score(trial, Variant(self.seed), trial.run([Variant(self.seed)])[0])
-        limit = (
-            _MOVEMENT_RESERVE
-            * number("max_movement", max_movement, POSITIVE)
-            * self._loop_figures(present)[1]
-        )
-
-        def judge(result: Result) -> tuple[float, float]:
-            IAE, movement = self._loop_figures(result)
-            return IAE, max(movement - limit, 0) / max(limit, POSITIVE)
-
-        return judge
-
-    def _model(self, changes: Mapping[str, float]) -> PlantModel:
-        assert self.pi is not None
-        setup = self.trials[0].setup
+    def model(self, pi: PI, settings: Mapping[str, float]) -> PlantModel:
+        """The plant with ``pi`` and its outer loops opened, and the other loops at ``settings``."""
+        setup = self.setup
         return PlantModel(
-            [self.pi.target],
-            [self.pi.signal],
+            [pi.target],
+            [pi.signal],
             plant=setup.plant,
             strategy=setup.strategy,
             sensors=setup.instruments.sensor_choice,
             actuators=setup.instruments.actuators,
-            settings={**setup.settings, **changes},
+            settings={**setup.settings, **settings},
         )
 
-    def _loop_figures(self, result: Result) -> tuple[float, float]:
-        """The IAE and the movement."""
-        assert self.pi is not None
-        series, (first, last) = result.series, result.provenance["window"]
-        commands = commands_to(self.pi.target, series)
-        scored = commands[(series["time"] >= first) & (series["time"] <= last)]
-        return result.controllers[self.pi.name]["IAE"], float(np.abs(np.diff(scored)).mean())
+    def step_test(self, pi: PI, settings: Mapping[str, float]) -> StepTest:
+        model = self.model(pi, settings)
+        return first_hours(lambda days: model.step_test(pi.target, days=days), pi.signal)
+
+    def judge(
+        self, trial: Trial, objective: Objective, max_movement: float, reference: Mapping[str, float]
+    ) -> Judge:
+        """The limit on movement, and the weight of each of several loops, come from a run with ``reference``."""
+        variant, leading = Variant(self.seed, reference), [self.loops.index(pi) for pi in self.leading]
+
+        def figures(result: Result) -> Array:
+            return np.reshape([_figures(pi, result) for pi in self.loops], (-1, 3)).T
+
+        scale, limit = np.ones(len(self.loops)), np.ones(len(self.loops))
+        if self.loops:
+            usual, usual_movement, _ = figures(score(trial, variant, trial.run([variant])[0]))
+            scale = np.maximum(usual, POSITIVE) if len(leading) > 1 else scale
+            limit = np.maximum(_MOVEMENT_RESERVE * max_movement * usual_movement, POSITIVE)
+
+        def judge(result: Result) -> Verdict:
+            IAE, movement, travel = figures(result)
+            shown = (float((IAE / scale)[leading].mean()), float(travel[leading].sum())) if leading else ()
+            if callable(objective):
+                return Verdict(float(objective(result)), 0.0, *shown)
+            if objective == "cost":
+                return Verdict(result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid), *shown)
+            return Verdict(shown[0], max(float((movement / limit).max()) - 1, 0), *shown)
+
+        return judge
+
+    @functools.cached_property
+    def _opened(self) -> OpenedPlant:
+        return OpenedPlant(self.setup, self.loops, [trial.scenario.influent for trial in self.trials])
+
+    def _gains(self, pi: PI) -> Gains:
+        names = (each.name for each in dataclasses.fields(Gains) if hasattr(pi, each.name))
+        return Gains(**{name: self.present.get(f"{pi.name}.{name}", getattr(pi, name)) for name in names})
+
+
+def _series(pi: PI, result: Result) -> dict[str, Array]:
+    series, (first, last) = result.series, result.provenance["window"]
+    is_scored = (series["time"] >= first) & (series["time"] <= last)
+    named = {
+        "time": series["time"],
+        "setpoint": series[f"{pi.name}.setpoint"],
+        "signal": series[pi.signal],
+        "output": commands_to(pi.target, series),
+    }
+    return {name: values[is_scored] for name, values in named.items()}
+
+
+def _figures(pi: PI, result: Result) -> tuple[float, float, float]:
+    """The IAE, the movement and the travel."""
+    movement = float(np.abs(np.diff(_series(pi, result)["output"])).mean())
+    is_outer = pi.target not in result.provenance["start"]["handles"]
+    travel = sum(result.travel.values()) if is_outer else result.travel.get(pi.target, 0.0)
+    return result.controllers[pi.name]["IAE_integrated"], movement, travel

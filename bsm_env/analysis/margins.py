@@ -1,18 +1,54 @@
 """The frequency response of a PI loop, and its margins."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from bsm_env.errors import InputError, look_up
+from bsm_env.engine.graph.maths import Array
+from bsm_env.errors import POSITIVE, InputError, look_up, number
 from bsm_env.simulation.model import PlantModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FREQUENCIES = np.geomspace(0.01, 30_000, 400)  # rad/d
+Complex: TypeAlias = "np.typing.NDArray[np.complex128]"
+
+FREQUENCIES = np.geomspace(0.01, 30_000, 400)  # rad/d
+NO_GROWTH = 1e-6  # per day: the real part of a pole that only rounding has moved from zero
+
+
+@dataclass(frozen=True)
+class Gains:
+    """A `PI` loop while it is within its limits, as a linear system from its set-point and its reading."""
+
+    K: float
+    Ti: float
+    Td: float = 0.0
+    N: float = 10.0
+    b: float = 1.0
+
+    def system(self) -> Any:
+        import control
+
+        return control.ss(*self._matrices())
+
+    def response(self) -> Complex:
+        """A row for each of `FREQUENCIES`."""
+        A, B, C, D = self._matrices()
+        return (C / (1j * FREQUENCIES[:, None] - np.diag(A))) @ B + D
+
+    def _matrices(self) -> tuple[Array, Array, Array, Array]:
+        """The states are the integral of the error, and the reading behind the derivative's filter."""
+        pace, kick = (self.N / self.Td, self.K * self.N) if self.Td else (1.0, 0.0)
+        return (
+            np.diag([0, -pace]),
+            np.array([[1, -1], [0, pace]]),
+            np.array([[self.K / self.Ti, kick]]),
+            np.array([[self.K * self.b, -self.K - kick]]),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +56,7 @@ class Margins:
     """How far a loop is from instability.
 
     Attributes:
-        gain: the factor by which the gain may change before the loop is unstable.
+        gain: the factor by which the gain may change before the loop is unstable. It may be infinite.
         phase: in degrees.
         stable: whether the closed loop is. If not, the other figures mean nothing.
         peak_sensitivity: the largest ``|1 / (1 + L)|``. A robust loop has 1.2 to 2.
@@ -34,6 +70,16 @@ class Margins:
     crossover: float
     stable: bool
     loop: Any
+
+    @classmethod
+    def of(cls, frequencies: Array, response: Complex, stable: bool) -> "Margins":
+        """From the open loop's response."""
+        import control
+
+        loop = control.frd(response, frequencies, smooth=True, name="loop")
+        gain, phase, _, _, crossover, _ = control.stability_margins(loop)
+        peak = float(1 / np.abs(1 + response).min())
+        return cls(float(gain), float(phase), peak, float(crossover), stable, loop)
 
     def bode(self) -> "Figure":
         """The open loop, with its margins marked."""
@@ -50,26 +96,41 @@ class Margins:
 
 
 def margins(
-    model: PlantModel, K: float, Ti: float, *, input: str | None = None, output: str | None = None
+    model: PlantModel,
+    K: float,
+    Ti: float,
+    *,
+    Td: float = 0.0,
+    N: float = 10.0,
+    input: str | None = None,
+    output: str | None = None,
 ) -> Margins:
-    """Of a PI controller from the error in ``output`` to ``input``. Each is needed where the model has several."""
+    """Of a PID controller from the error in ``output`` to ``input``. Each is needed where the model has several."""
     import control
 
+    gains = Gains(
+        number("K", K),
+        Ti if Ti == math.inf else number("Ti", Ti, POSITIVE),
+        number("Td", Td, low=0),
+        number("N", N, POSITIVE),
+    )
     process = model.linear()[
         _position("output", output, model.outputs), _position("input", input, model.inputs)
     ]
-    controller = control.ss(control.tf([K * Ti, K], [Ti, 0]))
-    response = process(1j * _FREQUENCIES) * controller(1j * _FREQUENCIES)
-    loop = control.frd(response, _FREQUENCIES, smooth=True, name="loop")
-    gain, phase, _, _, crossover, _ = control.stability_margins(loop)
-    is_stable = control.feedback(process * controller).poles().real.max() < 1e-6
-    return Margins(
-        float(gain),
-        float(phase),
-        float(1 / np.abs(1 + response).min()),
-        float(crossover),
-        bool(is_stable),
-        loop,
+    loop = frequency_response(process)[:, 0, 0] * -gains.response()[:, 1]
+    is_stable = control.feedback(process, gains.system()[0, 1], sign=1).poles().real.max() < NO_GROWTH
+    return Margins.of(FREQUENCIES, loop, bool(is_stable))
+
+
+def frequency_response(system: Any) -> Complex:
+    """A matrix for each of `FREQUENCIES`. One Schur form spares a factorisation at each."""
+    from scipy.linalg import matrix_balance, schur, solve_triangular
+
+    A, (scale, _) = matrix_balance(system.A, permute=False, separate=True)
+    T, Z = schur(A, output="complex")
+    B, C, identity = Z.conj().T @ (system.B / scale[:, None]), (system.C * scale) @ Z, np.eye(len(T))
+    return np.array(
+        [C @ solve_triangular(1j * w * identity - T, B, check_finite=False) + system.D for w in FREQUENCIES]
     )
 
 

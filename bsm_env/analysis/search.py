@@ -1,8 +1,9 @@
 """Optimising settings on the nonlinear plant, with the candidates side by side in the lanes of a batch."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,96 +14,161 @@ from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.scoring import score
 from bsm_env.evaluation.trial import Progress, Trial, Variant
 
-Judge: TypeAlias = Callable[[Result], tuple[float, float]]
-"""Gives a run's cost, and by what share it exceeds its constraint: 0 if it does not."""
+
+class Verdict(NamedTuple):
+    """On one run. ``excess`` is the share by which it exceeds its constraint: 0 if it does not."""
+
+    cost: float
+    excess: float
+    IAE: float = math.nan
+    travel: float = math.nan
+
+
+Judge: TypeAlias = Callable[[Result], Verdict]
+Sensitivity: TypeAlias = Callable[[Mapping[str, float]], float]
 
 _LANES = 64
 _INFEASIBLE = 1e9
+_FRAGILE = 1e20  # worse than any excess
+_PATIENCE = 8  # how many settings may be drawn for each that is to be simulated
+_NEAR = 0.1  # of the range: the spread of the first candidates around the start
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Every setting that was tried, with its mean cost and its largest excess over the trials."""
+    """Every setting that was simulated, with its mean cost and its largest excess over the trials.
+
+    Attributes:
+        IAE, travel: of the tuned loop. Several loops' IAEs are each divided by that at the start, and averaged.
+        peak_sensitivity: the largest of any tuned loop at any load.
+    """
 
     settings: dict[str, Array]
     cost: Array
     excess: Array
+    IAE: Array = field(default_factory=lambda: np.empty(0))
+    travel: Array = field(default_factory=lambda: np.empty(0))
+    peak_sensitivity: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[Mapping[str, float], Verdict, float]]) -> "Candidates":
+        settings, verdicts, peaks = zip(*rows, strict=True)
+        cost, excess, IAE, travel = np.array(verdicts).T
+        values = {name: np.array([each[name] for each in settings]) for name in settings[0]}
+        return cls(values, cost, excess, IAE, travel, np.array(peaks))
 
     def best(self) -> dict[str, float]:
-        index = np.lexsort((self.cost, self.excess))[0]
-        return {name: float(values[index]) for name, values in self.settings.items()}
+        return self.ranked()[0]
+
+    def ranked(self) -> list[dict[str, float]]:
+        return [
+            {name: float(values[index]) for name, values in self.settings.items()}
+            for index in np.lexsort((self.cost, self.excess))
+        ]
 
 
-def search(
-    trials: Sequence[tuple[Trial, Judge]],
-    bounds: Mapping[str, tuple[float, float]],
-    start: Mapping[str, float],
-    candidates: int,
-    seed: int,
-    progress: Progress | None,
-) -> Candidates:
-    """Differential evolution, on a logarithmic scale for each setting whose bounds have one sign."""
-    from scipy.optimize import differential_evolution
-    from scipy.stats import qmc
+class Box:
+    """Bounds on settings as the unit cube, on a logarithmic scale for each setting whose bounds have one sign."""
 
-    for name, pair in bounds.items():
-        for end in pair:
-            trials[0][0].system.parameter_vector({name: end})
-    ends = np.array(
-        [sorted(number(f"A bound of {name}", end) for end in pair) for name, pair in bounds.items()]
-    )
-    if ends.shape != (len(bounds), 2) or (ends[:, 0] == ends[:, 1]).any():
-        raise InputError("Each setting to tune needs two different bounds.")
-    is_logarithmic = ends.prod(axis=1) > 0
-    scaled = np.where(is_logarithmic[:, None], np.log(np.abs(ends) + 1e-300), ends)
-    tried: list[list[float]] = []
+    def __init__(self, bounds: Mapping[str, tuple[float, float]]) -> None:
+        self.names = list(bounds)
+        ends = [sorted(number(f"A bound of {name}", end) for end in pair) for name, pair in bounds.items()]
+        if any(len(pair) != 2 or pair[0] == pair[1] for pair in ends):
+            raise InputError("Each setting to tune needs two different bounds.")
+        self._ends = np.array(ends).T
+        self._is_logarithmic = self._ends.prod(axis=0) > 0
+        self._first, self._last = self._scaled(self._ends)
 
-    def settings_at(point: Array) -> dict[str, float]:
-        values = scaled[:, 0] + point * (scaled[:, 1] - scaled[:, 0])
-        values[is_logarithmic] = np.sign(ends[is_logarithmic, 0]) * np.exp(values[is_logarithmic])
-        return dict(zip(bounds, values.clip(*ends.T).tolist(), strict=True))
+    def holds(self, settings: Mapping[str, float]) -> bool:
+        values = np.array([settings[name] for name in self.names])
+        return np.array_equal(values, values.clip(*self._ends))
 
-    def costs(points: Array) -> Array:
-        variants = [Variant(seed, settings_at(point)) for point in points.T]
-        judged = np.array([_judge_all(trial, judge, variants) for trial, judge in trials])
-        cost, excess = judged[..., 0].mean(axis=0), judged[..., 1].max(axis=0)
-        tried.extend([*v.settings.values(), c, e] for v, c, e in zip(variants, cost, excess, strict=True))
-        if progress:
-            progress(len(tried) / (size * generations))
-        return np.where(excess > 0, _INFEASIBLE * (1 + excess), cost)
+    def settings_at(self, point: Array) -> dict[str, float]:
+        values, logarithmic = self._first + point * (self._last - self._first), self._is_logarithmic
+        values[logarithmic] = np.sign(self._ends[0, logarithmic]) * np.exp(values[logarithmic])
+        return dict(zip(self.names, values.clip(*self._ends).tolist(), strict=True))
 
-    size = min(_LANES, max(16, candidates // 8 // 16 * 16))
-    generations = max(-(-candidates // size), 1)
-    population = qmc.LatinHypercube(len(bounds), seed=seed).random(size)
-    first = np.array([start[name] for name in bounds]).clip(*ends.T)
-    first = np.where(is_logarithmic, np.log(np.abs(first) + 1e-300), first)
-    population[0] = ((first - scaled[:, 0]) / (scaled[:, 1] - scaled[:, 0])).clip(0, 1)
-    differential_evolution(
-        costs,
-        [(0, 1)] * len(bounds),
-        init=population,
-        maxiter=generations - 1,
-        tol=0,
-        polish=False,
-        seed=seed,
-        vectorized=True,
-        updating="deferred",
-    )
-    *values, cost, excess = np.array(tried).T
-    if excess.min() > 0:
-        raise InputError(
-            "No candidate gave a valid run within the limit on movement. Allow more movement, try more "
-            "candidates, or change the bounds."
+    def point_of(self, settings: Mapping[str, float]) -> Array:
+        values = self._scaled(np.array([settings[name] for name in self.names]).clip(*self._ends))
+        return ((values - self._first) / (self._last - self._first)).clip(0, 1)
+
+    def _scaled(self, values: Array) -> Array:
+        return np.where(self._is_logarithmic, np.log(np.abs(values) + 1e-300), values)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Settings whose peak ``sensitivity`` is over the ``bound`` are turned down without a simulation."""
+
+    trials: Sequence[tuple[Trial, Judge]]
+    sensitivity: Sensitivity
+    bound: float
+    seed: int
+
+    def simulate(self, settings: Sequence[Mapping[str, float]]) -> list[Verdict]:
+        if not settings:
+            return []
+        variants = [Variant(self.seed, each) for each in settings]
+        judged = np.array([_judge_all(trial, judge, variants) for trial, judge in self.trials])
+        return [
+            Verdict(*means)._replace(excess=worst)
+            for means, worst in zip(judged.mean(axis=0), judged[..., 1].max(axis=0), strict=True)
+        ]
+
+    def run(self, box: Box, start: Mapping[str, float], count: int, progress: Progress | None) -> Candidates:
+        """Differential evolution, until ``count`` settings have been simulated."""
+        from scipy.optimize import differential_evolution
+
+        tried: list[tuple[Mapping[str, float], Verdict, float]] = []
+
+        def costs(points: Array) -> Array:
+            settings = [box.settings_at(point) for point in points.T]
+            peaks = np.array([self.sensitivity(each) for each in settings])
+            robust, found = np.flatnonzero(peaks <= self.bound)[: count - len(tried)], _FRAGILE * (1 + peaks)
+            for index, verdict in zip(robust, self.simulate([settings[i] for i in robust]), strict=True):
+                tried.append((settings[index], verdict, peaks[index]))
+                found[index] = _INFEASIBLE * (1 + verdict.excess) if verdict.excess > 0 else verdict.cost
+            if progress:
+                progress(len(tried) / count)
+            return found
+
+        size = min(_LANES, max(16, count // 8 // 16 * 16))
+        differential_evolution(
+            costs,
+            [(0, 1)] * len(box.names),
+            init=self._first_points(box, start, size),
+            maxiter=_PATIENCE * count // size,
+            callback=lambda intermediate_result: len(tried) >= count,
+            tol=0,
+            polish=False,
+            seed=self.seed,
+            vectorized=True,
+            updating="deferred",
         )
-    return Candidates(dict(zip(bounds, values, strict=True)), cost, excess)
+        if not tried:
+            raise InputError(
+                f"No gains within the bounds have a peak sensitivity of at most {self.bound:g}. Allow a higher "
+                "one, or give K lower bounds with vary."
+            )
+        return Candidates.of(tried)
+
+    def _first_points(self, box: Box, start: Mapping[str, float], size: int) -> Array:
+        """The start, and by turns a point near it and one anywhere. Those within the bound go first."""
+        from scipy.stats import qmc
+
+        first, points = box.point_of(start), qmc.LatinHypercube(len(box.names), seed=self.seed).random(_PATIENCE * size)
+        points[::2] = np.random.default_rng(self.seed).normal(first, _NEAR, points[::2].shape).clip(0, 1)
+        points[0] = first
+        peaks = [max(self.sensitivity(box.settings_at(point)), self.bound) for point in points]
+        return points[np.argsort(peaks, kind="stable")[:size]]
 
 
-def _judge_all(trial: Trial, judge: Judge, variants: Sequence[Variant]) -> list[tuple[float, float]]:
+def _judge_all(trial: Trial, judge: Judge, variants: Sequence[Variant]) -> list[Verdict]:
     try:
         recordings = trial.run(variants, threads=available_cores())
     except SimulationError:  # one candidate must not take its neighbours with it
         if len(variants) == 1:
-            return [(np.inf, _INFEASIBLE)]
+            return [Verdict(np.inf, _INFEASIBLE)]
         half = len(variants) // 2
         return _judge_all(trial, judge, variants[:half]) + _judge_all(trial, judge, variants[half:])
     return [judge(score(trial, *pair)) for pair in zip(variants, recordings, strict=True)]

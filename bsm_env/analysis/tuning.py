@@ -1,21 +1,25 @@
 """Tuning a strategy: by a rule, or by optimisation on the nonlinear plant."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bsm_controllers import PI, FirstOrder, Strategy
+from bsm_controllers.sampled import distinct_names
 from bsm_controllers.tuning import RULES
+from bsm_env.analysis import methods
 from bsm_env.analysis.bench import Bench, Performance
-from bsm_env.analysis.margins import Margins
-from bsm_env.analysis.search import Candidates, search
+from bsm_env.analysis.relay import RelayTest
+from bsm_env.analysis.search import Candidates
+from bsm_env.simulation.step_test import StepTest
 from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
-from bsm_env.errors import BenchmarkWarning, InputError, look_up, whole_number
+from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.trial import Progress, Trial
 from bsm_env.influent.sources import InfluentChoice
@@ -29,7 +33,7 @@ from bsm_env.simulation.setup import Setup
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SEARCH_FACTOR = 10
+_USUAL_BOUND = 1.6  # peak sensitivity
 _BARELY_STABLE = 5  # peak sensitivity
 
 
@@ -39,11 +43,16 @@ class Tuned:
 
     Attributes:
         strategy: with the new settings. `evaluate` and `save_strategy` take it.
-        process: the model that a rule used.
+        process: the model that a rule used for the first loop.
         candidates: those that an optimisation tried.
         influents: the names of those that it was tuned and scored on.
         plant_settings: those for the plant and its instruments, which a strategy does not hold. Give them to
             `evaluate` again.
+        max_sensitivity: the bound on the peak sensitivity, which is infinite if there was none.
+        notes: what the tuning decided on its way, such as to start from a rule.
+        warnings: its doubts about the result.
+        step_tests, relay_tests: by loop, the experiments that were made.
+        survey: the gains that were simulated to show the trade-offs.
     """
 
     strategy: Strategy
@@ -52,7 +61,13 @@ class Tuned:
     process: FirstOrder | None
     candidates: Candidates | None
     influents: list[str]
-    plant_settings: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    plant_settings: Mapping[str, float] = field(default_factory=dict)
+    max_sensitivity: float = math.inf
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    step_tests: Mapping[str, StepTest] = field(default_factory=dict)
+    relay_tests: Mapping[str, RelayTest] = field(default_factory=dict)
+    survey: Candidates | None = None
 
     def plot(self) -> "Figure":
         """The cost over the first two settings, which for a loop are K and Ti."""
@@ -64,15 +79,17 @@ class Tuned:
 
 
 def tune(
-    loop: str | None = None,
+    loop: str | Sequence[str] | None = None,
     *,
     controller: str | Strategy = "default",
     plant: PlantChoice = "bsm1",
     method: str = "optimise",
     objective: str | Callable[[Result], float] = "iae",
     max_movement: float = 1.0,
+    max_sensitivity: float | None = None,
     vary: Mapping[str, tuple[float, float]] | None = None,
     candidates: int = 320,
+    survey: int = 0,
     influents: Sequence[InfluentChoice] | None = None,
     sensors: SensorChoice = "realistic",
     actuators: Mapping[str, Actuator] | None = None,
@@ -82,15 +99,18 @@ def tune(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Tuned:
-    """Find K and Ti of a PI loop, or the best value of any settings.
+    """Find the gains of one or several PI loops, or the best value of any settings. docs/tuning.md is its guide.
 
     Args:
-        loop: the PI loop's name, such as ``"SNO2_Qa"``. It may be left out if ``vary`` is given.
-        method: ``optimise``, or the rule ``simc``, ``lambda``, ``amigo`` or ``ziegler-nichols``.
+        loop: a PI loop's name, such as ``"SNO2_Qa"``, or a list of names. It may be left out if ``vary`` is given.
+        method: ``optimise``, ``relay``, or the rule ``simc``, ``lambda``, ``amigo`` or ``ziegler-nichols``.
         objective: ``iae`` for the loop's IAE, ``cost`` for EQI + OCI, or a function of a `Result`.
         max_movement: with ``iae``, the most that the loop's output may move, as a multiple of what it does now.
+        max_sensitivity: the highest peak sensitivity of each loop at low, mean and peak load. By default 1.6,
+            except that a rule's gains stay as the rule gives them. ``math.inf`` lifts the bound.
         vary: bounds for settings to optimise, beside K and Ti. Those are within a factor of ten by default.
-        candidates: how many settings to try.
+        candidates: how many settings to simulate.
+        survey: how many more gains to simulate around the result, also beyond the bound, for `Tuned.trade_off`.
         influents: the weather to tune on. By default ``synthetic-dry``, or on a long-term plant two drawn weeks.
         closed_loop_days: the time constant that SIMC and lambda aim for.
         any_flow: accept an influent whose mean flow is more than five times off the plant's.
@@ -105,47 +125,56 @@ def tune(
     scenarios = [
         Scenario.choose(chosen, each, any_flow=any_flow) for each in influents or [_tuning_weather(chosen)]
     ]
-    if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
-        _warn("Tuning on an official test file makes its score meaningless.")
     trials = [Trial(setup, each, None, DEFAULT_TOLERANCE, record=()) for each in scenarios]
-    needs_loop = method != "optimise" or objective == "iae" or not vary
-    pi = _find_loop(trials[0], loop, vary or {}) if loop or needs_loop else None
-    system = trials[0].system
-    now = dict(zip(system.model.inputs, system.parameter_vector(setup.all_settings).tolist(), strict=True))
-    gains = [f"{loop}.K", f"{loop}.Ti"] if pi else []
-    bounds = {name: (now[name] / _SEARCH_FACTOR, now[name] * _SEARCH_FACTOR) for name in gains}
-    bounds |= vary or {}
+    names = distinct_names("loop", [loop] if isinstance(loop, str) else loop or ())
+    needs_loop = method != "optimise" or objective == "iae" or not vary or max_sensitivity or survey
+    vary = vary or {}
+    loops = [_find_loop(trials[0], name, vary) for name in names or [None] * bool(needs_loop)]
+    bound = _bound(max_sensitivity, bool(loops) and method not in RULES)
+    aim = methods.Aim(objective, number("max_movement", max_movement, POSITIVE), bound, vary)
+    count, survey = whole_number("candidates", candidates, 16), whole_number("survey", survey, 0)
 
-    bench = Bench(trials, pi, seed)
-    before = bench.performance({name: look_up("setting", name, now) for name in bounds})
-    if pi and before.stuck:
-        _check_sign(bench.process, pi, now[gains[0]])
-
-    process = tried = None
-    if method in RULES:
-        process = bench.process
-        after = bench.performance(dict(zip(gains, process.pi(method, closed_loop_days), strict=True)))
+    bench = Bench(trials, loops, seed)
+    varied = {name: look_up("setting", name, bench.present) for name in vary}
+    for name, ends in vary.items():
+        for end in ends:
+            trials[0].system.parameter_vector({name: end})
+    before = bench.performance(methods.present_gains(bench) | varied)
+    if method == "optimise":
+        found = methods.optimise(bench, before, aim, count, progress)
     else:
-        judged = [(trial, bench.judge(trial, objective, max_movement)) for trial in trials]
-        tried = search(
-            judged, bounds, before.settings, whole_number("candidates", candidates, 16), seed, progress
-        )
-        after = bench.performance(tried.best())
-        may_stay = max_movement >= 1 and all(
-            min(ends) <= now[name] <= max(ends) for name, ends in bounds.items()
-        )
-        if may_stay and not callable(objective) and after.cost(objective) >= before.cost(objective):
-            after = before
-            _warn("Nothing better was found, so the settings stay. Try more candidates or more movement.")
+        found = methods.by_rule(bench, before, method, closed_loop_days, bound)
+    after = found.after
 
-    for doubt in dict.fromkeys([*before.stuck, *after.warnings, *_doubts(loop, after.margins)]):
-        _warn(doubt)
+    doubts = [*found.warnings, *before.stuck, *after.warnings, *_doubts(after, bound)]
+    if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
+        doubts.insert(0, "Tuning on an official test file makes its score meaningless.")
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
     kept = trials[0].assembly.control_settings() | after.settings
-    plant_settings = {name: value for name, value in setup.settings.items() if name not in kept}
-    strategy = _with_settings(setup, kept)
     return Tuned(
-        strategy, before, after, process, tried, [each.influent.name for each in scenarios], plant_settings
+        _with_settings(setup, kept),
+        before,
+        after,
+        found.step_tests[loops[0].name].fit(loops[0].signal) if found.step_tests else None,
+        found.candidates,
+        [each.influent.name for each in scenarios],
+        {name: value for name, value in setup.settings.items() if name not in kept},
+        bound,
+        found.notes,
+        list(dict.fromkeys(doubts)),
+        found.step_tests,
+        found.relay_tests,
+        methods.survey(bench, aim, after.settings, survey) if survey else None,
     )
+
+
+def _bound(given: float | None, is_usual: bool) -> float:
+    if given is None:
+        return _USUAL_BOUND if is_usual else math.inf
+    if given != math.inf and number("max_sensitivity", given) <= 1:
+        raise InputError(f"max_sensitivity must be above 1, which no loop reaches, and not {given:g}. Try 1.6.")
+    return float(given)
 
 
 def _find_loop(trial: Trial, name: str | None, vary: Mapping[str, object]) -> PI:
@@ -161,25 +190,23 @@ def _find_loop(trial: Trial, name: str | None, vary: Mapping[str, object]) -> PI
     return look_up("PI loop", name, loops, "Give its strategy as the controller: see bsm list loops.")
 
 
-def _doubts(loop: str | None, margins: Margins | None) -> Iterator[str]:
-    if margins and not margins.stable:
-        yield f"With these gains {loop} is unstable. Use a slower rule or a longer closed-loop time."
-    elif margins and margins.peak_sensitivity > _BARELY_STABLE:
-        yield f"With these gains {loop} is barely stable. Lower K, or raise Ti."
+def _doubts(after: Performance, bound: float) -> Iterator[str]:
+    for name, loop in after.loops.items():
+        if unstable := [load for load, margins in loop.margins.items() if not margins.stable]:
+            yield (
+                f"With these gains {name} is unstable at {' and '.join(unstable)} load. Bound the peak sensitivity, "
+                "or use a slower rule or a longer closed-loop time."
+            )
+        elif loop.peak_sensitivity > bound:
+            yield f"No gains were found that keep {name} within the bound: its peak sensitivity is {loop.peak_sensitivity:.3g}."
+        elif loop.peak_sensitivity > _BARELY_STABLE:
+            yield f"With these gains {name} is barely stable. Lower K, or raise Ti."
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, BenchmarkWarning, stacklevel=3)
-
-
-def _check_sign(process: FirstOrder, pi: PI, K: float) -> None:
-    if K * process.gain < 0:
-        effect, sign = ("raises", "positive") if process.gain > 0 else ("lowers", "negative")
-        raise InputError(f"More {pi.target} {effect} {pi.signal}, so {pi.name}.K must be {sign}, not {K:g}.")
-
-
-def _check_options(method: str, objective: object, vary: object, closed_loop_days: float | None) -> None:
-    look_up("method", method, dict.fromkeys(["optimise", *RULES]))
+def _check_options(method: str, objective: str | Callable[[Result], float], vary: object, closed_loop_days: float | None) -> None:
+    look_up("method", method, dict.fromkeys(["optimise", "relay", *RULES]))
+    if not callable(objective):
+        look_up("objective", objective, dict.fromkeys(["iae", "cost"]))
     if not isinstance(vary, Mapping | None):
         raise InputError(f"vary must be like {{'Qr': (10000, 36000)}}, not {vary!r}.")
     if method != "optimise" and (vary or objective != "iae"):
@@ -215,7 +242,7 @@ def _with_settings(setup: Setup, found: Mapping[str, float]) -> Strategy:
         if loop.target not in settings:
             own = [
                 name
-                for name in ("K", "Ti", "Tt", "setpoint", "offset", "ratio")
+                for name in ("K", "Ti", "Td", "N", "b", "Tt", "setpoint", "offset", "ratio")
                 if f"{loop.name}.{name}" in settings
             ]
             if dataclasses.is_dataclass(loop) and not isinstance(loop, type):

@@ -1,5 +1,6 @@
 """The response to a step of one input."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,3 +32,9 @@ class StepTest:
         return FirstOrder(
             fitted.gain, min(fitted.tau, float(1 / slopes[steepest])), max(fitted.delay, float(delay))
         )
+
+
+def first_hours(step_test: Callable[[float], StepTest], output: str) -> StepTest:
+    """A test of as many days as a PI loop acts on, so that its fit leaves out the slow drift of the sludge."""
+    process = step_test(1.0).fit(output)
+    return step_test(min(max(3 * (process.tau + process.delay), 0.02), 1))

@@ -24,12 +24,16 @@ if TYPE_CHECKING:
 
 
 def tune(
-    loop: Annotated[str | None, Argument(help="The PI loop, such as SNO2_Qa.")] = None,
+    loop: Annotated[list[str] | None, Argument(help="The PI loops, such as SNO2_Qa.")] = None,
     plant: Plant = "bsm1",
     controller: Controller = "default",
-    method: Annotated[str, Option(help="optimise, simc, lambda, amigo or ziegler-nichols.")] = "optimise",
+    method: Annotated[str, Option(help="optimise, relay, simc, lambda, amigo or ziegler-nichols.")] = "optimise",
     objective: Annotated[str, Option(metavar="iae|cost", help="The loop's IAE, or EQI + OCI.")] = "iae",
     max_movement: Annotated[float, Option(help="With iae: the handle's movement over today's.")] = 1.0,
+    max_sensitivity: Annotated[
+        float | None,
+        Option(help="The highest peak sensitivity at any load, or inf. By default 1.6, and none for a rule."),
+    ] = None,
     vary: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="A setting to optimise too. May be repeated.")
     ] = None,
@@ -70,6 +74,7 @@ def tune(
             method=method,
             objective=objective,
             max_movement=max_movement,
+            max_sensitivity=max_sensitivity,
             vary=arguments.bounds(vary),
             candidates=candidates,
             influents=influent,

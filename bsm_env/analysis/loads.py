@@ -1,0 +1,116 @@
+"""A plant's linear models at low, mean and peak load, cut open at the loops that are being tuned."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bsm_controllers import PI
+from bsm_controllers.loop import Panel, Value
+from bsm_env.engine.graph.maths import Array
+from bsm_env.engine.graph.system import System
+from bsm_env.engine.runtime.batch import Batch, LaneState
+from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.simulation.assembly import assemble
+from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.weather import forecasts_of, weather_tables
+
+HOURS_AT_LOAD = 4  # long enough for the water to follow, while the sludge stays as it is
+_SHARE_OF_TIME = 0.05
+_OFF_THE_LIMIT = 1e-4  # of the range: a command at its limit would have no effect
+
+
+@dataclass(frozen=True)
+class _Opened:
+    """Stands in for a loop. It keeps the sensor and the set-point, and its output is a setting."""
+
+    name: str
+    signal: str
+    target: str
+    setpoint: float
+
+    def command(self, panel: Panel) -> Value:
+        panel.reading(self.signal)
+        panel.report(panel.setpoint(self.setpoint, self.signal))
+        return panel.setting("output", panel.nominal)
+
+
+class OpenedPlant:
+    """From each loop's output to its set-point and its reading. The strategy's other loops stay closed.
+
+    A set-point is an output because an outer loop may move it.
+    """
+
+    def __init__(self, setup: Setup, loops: Sequence[PI], influents: Sequence[Influent]) -> None:
+        opened = {pi.name: _Opened(pi.name, pi.signal, pi.target, pi.setpoint) for pi in loops}
+        strategy = dataclasses.replace(
+            setup.strategy, loops=[opened.get(loop.name, loop) for loop in setup.strategy.loops]
+        )
+        assembly = self._assembly = assemble(dataclasses.replace(setup, strategy=strategy), Mode.SMOOTH)
+        outputs = {}
+        for pi in loops:
+            outputs[f"{pi.name}.setpoint"] = assembly.targets[f"{pi.name}.setpoint"].command
+            outputs[f"{pi.name}.reading"] = assembly.readings[pi.signal]
+        system = self._system = System(assembly.sheet, outputs)
+        self._loops, self._rest, self._extremes = loops, Rest(setup), _extremes(influents)
+
+        w, rates, y, _ = system.equations(1e-9)
+        inputs = ca.vertcat(*(assembly.sheet.inputs[f"{pi.name}.output"].symbol for pi in loops))
+        slopes = [ca.jacobian(f, by) for f in (rates, y) for by in (system.x, inputs)]
+        self._jacobians = ca.Function("jacobians", [system.x, system.p, w], slopes)
+
+    def linear(self, settings: Mapping[str, float]) -> dict[str, Any]:
+        """A python-control system for each load, at the state to which ``settings`` take the plant."""
+        import control
+
+        system, systems = self._system, {}
+        settings = {**self._assembly.setup.all_settings, **settings}
+        for load, water, states, signals in self._operating_points(settings):
+            outputs = {}
+            for pi in self._loops:
+                target = self._assembly.targets[pi.target]
+                gap = _OFF_THE_LIMIT * (target.high - target.low)
+                command = signals[target.command.name()]
+                outputs[f"{pi.name}.output"] = min(max(command, target.low + gap), target.high - gap)
+            p = system.parameter_vector(self._assembly.known_settings(settings) | outputs)
+            given = defaultdict(float, UNLESS_GIVEN | dict(water))
+            w = system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
+            x = system.start_vector(states, p, w)
+            systems[load] = control.ss(*(matrix.full() for matrix in self._jacobians(x, p, w)))
+        return {load: systems[load] for load in ("low", "mean", "peak")}
+
+    def _operating_points(
+        self, settings: Mapping[str, float]
+    ) -> Iterator[tuple[str, Mapping[str, float], dict[str, float], dict[str, float]]]:
+        """Each load's name, influent, states and signals."""
+        rest, system = self._rest, self._rest.system
+        x, p = rest.solve(settings)
+        steady = dict(zip(system.state_names, x, strict=True))
+        yield "mean", rest.assembly.setup.plant.constant_influent, steady, system.observe(x, p, rest.w)
+        for load, water in self._extremes.items():
+            tables = weather_tables(system, Influent.from_columns([0, 1], water), 0)
+            batch = Batch(system)
+            batch.load(0, LaneState(x, p, tuple(tables.values())))
+            signals = dict(zip(system.output_names, batch.advance(3600 * HOURS_AT_LOAD)[0, 0], strict=True))
+            yield load, water, dict(zip(system.state_names, batch.save(0).x, strict=True)), signals
+
+
+def _extremes(influents: Sequence[Influent]) -> dict[str, dict[str, float]]:
+    """The mean influent of the rows with the least and the most ammonium load."""
+    columns: dict[str, Array] = {
+        name: np.concatenate([each[name] for each in influents])
+        for name in influents[0].columns
+        if all(name in each.columns for each in influents)
+    }
+    order = np.argsort(columns["Q"] * columns["SNH"])
+    count = max(round(_SHARE_OF_TIME * len(order)), 1)
+    return {
+        load: {name: float(values[rows].mean()) for name, values in columns.items()}
+        for load, rows in (("low", order[:count]), ("peak", order[-count:]))
+    }

@@ -1,0 +1,77 @@
+"""The margins of several loops at several loads, for any gains, from frequency responses that are computed once."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bsm_env.analysis.margins import FREQUENCIES, NO_GROWTH, Complex, Gains, Margins, frequency_response
+from bsm_env.engine.graph.maths import Array
+
+_SLOWEST_AWAY_FROM_REST = 2.0  # rad/d: a load that lasts for hours says nothing about the sludge's drift
+
+
+class Robustness:
+    """Each loop is judged with all others closed.
+
+    Args:
+        plants: by load, what `OpenedPlant.linear` gives.
+        present: each loop's gains, for those that a method's ``settings`` leave out.
+    """
+
+    def __init__(self, plants: Mapping[str, Any], present: Mapping[str, Gains]) -> None:
+        self.loops, self._plants, self._present = list(present), plants, present
+        self._slowest = {load: 0.0 if load == "mean" else _SLOWEST_AWAY_FROM_REST for load in plants}
+        self._responses = {
+            load: frequency_response(plant).reshape(len(FREQUENCIES), len(present), 2, len(present))
+            for load, plant in plants.items()
+        }
+
+    def peaks(self, settings: Mapping[str, float]) -> Array:
+        """Each loop's peak sensitivity at its worst load. It is quick, and does not say whether they are stable."""
+        return np.max([np.abs(each).max(axis=0) for each in self._sensitivities(settings).values()], axis=0)
+
+    def is_stable(self, settings: Mapping[str, float], loads: Sequence[str] | None = None) -> bool:
+        for load in loads or self._plants:
+            poles = np.linalg.eigvals(self._closed(load, settings).A)
+            if poles[np.abs(poles) >= self._slowest[load]].real.max() >= NO_GROWTH:
+                return False
+        return True
+
+    def margins(self, settings: Mapping[str, float]) -> dict[str, dict[str, Margins]]:
+        """By loop and load."""
+        found: dict[str, dict[str, Margins]] = {name: {} for name in self._present}
+        for load, sensitivities in self._sensitivities(settings).items():
+            stable = self.is_stable(settings, [load])
+            for name, sensitivity in zip(found, sensitivities.T, strict=True):
+                found[name][load] = Margins.of(FREQUENCIES[-len(sensitivity) :], 1 / sensitivity - 1, stable)
+        return found
+
+    def process(self, loop: str, settings: Mapping[str, float]) -> Any:
+        """What ``loop`` controls at mean load: from its output to its reading."""
+        index = self.loops.index(loop)
+        return self._closed("mean", {**settings, f"{loop}.K": 0})[2 * index + 1, index]
+
+    def _gains(self, settings: Mapping[str, float]) -> list[Gains]:
+        return [
+            dataclasses.replace(
+                gains, **{name: settings.get(f"{loop}.{name}", value) for name, value in vars(gains).items()}
+            )
+            for loop, gains in self._present.items()
+        ]
+
+    def _closed(self, load: str, settings: Mapping[str, float]) -> Any:
+        import control
+
+        controllers = control.append(*(gains.system() for gains in self._gains(settings)))
+        return control.feedback(self._plants[load], controllers, sign=1)
+
+    def _sensitivities(self, settings: Mapping[str, float]) -> dict[str, Complex]:
+        """By load, a column for each loop: what is left of a disturbance that is added to its output."""
+        controllers = np.stack([gains.response() for gains in self._gains(settings)], axis=1)
+        found = {}
+        for load, plant in self._responses.items():
+            around = np.einsum("wis,wisj->wij", controllers, plant)[self._slowest[load] <= FREQUENCIES]
+            found[load] = np.einsum("wii->wi", np.linalg.inv(np.eye(len(self._present)) - around))
+        return found
