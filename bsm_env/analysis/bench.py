@@ -174,11 +174,17 @@ class Bench:
 
         def judge(result: Result) -> Verdict:
             IAE, movement, travel = figures(result)
-            shown = (float((IAE / scale)[leading].mean()), float(travel[leading].sum())) if leading else ()
+            shown = (
+                (float((IAE / scale)[leading].mean()), float(travel[leading].sum()))
+                if leading
+                else (math.nan, math.nan)
+            )
             if callable(objective):
                 return Verdict(float(objective(result)), 0.0, *shown)
             if objective == "cost":
-                return Verdict(result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid), *shown)
+                return Verdict(
+                    result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid), *shown
+                )
             return Verdict(shown[0], max(float((movement / limit).max()) - 1, 0), *shown)
 
         return judge

@@ -54,7 +54,9 @@ def present_gains(bench: Bench) -> dict[str, float]:
     }
 
 
-def by_rule(bench: Bench, before: Performance, method: str, closed_loop_days: float | None, bound: float) -> Found:
+def by_rule(
+    bench: Bench, before: Performance, method: str, closed_loop_days: float | None, bound: float
+) -> Found:
     """One loop after the other, the inner ones first, each with the earlier ones at their new gains."""
     gains, step_tests, relay_tests = dict[str, float](), {}, {}
     for pi in bench.inner_first:
@@ -65,7 +67,11 @@ def by_rule(bench: Bench, before: Performance, method: str, closed_loop_days: fl
         if method == "relay":
             relay_tests[pi.name] = relay_test(bench.model(pi, gains), process)
         K, Ti = relay_tests[pi.name].pi() if method == "relay" else process.pi(method, closed_loop_days)
-        gains |= {name: new for name, new in {f"{pi.name}.K": K, f"{pi.name}.Ti": Ti}.items() if name in before.settings}
+        gains |= {
+            name: new
+            for name, new in {f"{pi.name}.K": K, f"{pi.name}.Ti": Ti}.items()
+            if name in before.settings
+        }
     gains = before.settings | gains
     lowered = gains if bound == math.inf else backed_off(bench.robustness({}), gains, list(step_tests), bound)
     notes = [
@@ -89,10 +95,14 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
     search, reference = _search(bench, aim, start), start
     if names and bound < math.inf:
         start = backed_off(bench.robustness(start), start, names, bound)
-    around = {name: (start[name] / _SEARCH_FACTOR, start[name] * _SEARCH_FACTOR) for name in present_gains(bench)}
+    around = {
+        name: (start[name] / _SEARCH_FACTOR, start[name] * _SEARCH_FACTOR) for name in present_gains(bench)
+    }
     box = Box(around | dict(aim.vary))
     tried = search.run(box, start, count, progress)
-    if not np.isfinite(tried.cost).any() or (tried.excess.min() > 0 and (aim.objective != "iae" or aim.max_movement < 1)):
+    if not np.isfinite(tried.cost).any() or (
+        tried.excess.min() > 0 and (aim.objective != "iae" or aim.max_movement < 1)
+    ):
         raise InputError(
             "No candidate gave a valid run within the limit on movement. Allow more movement, try more "
             "candidates, or change the bounds."
@@ -101,10 +111,10 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
     finalists = tried.ranked()[:_FINALISTS]
     best = next((each for each in finalists if not names or _is_robust(bench, each, bound)), finalists[0])
     after, is_fragile = bench.performance(best), before.peak_sensitivity > bound
-    if not callable(aim.objective) and not (replaced or is_fragile) and aim.max_movement >= 1 and box.holds(reference):
-        if tried.excess.min() > 0 or not _is_better(bench, aim.objective, after, before):
-            doubt = "Nothing better was found, so the settings stay. Try more candidates or more movement."
-            return Found(before, notes, [doubt], tried)
+    may_stay = not (replaced or is_fragile) and aim.max_movement >= 1 and box.holds(reference)
+    if may_stay and (tried.excess.min() > 0 or not _is_better(bench, aim.objective, after, before)):
+        doubt = "Nothing better was found, so the settings stay. Try more candidates or more movement."
+        return Found(before, notes, [doubt], tried)
     if is_fragile and not replaced:
         notes.append(
             f"The present gains have a peak sensitivity of {before.peak_sensitivity:.3g}, which is over the bound of "
@@ -128,7 +138,11 @@ def survey(bench: Bench, aim: Aim, centre: Mapping[str, float], count: int) -> C
             if (name := f"{pi.name}.{gain}") in own
         }
         settings = {**centre, **scaled}
-        if len(chosen) < count and robustness.peaks(settings).max() < _FRAGILE and robustness.is_stable(settings):
+        if (
+            len(chosen) < count
+            and robustness.peaks(settings).max() < _FRAGILE
+            and robustness.is_stable(settings)
+        ):
             chosen.append(settings)
     peaks = map(search.sensitivity, chosen)
     return Candidates.of(list(zip(chosen, search.simulate(chosen), peaks, strict=True)))
@@ -150,7 +164,9 @@ def _is_robust(bench: Bench, settings: Mapping[str, float], bound: float) -> boo
     return robustness.peaks(settings).max() <= bound and robustness.is_stable(settings)
 
 
-def _is_better(bench: Bench, objective: str, after: Performance, before: Performance) -> bool:
+def _is_better(bench: Bench, objective: Objective, after: Performance, before: Performance) -> bool:
+    if callable(objective):  # the start was among the candidates
+        return True
     if objective == "cost":
         return after.cost(objective) < before.cost(objective)
     return bool(np.mean([after.loops[pi.name].IAE / before.loops[pi.name].IAE for pi in bench.leading]) < 1)

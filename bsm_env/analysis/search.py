@@ -156,7 +156,10 @@ class Search:
         """The start, and by turns a point near it and one anywhere. Those within the bound go first."""
         from scipy.stats import qmc
 
-        first, points = box.point_of(start), qmc.LatinHypercube(len(box.names), seed=self.seed).random(_PATIENCE * size)
+        first, points = (
+            box.point_of(start),
+            qmc.LatinHypercube(len(box.names), seed=self.seed).random(_PATIENCE * size),
+        )
         points[::2] = np.random.default_rng(self.seed).normal(first, _NEAR, points[::2].shape).clip(0, 1)
         points[0] = first
         peaks = [max(self.sensitivity(box.settings_at(point)), self.bound) for point in points]

@@ -20,16 +20,16 @@ def starting_gains(
     robustness: Robustness, loops: Sequence[PI], present: Mapping[str, float], free: Collection[str]
 ) -> tuple[dict[str, float], list[str]]:
     """The rule's gains for the ``free`` loops that need them, and why. ``loops`` has the inner ones first."""
-    closed, replaced, reasons = {f"{pi.name}.K": 0.0 for pi in loops}, {}, []
+    closed, replaced, reasons = {f"{pi.name}.K": 0.0 for pi in loops}, dict[str, float](), []
     for pi in loops:
         own = {name: present[name] for name in (f"{pi.name}.K", f"{pi.name}.Ti") if name in present}
-        if pi.name in free and (rule := _by_rule(robustness, pi, closed, own)):
-            if fault := _fault(robustness, closed, own, rule):
-                own = backed_off(robustness, closed | rule, [pi.name], _ROBUST)
-                own = {name: own[name] for name in rule}
-                replaced |= own
-                shown = ", ".join(f"{name} = {value:.3g}" for name, value in own.items())
-                reasons.append(f"The present gains of {pi.name} {fault}, so the search started at {shown}.")
+        rule = _by_rule(robustness, pi, closed, own) if pi.name in free else None
+        if rule and (fault := _fault(robustness, closed, own, rule)):
+            lowered = backed_off(robustness, closed | rule, [pi.name], _ROBUST)
+            own = {name: lowered[name] for name in rule}
+            replaced |= own
+            shown = ", ".join(f"{name} = {value:.3g}" for name, value in own.items())
+            reasons.append(f"The present gains of {pi.name} {fault}, so the search started at {shown}.")
         closed |= own
     return replaced, reasons
 

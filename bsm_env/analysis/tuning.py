@@ -16,7 +16,6 @@ from bsm_env.analysis import methods
 from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.relay import RelayTest
 from bsm_env.analysis.search import Candidates
-from bsm_env.simulation.step_test import StepTest
 from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
@@ -29,6 +28,7 @@ from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
 from bsm_env.simulation.scenario import Scenario
 from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.step_test import StepTest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -173,7 +173,9 @@ def _bound(given: float | None, is_usual: bool) -> float:
     if given is None:
         return _USUAL_BOUND if is_usual else math.inf
     if given != math.inf and number("max_sensitivity", given) <= 1:
-        raise InputError(f"max_sensitivity must be above 1, which no loop reaches, and not {given:g}. Try 1.6.")
+        raise InputError(
+            f"max_sensitivity must be above 1, which no loop reaches, and not {given:g}. Try 1.6."
+        )
     return float(given)
 
 
@@ -198,12 +200,14 @@ def _doubts(after: Performance, bound: float) -> Iterator[str]:
                 "or use a slower rule or a longer closed-loop time."
             )
         elif loop.peak_sensitivity > bound:
-            yield f"No gains were found that keep {name} within the bound: its peak sensitivity is {loop.peak_sensitivity:.3g}."
+            yield f"The bound could not be met: {name} has a peak sensitivity of {loop.peak_sensitivity:.3g}."
         elif loop.peak_sensitivity > _BARELY_STABLE:
             yield f"With these gains {name} is barely stable. Lower K, or raise Ti."
 
 
-def _check_options(method: str, objective: str | Callable[[Result], float], vary: object, closed_loop_days: float | None) -> None:
+def _check_options(
+    method: str, objective: str | Callable[[Result], float], vary: object, closed_loop_days: float | None
+) -> None:
     look_up("method", method, dict.fromkeys(["optimise", "relay", *RULES]))
     if not callable(objective):
         look_up("objective", objective, dict.fromkeys(["iae", "cost"]))

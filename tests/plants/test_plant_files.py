@@ -26,7 +26,6 @@ def test_bsm1_as_a_file_gives_the_built_in_scores():
     assert written.provenance["plant_file"].startswith("# BSM1 written")
 
 
-@pytest.mark.filterwarnings("ignore:.*barely stable")  # the least IAE lies there
 def test_a_nine_tank_plant_runs_and_is_tuned(bsm):
     shown = bsm("run", "--plant", EXAMPLES / "nine_tanks.toml").stdout
     assert "SO9_KLa9" in shown

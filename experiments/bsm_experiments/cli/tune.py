@@ -27,7 +27,9 @@ def tune(
     loop: Annotated[list[str] | None, Argument(help="The PI loops, such as SNO2_Qa.")] = None,
     plant: Plant = "bsm1",
     controller: Controller = "default",
-    method: Annotated[str, Option(help="optimise, relay, simc, lambda, amigo or ziegler-nichols.")] = "optimise",
+    method: Annotated[
+        str, Option(help="optimise, relay, simc, lambda, amigo or ziegler-nichols.")
+    ] = "optimise",
     objective: Annotated[str, Option(metavar="iae|cost", help="The loop's IAE, or EQI + OCI.")] = "iae",
     max_movement: Annotated[float, Option(help="With iae: the handle's movement over today's.")] = 1.0,
     max_sensitivity: Annotated[
