@@ -131,10 +131,10 @@ def test_the_rules_on_a_textbook_process(rule, K, Ti):
 
 
 def test_optimisation_lowers_the_nitrate_iae_on_fresh_noise_with_no_more_movement():
-    tuned = bsm_env.tune("SNO2_Qa", candidates=128)
+    tuned = bsm_env.tune("SNO2_Qa", candidates=64, max_sensitivity=3)
     assert tuned.after.IAE < 0.97 * tuned.before.IAE
     assert tuned.after.movement <= tuned.before.movement
-    assert len(tuned.candidates.cost) == 128
+    assert len(tuned.candidates.cost) == 64
 
 
 def test_the_command_writes_a_strategy_that_runs(bsm, tmp_path):
@@ -214,6 +214,7 @@ def test_the_present_gains_stay_unless_better_ones_are_found():
         tuned = bsm_env.tune(
             "SO5_KLa5",
             candidates=16,
+            max_sensitivity=np.inf,
             vary={"SO5_KLa5.K": (1, 25), "SO5_KLa5.Ti": (0.002, 1)},
             influents=[weather(1)],
         )
