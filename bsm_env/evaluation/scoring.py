@@ -49,6 +49,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             *criteria.doubts(indices, totals, samples["sludge_stock"], plant.kinetics.label),
             *doubts,
             *marked,
+            *plant.doubts,
         ],
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},

@@ -120,13 +120,13 @@ def _publish_sludge(sheet: Sheet, line: Line) -> None:
     biomass_leaving = sum(outlet.Q * amounts(outlet.c).biomass for outlet in outlets)
     sheet.signal("sludge_age_biomass", minimum(ratio(biomass, biomass_leaving), 1e6), "d", 50)
     volume = sheet.signal(
-        "tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5, sensor="ideal"
+        "tank_volume", sum(reactor.V for reactor in line.reactors), "m3", 1e5 * sheet.size, sensor="ideal"
     )
     sheet.charge(
         "ammonium_in_tanks",
         sum(reactor.V * amounts(reactor.c).ammonium for reactor in line.reactors) / volume,
     )
-    sheet.signal("settler.volume", settled.volume, "m3", 1e5, sensor="ideal")
+    sheet.signal("settler.volume", settled.volume, "m3", 1e5 * sheet.size, sensor="ideal")
 
     lowest = 0.0
     for held in (amounts(reactor.c) for reactor in line.reactors):

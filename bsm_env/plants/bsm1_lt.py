@@ -8,12 +8,14 @@ import dataclasses
 from dataclasses import dataclass, field
 
 from bsm_controllers import Schedule, SludgeAge, Strategy
+from bsm_controllers.strategies import Layout, Offer
 from bsm_env.errors import InputError
 from bsm_env.influent.catchment import Catchment
 from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.toxicity import ToxicASM1
 from bsm_env.plants import bsm1, bsm2
 from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.generic import layout_of, runnable
 from bsm_env.plants.plant import OPEN_LOOP
 from bsm_env.units.discharges import Discharges
 from bsm_env.units.sheet import Sheet
@@ -41,6 +43,24 @@ class Exposed:
         self.line.build(sheet, self.discharges.build(sheet, influent), delayed)
 
 
+def strategies_for(layout: Layout) -> list[Offer]:
+    loops = bsm1.default_for(layout).loops
+    wastage = Schedule("Qw", {0: layout.flow("Qw", 200), 182: layout.flow("Qw", 385)}, period=364)
+    return [
+        Strategy(
+            [*loops, wastage],
+            name="default",
+            description="BSM1's PI loops, and less wastage in the cold half of the year",
+        ),
+        Strategy(
+            [*loops, SludgeAge(f"{layout.outlet}.TSS", setpoint=10)],
+            name="srt",
+            description="BSM1's PI loops, and wastage that holds the sludge age",
+        ),
+        *bsm1.alternatives_for(layout),
+    ]
+
+
 BSM1_LT = dataclasses.replace(
     bsm1.BSM1,
     name="bsm1-lt",
@@ -51,20 +71,8 @@ BSM1_LT = dataclasses.replace(
         name: value * (1 - _PRIMARY_REMOVAL * name.startswith("X"))
         for name, value in bsm2.CONSTANT_INFLUENT.items()
     },
-    strategies=(
-        OPEN_LOOP,
-        Strategy(
-            [*bsm1.DEFAULT.loops, Schedule("Qw", {0: 200, 182: 385}, period=364)],
-            name="default",
-            description="BSM1's PI loops, and less wastage in the cold half of the year",
-        ),
-        Strategy(
-            [*bsm1.DEFAULT.loops, SludgeAge("tank5.TSS", setpoint=10)],
-            name="srt",
-            description="BSM1's PI loops, and wastage that holds the sludge age",
-        ),
-        *bsm1.STRATEGIES,
-    ),
+    strategies=(OPEN_LOOP, *runnable(strategies_for(layout_of(bsm1.LINE)))),
+    strategies_for=strategies_for,
     procedure=dataclasses.replace(bsm2.BSM2.procedure, influent="synthetic-settled"),
     task=dataclasses.replace(
         bsm2.BSM2.task,

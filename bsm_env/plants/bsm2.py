@@ -1,12 +1,15 @@
 """Benchmark Simulation Model no. 2 (Nopens et al. 2010; Gernaey et al. 2014), with its published values."""
 
-from bsm_controllers import PI, Ratio, Schedule, SludgeAge, Strategy, strategies
-from bsm_controllers.strategies import Layout, Tuning
+from dataclasses import replace
+
+from bsm_controllers import Ratio, Schedule, SludgeAge, Strategy, strategies
+from bsm_controllers.loop import Loop
+from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.influent.catchment import Catchment
 from bsm_env.kinetics.temperature import TemperatureASM1
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
-from bsm_env.plants.bsm1 import AIR, BSM1, OXYGEN_TUNING
-from bsm_env.plants.generic import standard_sensors
+from bsm_env.plants.bsm1 import BSM1, OXYGEN_TUNING
+from bsm_env.plants.generic import layout_of, runnable, standard_sensors
 from bsm_env.plants.plant import OPEN_LOOP, CostIndex, Plant, Procedure, TaskDefaults
 from bsm_env.plants.whole_plant import WholePlant
 from bsm_env.units.sheet import Handle
@@ -33,50 +36,59 @@ CONSTANT_INFLUENT = {
     "T": 14.858080059818958,
 }
 
-OXYGEN = (
-    PI("tank4.SO", "KLa4", setpoint=2, K=25, Ti=0.002, Tt=0.001, offset=120),
-    Ratio("KLa4.command", "KLa3", 1),
-    Ratio("KLa4.command", "KLa5", 0.5),
-)
 
-_LAYOUT = Layout(AIR, anoxic="tank2", respiring=("tank4", "tank3"), oxygen=OXYGEN)
-_WASTAGE = Schedule("Qw", {0: 300, 182: 450}, period=364)
+def strategies_for(layout: Layout) -> list[Offer]:
+    """The default is published. The settings of the others are our own."""
+    aerated, oxygen = list(layout.air) or [""], _oxygen(layout)
+    layout = replace(layout, respiring=(aerated[len(aerated) // 2], aerated[0]), oxygen=oxygen)
+    tanks = f"tanks {aerated[0]} to {aerated[-1]}".replace(" tank", " ") if aerated[1:] else "the air"
+    wastage = Schedule("Qw", {0: layout.flow("Qw", 300), 182: layout.flow("Qw", 450)}, period=364)
+    return [
+        Strategy(
+            [*oxygen, wastage],
+            name="default",
+            description=f"The benchmark's oxygen loop on {tanks}, and its seasonal wastage",
+        ),
+        Strategy(
+            [*oxygen, SludgeAge(f"{layout.outlet}.TSS", setpoint=15)],
+            name="srt",
+            description="The oxygen loop, and wastage that holds the sludge age",
+        ),
+        Strategy(
+            [*oxygen, Schedule("Qstorage", {0: layout.flow("Qstorage", 600), 7 / 24: 0}, period=1)],
+            name="night-release",
+            description="The oxygen loop, and reject water stored by day and released from 00:00 to 07:00",
+        ),
+        *strategies.classical(
+            layout,
+            our_by_return=Tuning(720, K=150, Ti=2),
+            our_by_air=Tuning(850, K=0.038, Ti=0.1),
+            nitrate_by_carbon=Tuning(1, K=-2, Ti=0.02),
+            nitrate_by_recycle=Tuning(1, K=9000, Ti=0.015),
+        ),
+        strategies.ammonium_cascade(
+            layout,
+            ammonium=Tuning(1, K=-0.5, Ti=1),
+            oxygen=OXYGEN_TUNING._replace(setpoint=1),
+            oxygen_range=(0.2, 2.5),
+            others=Strategy([wastage]),
+        ),
+        strategies.flow_paced(layout, recycle=3, sludge_return=1),
+        strategies.intermittent(layout, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=80, off_minutes=40),
+    ]
 
-# The default is published. The settings of the others are our own.
-STRATEGIES = (
-    OPEN_LOOP,
-    Strategy(
-        [*OXYGEN, _WASTAGE],
-        name="default",
-        description="The benchmark's oxygen loop on tanks 3 to 5, and its seasonal wastage",
-    ),
-    Strategy(
-        [*OXYGEN, SludgeAge("tank5.TSS", setpoint=15)],
-        name="srt",
-        description="The oxygen loop, and wastage that holds the sludge age",
-    ),
-    Strategy(
-        [*OXYGEN, Schedule("Qstorage", {0: 600, 7 / 24: 0}, period=1)],
-        name="night-release",
-        description="The oxygen loop, and reject water stored by day and released from 00:00 to 07:00",
-    ),
-    *strategies.classical(
-        _LAYOUT,
-        our_by_return=Tuning(720, K=150, Ti=2),
-        our_by_air=Tuning(850, K=0.038, Ti=0.1),
-        nitrate_by_carbon=Tuning(1, K=-2, Ti=0.02),
-        nitrate_by_recycle=Tuning(1, K=9000, Ti=0.015),
-    ),
-    strategies.ammonium_cascade(
-        _LAYOUT,
-        ammonium=Tuning(1, K=-0.5, Ti=1),
-        oxygen=OXYGEN_TUNING._replace(setpoint=1),
-        oxygen_range=(0.2, 2.5),
-        others=Strategy([_WASTAGE]),
-    ),
-    strategies.flow_paced(_LAYOUT, recycle=3, sludge_return=1),
-    strategies.intermittent(_LAYOUT, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=80, off_minutes=40),
-)
+
+def _oxygen(layout: Layout) -> list[Loop]:
+    """A loop on the middle aerated tank. Those before it get the same air, and those after it half."""
+    if not layout.air:
+        return []
+    air, middle = list(layout.air.values()), len(layout.air) // 2
+    return [
+        replace(layout.oxygen_in_each_tank(OXYGEN_TUNING)[middle], Tt=0.001, offset=120),
+        *(Ratio(f"{air[middle]}.command", handle, 1) for handle in air[:middle]),
+        *(Ratio(f"{air[middle]}.command", handle, 0.5) for handle in air[middle + 1 :]),
+    ]
+
 
 SEASONS = tuple(range(91, 91 + 364, 13))  # every weekday in every season, and the new year on day 364
 
@@ -86,7 +98,8 @@ BSM2 = Plant(
     flowsheet=WholePlant(LINE),
     kinetics=TemperatureASM1(),
     constant_influent=CONSTANT_INFLUENT,
-    strategies=STRATEGIES,
+    strategies=(OPEN_LOOP, *runnable(strategies_for(layout_of(LINE)))),
+    strategies_for=strategies_for,
     procedure=Procedure(influent="bsm2", warmup=None, windows={609: (245, 609)}, long_term=True),
     cost_index=CostIndex(sludge=3),
     task=TaskDefaults(

@@ -1,31 +1,36 @@
 """Plant files: a user's own plant in TOML, from scratch or as changes to a built-in one."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers import Strategy
 from bsm_controllers.files import as_table, build, parse, read_text, strategy_from, tables, under
 from bsm_controllers.sampled import distinct_names
-from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_controllers.strategies import Offer, Unavailable
+from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.interfaces import Copp2003Interface, FinalInterface
 from bsm_env.kinetics.models import MODELS
-from bsm_env.plants import generic
+from bsm_env.plants import generic, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
-from bsm_env.units.sheet import Handle
+from bsm_env.plants.settings import with_settings
 
 FORMAT = 1
 _UNITS = ("primary", "thickener", "digester", "trucks", "dewatering", "storage", "discharges")
 _KEYS = (
     *(
         "base",
+        "scale_to_flow",
         "name",
         "description",
         "influent",
@@ -40,7 +45,8 @@ _KEYS = (
     *("sensors", "actuators", "limits", "loops", "settings", "environment", *_UNITS),
 )
 _INTERFACES = {"final": FinalInterface(), "copp2003": Copp2003Interface()}
-_MOST_TANKS = 100
+_FLOWS = 0.1, 1e8  # m3/d, to which a plant can be scaled
+_OVERLOAD = 2.5  # times the base's flow, beyond which its tanks were more likely forgotten
 
 
 def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plant:
@@ -48,16 +54,51 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
         text = read_text(path)
         single_tanks = set(re.findall(r"\btank\d+\b", text))
         table = parse(text, [*_KEYS, *single_tanks], FORMAT)
+        if "scale_to_flow" in table:
+            if "base" not in table and "tanks" in table:
+                raise InputError(
+                    "scale_to_flow scales a base, and not the figures in this file. Name a base, or remove the key."
+                )
+            table.setdefault("base", "bsm1")
         if "base" not in table and (
             missing := [key for key in ("influent", "tanks", "flows", "settler") if key not in table]
         ):
             raise InputError(
                 f'a plant from scratch needs [{missing[0]}]. Or start from one, with base = "bsm1".'
             )
-        base = look_up("base", table.get("base", "bsm1"), built_in)
-        plant = _with_controls(_with_flowsheet(base, table), base, table)
-        name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))
-        return replace(plant, name=name, description=description, source=text)
+        original = look_up("base", table.get("base", "bsm1"), built_in)
+        base = _at_size(original, table)
+        plant = _with_controls(sizing.with_own_weather(_with_flowsheet(base, table), original), base, table)
+    for doubt in plant.doubts:
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=3)
+    name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))
+    return replace(plant, name=name, description=description, source=text)
+
+
+def _at_size(base: Plant, table: Mapping[str, Any]) -> Plant:
+    """The base at the size that the file gives or describes, before any other change."""
+    if "scale_to_flow" in table:
+        return sizing.resized(base, number("scale_to_flow", table["scale_to_flow"], *_FLOWS))
+    described = _with_flowsheet(base, table)
+    line, flow = sizing.line_of(described), described.constant_influent["Q"]
+    if ("base" not in table and sizing.is_far_from(flow, base)) or (
+        gives_every_volume(line, table) and sizing.is_another_size(line, flow, base)
+    ):
+        plant = sizing.resized(base, flow)
+        if not (left_out := sizing.left_out(table, base)):
+            return plant
+        doubt = (
+            f"The plant file gives no {', '.join(left_out)}, so it gets {plant.size:.3g} times those of "
+            f"{base.name}, as its flow is. Give them, or confirm this with scale_to_flow = {flow:g}."
+        )
+        return replace(plant, doubts=(doubt,))
+    if sizing.is_far_from(flow, base, _OVERLOAD):
+        doubt = (
+            f"The plant file's flow is {flow / base.constant_influent['Q']:.3g} times that of {base.name}, whose "
+            f"equipment, limits and gains it keeps. For a plant of that size, write scale_to_flow = {flow:g}."
+        )
+        return replace(base, doubts=(doubt,))
+    return base
 
 
 def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
@@ -81,18 +122,12 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
                 if key == "interface"
                 else _unit(getattr(old, key), table[key])
             )
-    if isinstance(old, ActivatedSludge):
-        line = _line(old, table)
-        return generic.small_plant(
-            "", "", line, influent, base.strategies[1:], kinetics=kinetics, sensors=base.sensors
-        )
-    line = _line(old.line, table)
-    plant = replace(
-        base, flowsheet=replace(old, line=line, **units), constant_influent=influent, kinetics=kinetics
-    )
+    line = changed_line(sizing.line_of(base), table, from_scratch="base" not in table)
+    flowsheet = line if isinstance(old, ActivatedSludge) else replace(old, line=line, **units)
+    plant = replace(base, flowsheet=flowsheet, constant_influent=influent, kinetics=kinetics)
     if "tanks" in table:
-        measured = [name for name in base.measured if not name.startswith("tank")]
-        measured = list(dict.fromkeys([*generic.standard_sensors(len(line.tanks)), *measured]))
+        others = [name for name in base.measured if not name.startswith("tank")]
+        measured = tuple(dict.fromkeys([*generic.standard_sensors(len(line.tanks)), *others]))
         plant = replace(plant, task=replace(base.task, **generic.controls(line)), measured=measured)
     return plant
 
@@ -123,56 +158,37 @@ def _unit(unit: Any, changes: Any) -> Any:
     return build(unit, changes)
 
 
-def _line(line: ActivatedSludge, table: Mapping[str, Any]) -> ActivatedSludge:
-    tanks = list(line.tanks)
-    if "tanks" in table:
-        entries, kind, tanks = tables(table["tanks"], "tanks"), type(tanks[0]), []
-        if not 1 <= len(entries) <= _MOST_TANKS:
-            raise InputError(f"tanks must have between 1 and {_MOST_TANKS} entries.")
-        for index, entry in enumerate(entries, start=1):
-            with under(f"tanks[{index}]"):
-                tanks.append(build(kind, entry))
-    positions = {f"tank{index + 1}": index for index in range(len(tanks))}
-    for key in table:
-        if re.fullmatch(r"tank\d+", key):
-            position = look_up("tank", key, positions)
-            with under(key):
-                tanks[position] = build(tanks[position], table[key])
-    with under("flows"):
-        flows = _flows(line, as_table(table.get("flows", {})), from_scratch="base" not in table)
-    with under("settler"):
-        settler = build(line.settler, table.get("settler", {}))
-    carbon = number("carbon", table.get("carbon", line.carbon), low=0)
-    return replace(line, tanks=tuple(tanks), settler=settler, carbon=carbon, **flows)
+def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
+    """The base's strategies on this plant's tanks, which its file has either ``listed`` or changed."""
+    assert base.strategies_for is not None
+    line, old = sizing.line_of(plant), sizing.line_of(base)
+    layout = generic.layout_of(line, plant.size, plant.actuators)
+    if not listed and layout.anoxic and len(layout.air) < len((usual := generic.layout_of(old)).air):
+        is_still_anoxic = usual.anoxic not in layout.air and layout.air.keys() <= usual.air.keys()
+        layout = replace(layout, anoxic=usual.anoxic) if is_still_anoxic else layout  # the probe stays
+    offers = [OPEN_LOOP, *base.strategies_for(layout)]
+    flow = plant.constant_influent["Q"]
+    if listed and not (sizing.has_same_tanks(line, old) and flow == base.constant_influent["Q"]):
+        return _with_default(offers, generic.usual_loops(line, flow))
+    return offers
 
 
-def _flows(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: bool) -> dict[str, Any]:
-    """From ``Qa`` and ``Qa_max``, and likewise for Qr and Qw. From scratch, the limit is twice the flow."""
-    handles: dict[str, Handle] = {name: getattr(line, name) for name in ("Qa", "Qr", "Qw")}
-    for key in table:
-        look_up("key", key, dict.fromkeys([*handles, *(f"{name}_max" for name in handles)]))
-    for name, handle in handles.items():
-        flow = number(name, table.get(name, None if from_scratch else handle.default), low=0)
-        high = table.get(
-            f"{name}_max", handle.high if flow <= handle.high and not from_scratch else 2 * flow or 1
-        )
-        handles[name] = replace(handle, default=flow, high=number(f"{name}_max", high, max(flow, POSITIVE)))
-    return handles
+def _with_default(offers: list[Offer], default: Strategy) -> list[Offer]:
+    return [default if each.name == "default" else each for each in offers]
 
 
 def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant:
-    strategies = {each.name: each for each in plant.strategies}
-    line: Any = getattr(plant.flowsheet, "line", plant.flowsheet)
-    sensors = dict(base.sensors)
-    if "tanks" in table:  # the base's strategies and sensors name tanks that may now be others
-        sensors = {}
-        strategies = {
-            OPEN_LOOP.name: OPEN_LOOP,
-            "default": generic.usual_loops(line, plant.constant_influent["Q"]),
-        }
+    gone = {f"tank{n + 1}" for n in range(len(sizing.line_of(plant).tanks), len(sizing.line_of(base).tanks))}
+    sensors = {name: each for name, each in base.sensors.items() if name.partition(".")[0] not in gone}
+    plant = replace(
+        plant,
+        sensors=sensors | _instruments(Sensor, "sensors", table),
+        actuators=_instruments(Actuator, "actuators", table),
+    )
+    offers = _offers(plant, base, listed="tanks" in table)
     own = strategy_from({**table, "name": "default", "description": "The loops of the plant file"})
-    usual = own if "loops" in table else strategies["default"]
-    strategies["default"] = replace(usual, settings={**usual.settings, **own.settings})
+    if "loops" in table:
+        offers = _with_default(offers, replace(own, settings={}))
 
     with under("limits"):
         limits = dict(plant.limits)
@@ -188,14 +204,15 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
                 changes[key] = number(key, value, POSITIVE)
             else:
                 changes[key] = _ranges(value) if isinstance(value, Mapping) else distinct_names(key, value)
-    return replace(
+    plant = replace(
         plant,
-        strategies=tuple(strategies.values()),
+        strategies=generic.runnable(offers),
+        needs={each.name: each.needs for each in offers if isinstance(each, Unavailable)},
         limits=limits,
         task=replace(plant.task, **changes),
-        sensors=sensors | _instruments(Sensor, "sensors", table),
-        actuators=_instruments(Actuator, "actuators", table),
     )
+    with under("settings"):
+        return with_settings(plant, own.settings)
 
 
 def _ranges(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

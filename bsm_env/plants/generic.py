@@ -1,10 +1,13 @@
 """What a plant of one activated sludge line gets where nothing else is said."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm_controllers import PI, Strategy
+from bsm_controllers.strategies import Layout, Offer
 from bsm_env.influent.weather import BSM1_AVERAGE, Resembling
+from bsm_env.instruments.actuator import Actuator
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.plant import OPEN_LOOP, Plant, Procedure, TaskDefaults
 
@@ -57,6 +60,32 @@ def controls(line: ActivatedSludge) -> dict[str, Any]:
         "actions": (*air.values(), "Qa"),
         "observations": tuple(dict.fromkeys(["influent.Q", "influent.SNH", *observed])),
     }
+
+
+def layout_of(
+    line: ActivatedSludge, size: float = 1.0, actuators: Mapping[str, Actuator] | None = None
+) -> Layout:
+    """Where the strategies find their tanks. A tank is anoxic if it has no air in open loop."""
+    air, anoxic, count = _air_handles(line), _last_anoxic(line), len(line.tanks)
+    later = itertools.dropwhile(air.__contains__, range(anoxic + 1, count + 1))
+    zone = list(itertools.takewhile(lambda number: number not in air, later))
+    limits = {}
+    for name, handle in ("Qa", line.Qa), ("Qr", line.Qr), ("Qw", line.Qw):
+        own = (actuators or {}).get(name, Actuator())
+        limits[name] = own.low or handle.low, own.high or handle.high
+    return Layout(
+        {f"tank{number}": handle for number, handle in air.items()},
+        f"tank{anoxic}" if anoxic else None,
+        post_anoxic=(f"tank{zone[-1]}", f"Qc{zone[0]}") if zone else None,
+        swing=line.tanks[anoxic - 1].air_handle(anoxic) if anoxic > 1 else None,
+        outlet=f"tank{count}",
+        size=size,
+        limits=limits,
+    )
+
+
+def runnable(offers: Sequence[Offer]) -> tuple[Strategy, ...]:
+    return tuple(each for each in offers if isinstance(each, Strategy))
 
 
 def usual_loops(line: ActivatedSludge, inflow: float) -> Strategy:

@@ -4,16 +4,16 @@ The paper leaves out the influent, the wastage, the carbon source, the settling 
 docs/plants.md says how each was chosen. SI is zero, and the paper's X_IP is XI + XP.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from bsm_controllers import PI, Strategy, strategies
-from bsm_controllers.strategies import Layout, Tuning
+from bsm_controllers import Strategy, strategies
+from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.engine.graph.maths import Value, exp
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.plants.activated_sludge import ActivatedSludge
-from bsm_env.plants.generic import small_plant
+from bsm_env.plants.generic import layout_of, runnable, small_plant
 from bsm_env.units.settler import Settler
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.tank import BLOWER, Tank
@@ -92,38 +92,41 @@ INFLUENT = {
 
 _OXYGEN = Tuning(2, K=0.01 * HOURS, Ti=0.25 / HOURS)
 _NITRATE = Tuning(1, K=2 * HOURS, Ti=0.75 / HOURS)
-_LAYOUT = Layout(
-    {"tank2": "Qair2", "tank3": "Qair3"},
-    "tank1",
-    ("tank3", "tank3"),
-    [PI("tank3.SO", "Qair3", **_OXYGEN._asdict())],
-)
-_CLASSICAL = strategies.classical(
-    _LAYOUT,
-    our_by_return=Tuning(23.6 * HOURS, K=1, Ti=1 / HOURS),
-    our_by_air=Tuning(23.6 * HOURS, K=0.001, Ti=0.25 / HOURS),
-    nitrate_by_carbon=Tuning(1, K=-4 * HOURS / 1000, Ti=2 / HOURS),
-    nitrate_by_recycle=_NITRATE,
-)
+
+
+def strategies_for(layout: Layout) -> list[Offer]:
+    """The air flow is only the argument of a curve, so its gains are the same at any size."""
+    last, oxygen = next(reversed(list(layout.air)), ""), layout.oxygen_in_each_tank(_OXYGEN)[-1:]
+    layout = replace(layout, respiring=(last, last), oxygen=oxygen)
+    nitrate = [layout.nitrate_by_recycle(_NITRATE)] if layout.anoxic else []
+    return [
+        Strategy([*oxygen, *nitrate], name="default", description="The same as nitrate-recycle"),
+        *strategies.classical(
+            layout,
+            our_by_return=Tuning(23.6 * HOURS, K=1, Ti=1 / HOURS),
+            our_by_air=Tuning(23.6 * HOURS, K=0.001, Ti=0.25 / HOURS),
+            nitrate_by_carbon=Tuning(1, K=-4 * HOURS / 1000, Ti=2 / HOURS),
+            nitrate_by_recycle=_NITRATE,
+        ),
+        strategies.ammonium_cascade(
+            layout,
+            ammonium=Tuning(1.5, K=-0.3, Ti=0.3),
+            oxygen=_OXYGEN,
+            oxygen_range=(0.3, 2.5),
+            others=Strategy(nitrate),
+        ),
+        strategies.flow_paced(layout, recycle=2, sludge_return=0.5),
+        strategies.intermittent(layout, oxygen=_OXYGEN, on_minutes=90, off_minutes=30),
+    ]
+
 
 PILOT = small_plant(
     "pilot",
     "A three-zone pilot plant of 100 m3/d, reconstructed from Sotomayor, Park and Garcia",
     LINE,
     INFLUENT,
-    [
-        Strategy(_CLASSICAL[-1].loops, name="default", description="The same as nitrate-recycle"),
-        *_CLASSICAL,
-        strategies.ammonium_cascade(
-            _LAYOUT,
-            ammonium=Tuning(1.5, K=-0.3, Ti=0.3),
-            oxygen=_OXYGEN,
-            oxygen_range=(0.3, 2.5),
-            others=Strategy([_LAYOUT.nitrate_by_recycle(_NITRATE)]),
-        ),
-        strategies.flow_paced(_LAYOUT, recycle=2, sludge_return=0.5),
-        strategies.intermittent(_LAYOUT, oxygen=_OXYGEN, on_minutes=90, off_minutes=30),
-    ],
+    runnable(strategies_for(layout_of(LINE))),
+    strategies_for=strategies_for,
     kinetics=PilotASM1(SOsat=8.6),
     sensors={f"tank{number}.OUR": Sensor("D", high=1200, noise=3) for number in (1, 2, 3)},
 )

@@ -1,19 +1,22 @@
 """A plant: a flowsheet, and everything that the benchmark says about running and scoring it."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from bsm_controllers import Strategy, load_strategy
+from bsm_controllers.strategies import Layout, Offer
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
+from bsm_env.influent.rescaled import Rescaled
 from bsm_env.influent.series import Influent
-from bsm_env.influent.sources import CONSTANT, InfluentChoice, constant, load_influent
+from bsm_env.influent.sources import CONSTANT, SYNTHETIC, InfluentChoice, constant, load_influent
 from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
@@ -102,6 +105,11 @@ class Plant:
         largest_flow: the range of the flow meters, in m3/d.
         sensors, actuators: the realistic ones that differ from the usual.
         source: the text of its plant file.
+        size: how many times larger it is built than the built-in plant from which it comes.
+        settings: its own values for handles and parameters, which hold wherever nothing else sets them.
+        strategies_for: makes its strategies for another layout or size.
+        needs: by name, what it would need for each strategy that cannot run on it.
+        doubts: what its file left open. They go into the warnings of each result.
     """
 
     name: str
@@ -119,18 +127,36 @@ class Plant:
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
     actuators: Mapping[str, Actuator] = field(default_factory=dict)
     source: str | None = None
+    size: float = 1.0
+    settings: Mapping[str, float] = field(default_factory=dict)
+    strategies_for: Callable[[Layout], Sequence[Offer]] | None = field(default=None, repr=False)
+    needs: Mapping[str, str] = field(default_factory=dict)
+    doubts: Sequence[str] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"settings": {}, "needs": {}} | state)  # which a released pickle lacks
 
     def influent(self, choice: InfluentChoice) -> Influent:
-        """As `load_influent`. The constant influent, and the synthetic dry, rain and storm, are this plant's."""
+        """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""
         if isinstance(choice, str) and choice == CONSTANT:
             return constant(self.constant_influent)
-        influent = load_influent(choice)
-        is_adapted = (
-            isinstance(choice, str)
-            and choice in SYNTHETIC_RAINS
-            and isinstance(self.task.weather, Resembling)
-        )
-        return Resembling(self.constant_influent).adapt(influent) if is_adapted else influent
+        influent, weather = load_influent(choice), self.task.weather
+        name = choice if isinstance(choice, str) else None
+        if isinstance(weather, Resembling) and name in SYNTHETIC_RAINS:
+            return Resembling(self.constant_influent).adapt(influent)
+        if isinstance(weather, Rescaled) and name in SYNTHETIC:
+            return weather.adapt(influent)
+        return self._at_own_size(influent) if influent.official or name in SYNTHETIC else influent
+
+    def _at_own_size(self, influent: Influent) -> Influent:
+        """A benchmark's weather. It stays as it is for a pilot plant that was enlarged to take it."""
+        if self.size == 1:
+            return influent
+        load = influent.mean("Q") / self.constant_influent["Q"]
+        if abs(math.log(load * self.size)) > max(abs(math.log(load)), math.log(_FLOW_FACTOR)):
+            return influent
+        note = f"Its flow is multiplied by {self.size:.6g}, the size of {self.name}."
+        return replace(influent.scaled(self.size), notes=(*influent.notes, note))
 
     def check(self, influent: Influent, any_flow: bool) -> None:
         """Refuse a flow that points to a slip in the units, and warn of what the plant will ignore."""
@@ -156,6 +182,11 @@ class Plant:
         known = {strategy.name: strategy for strategy in self.strategies}
         names = [name.strip() for name in choice.split("+")]
         for name in set(names) - known.keys():
+            if name in self.needs:
+                raise InputError(
+                    f"{name} needs {self.needs[name]}, and {self.name} has none. "
+                    "To see what runs on it, give its file to: bsm list controllers --plant"
+                )
             hint = f"For your own, write {name}:NAME." if Path(f"{name}.py").is_file() else ""
             raise unknown_name("controller", name, [*known, *others] if len(names) == 1 else known, hint)
         return sum((known[name] for name in names[1:]), known[names[0]])

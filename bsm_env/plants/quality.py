@@ -73,7 +73,7 @@ def publish_risk_inputs(
         k.denitrification(last, settled.underflow.c),
     )
     readily, slowly = amounts(raw).substrate * influent.Q + carbon, flow * amounts(raw).slow_substrate
-    days_in_settler = ratio(settled.solids, settled.layers[-1] * (Qr + 1))
+    days_in_settler = ratio(settled.solids, settled.layers[-1] * (Qr + sheet.size))
 
     for name, value, unit, high in (
         ("FM_removed", minimum(ratio(COD_removed, biomass), 4), "1/d", 4),

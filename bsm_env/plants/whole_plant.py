@@ -53,7 +53,7 @@ class WholePlant:
 
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
         self.check(sheet.kinetics)
-        largest_inflow = sheet.handle("Qbypass", Handle(60_000, sheet.largest_flow))
+        largest_inflow = sheet.handle("Qbypass", Handle(60_000 * sheet.size, sheet.largest_flow))
         f_plant = sheet.handle("f_plant", Handle(1.0, 1.0, "-", optional=True))
         f_AS, f_thick, f_store = (
             sheet.handle(name, Handle(0.0, 1.0, "-", optional=True))

@@ -102,7 +102,14 @@ def check_settings(
 def _draw_plant(setup: Setup, mode: Mode) -> Sheet:
     """The influent and the flowsheet, with handles that nothing drives yet."""
     plant = setup.plant
-    sheet = Sheet(plant.kinetics, plant.largest_flow, mode.is_relaxed, mode.is_continuous)
+    sheet = Sheet(
+        plant.kinetics,
+        plant.largest_flow,
+        mode.is_relaxed,
+        mode.is_continuous,
+        size=plant.size,
+        settings=plant.settings,
+    )
     water = sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"])
     if mode.is_continuous:  # so that a model can take any column as an input
         water = {name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()}

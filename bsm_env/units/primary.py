@@ -23,10 +23,11 @@ class PrimaryClarifier:
         c = sheet.contents("primary", reacting=False)
         for name, Z in c.items():
             sheet.set_rate(Z, feed.Q / p.V * (feed.c[name] - Z))
-        smoothed_Q = sheet.state("primary.smoothed_Q", 20_000, 20_000, slow=True, unit="m3/d")
+        usual_Q = 20_000 * sheet.size
+        smoothed_Q = sheet.state("primary.smoothed_Q", usual_Q, usual_Q, slow=True, unit="m3/d")
         sheet.set_rate(smoothed_Q, (feed.Q - smoothed_Q) / p.smoothing_days)
 
-        minutes = MINUTES_PER_DAY * p.V / (smoothed_Q + 0.001)
+        minutes = MINUTES_PER_DAY * p.V / (smoothed_Q + 0.001 * sheet.size)
         COD_removal = p.f_corr * (2.88 * p.f_X - 0.118) * (1.45 + 6.15 * log(minutes))
         removal = clip(COD_removal / p.f_X, 0, 100) / 100
         sheet.charge("sludge_stock", p.V * sheet.kinetics.TSS(c) / 1000)

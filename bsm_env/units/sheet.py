@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
@@ -13,6 +13,9 @@ from bsm_env.kinetics.checks import check
 from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics
 from bsm_env.units.stream import Stream
+
+GROWS = {"grows": True}
+"""Marks a field that is in proportion to the plant's size. A `parameter` shows that by its unit."""
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,22 @@ class Sheet(Model):
     """A model of a plant whose water holds the components of ``kinetics``.
 
     ``largest_flow`` is the range of the flow meters. A ``relaxed`` sheet rounds off what has no useful gradient.
+    ``size`` is the factor on the ranges of volumes and flows, and ``settings`` replace the defaults that units declare.
     """
 
     def __init__(
-        self, kinetics: Kinetics, largest_flow: float, relaxed: bool = False, continuous: bool = False
+        self,
+        kinetics: Kinetics,
+        largest_flow: float,
+        relaxed: bool = False,
+        continuous: bool = False,
+        *,
+        size: float = 1.0,
+        settings: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(120, continuous)  # the settler is not stable with far longer steps
         self.stable_seconds = math.inf  # for steps without error control
+        self.size, self._settings = size, settings or {}
         check(kinetics)
         self.kinetics = self.parameters(kinetics)
         self.relaxed = relaxed
@@ -81,6 +93,14 @@ class Sheet(Model):
         self.forecasts: dict[str, Forecast] = {}
         self.streams: list[str] = []
         self.terms: dict[str, Value] = defaultdict(float)
+
+    def parameter(
+        self, name: str, value: float, unit: str = "", low: float = -math.inf, high: float = math.inf
+    ) -> Value:
+        is_handle = name in self.wires  # whose default is settled already, within its actuator's limits
+        return super().parameter(
+            name, value if is_handle else self._settings.get(name, value), unit, low, high
+        )
 
     def signal(
         self, name: str, value: Value, unit: str, high: float, *, low: float = 0.0, sensor: str = "A"
@@ -106,6 +126,8 @@ class Sheet(Model):
 
     def handle(self, name: str, handle: Handle) -> Value:
         """Publish a handle. Returns its real value, after the actuator."""
+        if name in self._settings:
+            handle = replace(handle, default=self._settings[name], optional=False)
         self.handles[name] = handle
         return self.signal(name, self.wire(name), handle.unit, handle.high, low=handle.low, sensor="ideal")
 

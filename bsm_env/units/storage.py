@@ -1,10 +1,11 @@
 """The reject-water tank: a mixed tank of variable volume, with a pump and a bypass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import clip, maximum
 from bsm_env.engine.graph.model import parameter
-from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.errors import POSITIVE
+from bsm_env.units.sheet import GROWS, Handle, Sheet
 from bsm_env.units.stream import Stream, mix
 
 
@@ -15,8 +16,8 @@ class StorageTank:
     The official model switches at these levels, and chatters. Here each switch is spread over 1 % of the volume.
     """
 
-    V: float = parameter(160.0, "m3", low=1)
-    largest_flow: float = 1500.0
+    V: float = parameter(160.0, "m3", POSITIVE)
+    largest_flow: float = field(default=1500.0, metadata=GROWS)
 
     def build(self, sheet: Sheet, feed: Stream) -> Stream:
         capacity = sheet.parameters(self, "storage.").V

@@ -1,7 +1,7 @@
 """A stirred tank with aeration and a dose of external carbon."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import POSITIVE, number
@@ -9,7 +9,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
 from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import TEMPERATURE
-from bsm_env.units.sheet import Handle, Sheet
+from bsm_env.units.sheet import GROWS, Handle, Sheet
 from bsm_env.units.stream import Stream
 
 BLOWER = Actuator(tau_minutes=4 / RESPONSE_OVER_TAU[2], order=2)
@@ -21,11 +21,11 @@ MIXED_BY_AIR_FROM = 20.0  # KLa in 1/d
 class Tank:
     """``KLa`` and ``Qc`` are the open-loop values of the tank's two handles."""
 
-    V: float
+    V: float = field(metadata=GROWS)
     KLa: float = 0.0
-    Qc: float = 0.0
+    Qc: float = field(default=0.0, metadata=GROWS)
     KLa_max: float = 360.0
-    Qc_max: float = 5.0
+    Qc_max: float = field(default=5.0, metadata=GROWS)
 
     def __post_init__(self) -> None:
         number("V", self.V, POSITIVE)

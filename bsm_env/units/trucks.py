@@ -51,7 +51,7 @@ class Trucks:
         is_open = (since_opening >= 0) * (since_opening < _WORKING_SLOTS) * (weekday < 5)
         arrives = is_open * (sheet.uniform("trucks.arrival", slot) < p.per_day / _WORKING_SLOTS)
         Q = arrives * p.volume * (0.5 + sheet.uniform("trucks.volume", slot)) * _SLOTS_PER_DAY
-        sheet.signal("trucks.Q", Q, "m3/d", 2000)
+        sheet.signal("trucks.Q", Q, "m3/d", 2000 * sheet.size)
         return Stream(
             Q, Composition((name, p.strength * value) for name, value in given(self.waste, LIQUID).items())
         )

@@ -1,0 +1,62 @@
+"""The tables of a plant file that describe the activated sludge line."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from bsm_controllers.files import as_table, build, tables, under
+from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.units.sheet import Handle
+from bsm_env.units.tank import Tank
+
+_MOST_TANKS = 100
+
+
+def changed_line(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: bool) -> ActivatedSludge:
+    tanks = list(line.tanks)
+    if "tanks" in table:
+        entries, usual, tanks = tables(table["tanks"], "tanks"), tanks[0], []
+        if not 1 <= len(entries) <= _MOST_TANKS:
+            raise InputError(f"tanks must have between 1 and {_MOST_TANKS} entries.")
+        for index, entry in enumerate(entries, start=1):
+            with under(f"tanks[{index}]"):
+                tanks.append(build(type(usual), _with_dosing_limit(entry, usual)))
+    positions = {f"tank{index + 1}": index for index in range(len(tanks))}
+    for key in table:
+        if re.fullmatch(r"tank\d+", key):
+            position = look_up("tank", key, positions)
+            with under(key):
+                tanks[position] = build(tanks[position], _with_dosing_limit(table[key], tanks[position]))
+    with under("flows"):
+        flows = _flows(line, as_table(table.get("flows", {})), from_scratch)
+    with under("settler"):
+        settler = build(line.settler, table.get("settler", {}))
+    carbon = number("carbon", table.get("carbon", line.carbon), low=0)
+    return replace(line, tanks=tuple(tanks), settler=settler, carbon=carbon, **flows)
+
+
+def gives_every_volume(line: ActivatedSludge, table: Mapping[str, Any]) -> bool:
+    return "tanks" in table or all("V" in table.get(f"tank{n + 1}", {}) for n in range(len(line.tanks)))
+
+
+def _with_dosing_limit(entry: Any, usual: Tank) -> dict[str, Any]:
+    """A limit that is left out is the usual one, or twice a dose that exceeds it."""
+    dose = number("Qc", as_table(entry).get("Qc", 0), low=0)
+    return {"Qc_max": usual.Qc_max if dose <= usual.Qc_max else 2 * dose, **entry}
+
+
+def _flows(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: bool) -> dict[str, Any]:
+    """From ``Qa`` and ``Qa_max``, and likewise for Qr and Qw. From scratch, the limit is twice the flow."""
+    handles: dict[str, Handle] = {name: getattr(line, name) for name in ("Qa", "Qr", "Qw")}
+    for key in table:
+        look_up("key", key, dict.fromkeys([*handles, *(f"{name}_max" for name in handles)]))
+    for name, handle in handles.items():
+        usual = min(handle.default, number(f"{name}_max", table.get(f"{name}_max", handle.high), POSITIVE))
+        flow = number(name, table.get(name, None if from_scratch else usual), low=0)
+        high = table.get(
+            f"{name}_max", handle.high if flow <= handle.high and not from_scratch else 2 * flow or 1
+        )
+        handles[name] = replace(handle, default=flow, high=number(f"{name}_max", high, max(flow, POSITIVE)))
+    return handles
