@@ -106,7 +106,7 @@ def warm_up(
     states = []
     for day, reached, signals in rest.run_in(settings, plant.influent(plant.task.lead_in), days):
         commands = {
-            name: scale(signals.get(target.command.name(), 0.0), target.low, target.high)
+            name: scale(signals.get(target.command.name(), target.default), *target.span)
             for name, target in targets.items()
         }
         p = system.parameter_vector(assembly.known_settings(settings) | commands)

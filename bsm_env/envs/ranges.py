@@ -24,13 +24,20 @@ def wanted_ranges(what: str, given: Any, default: Any) -> Wanted:
 
 def action_range(assembly: Assembly, name: str, chosen: Range | None) -> Range:
     target = assembly.targets[name]
-    if chosen and not target.low <= chosen[0] < chosen[1] <= target.high:
+    if target.is_gain:
+        if not (chosen or target.default):
+            raise InputError(
+                f"{name} is 0, which gives no hint of a range. Give actions={{{name!r}: (low, high)}}."
+            )
+        if chosen:
+            number(f"The low end of the range of {name}", chosen[0], target.low)
+    elif chosen and not target.low <= chosen[0] < chosen[1] <= target.high:
         widen = "an Actuator(low=..., high=...)" if name in assembly.sheet.handles else "its loop's Sensor"
         raise InputError(
             f"The range {chosen} of the action {name} is beyond its limits, {target.low:g} to {target.high:g}. "
             f"Narrow the range, or widen the limits with {widen}."
         )
-    return chosen or (target.low, target.high)
+    return chosen or target.span
 
 
 def observation_range(assembly: Assembly, name: str, chosen: Range | None) -> Range:

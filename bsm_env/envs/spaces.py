@@ -62,6 +62,8 @@ class Spaces:
 
     def _narrowing(self, assembly: Assembly) -> Array | None:
         """The low and the high ends of the actions' ranges, on the scale of their limits, unless those are alike."""
-        limits = np.array([action_range(assembly, name, None) for name in self.actions]).T
+        targets = [assembly.targets[name] for name in self.actions]
+        limits = np.array([target.span for target in targets]).T
         chosen = np.array(list(self.action_ranges.values())).T
-        return None if np.array_equal(chosen, limits) else np.array(scale(chosen, *limits))
+        is_limited = not any(target.is_gain for target in targets)  # by the model, so that it needs no clip
+        return None if is_limited and np.array_equal(chosen, limits) else np.array(scale(chosen, *limits))

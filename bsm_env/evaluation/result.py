@@ -1,6 +1,5 @@
 """The result of a run."""
 
-import copy
 import dataclasses
 import io
 import json
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bsm_controllers.errors import for_json
 from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, check_format
@@ -74,7 +74,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Everything but the time series and their units, ready for JSON."""
         names = (each.name for each in dataclasses.fields(self) if each.name not in ("series", "units"))
-        return {"format": FORMAT} | {name: copy.deepcopy(getattr(self, name)) for name in names}
+        return {"format": FORMAT} | {name: for_json(getattr(self, name)) for name in names}
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The time series, indexed by the day."""

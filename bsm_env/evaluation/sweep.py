@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -124,7 +124,7 @@ class Sweep:
                 "Give it to Protocol.evaluate, one run at a time."
             )
         self._setup = Setup(protocol.plant, chosen, protocol._instruments, settings or {})
-        self._trials: dict[frozenset[str], Trial] = {}
+        self._trials: dict[Hashable, Trial] = {}
 
     def check(self, settings: Sequence[Mapping[str, float]] = ()) -> None:
         """Refuse an unknown name or a value out of range, in the shared settings or in these, without a run."""
@@ -149,13 +149,14 @@ class Sweep:
             Variant(seed, self._checked({} if own is None else own), self.protocol._with(influent))
             for seed, own, influent in _for_each_run(seeds=seeds, settings=settings, influents=influents)
         ]
-        # A value for a handle switches its loop off, so only runs that set the same names share a model.
         groups = defaultdict(list)
         for index, variant in enumerate(variants):
-            groups[frozenset({*self._setup.settings, *variant.settings})].append(index)
+            groups[self._setup.structure(variant.settings)].append(index)
         results: dict[int, Result] = {}
-        for names, indices in groups.items():
-            results |= zip(indices, self._side_by_side(names, [variants[i] for i in indices]), strict=True)
+        for structure, indices in groups.items():
+            results |= zip(
+                indices, self._side_by_side(structure, [variants[i] for i in indices]), strict=True
+            )
         for doubt in dict.fromkeys(doubt for result in results.values() for doubt in result.warnings):
             warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
         return [results[index] for index in range(len(variants))]
@@ -163,13 +164,13 @@ class Sweep:
     def _checked(self, settings: Mapping[str, float]) -> Mapping[str, float]:
         return dataclasses.replace(self._setup, settings=settings).settings
 
-    def _side_by_side(self, names: frozenset[str], variants: list[Variant]) -> list[Result]:
-        if names not in self._trials:
-            setup = dataclasses.replace(
-                self._setup, settings={**variants[0].settings, **self._setup.settings}
+    def _side_by_side(self, structure: Hashable, variants: list[Variant]) -> list[Result]:
+        if structure not in self._trials:
+            setup = self._setup.shaped_for(variants[0].settings)
+            self._trials[structure] = Trial(
+                setup, self.protocol._scenario, None, DEFAULT_TOLERANCE, record=()
             )
-            self._trials[names] = Trial(setup, self.protocol._scenario, None, DEFAULT_TOLERANCE, record=())
-        trial = self._trials[names]
+        trial = self._trials[structure]
         # A single run would get the one-lane code, whose last digits differ.
         recordings = trial.run(variants * 2 if len(variants) == 1 else variants)
         return [score(trial, *pair) for pair in zip(variants, recordings, strict=False)]

@@ -1,11 +1,15 @@
-"""Actuators: limits, a rate limit and a lag between a command and its effect."""
+"""Actuators: limits, dead time, a rate limit and a lag between a command and its effect."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
+from bsm_controllers.errors import setting_value
+from bsm_controllers.files import under
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, sqrt
 from bsm_env.engine.graph.model import Model
 from bsm_env.errors import POSITIVE, number, whole_number
+from bsm_env.instruments.delay import delay_line, delayed
 from bsm_env.instruments.faults import ACTUATOR_KINDS, Condition, Faults, checked
 
 _PLANNED_MINUTES = 5  # a planner leaves out quicker dynamics
@@ -19,7 +23,8 @@ class Actuator:
         low, high: the limits of the command.
         tau_minutes: the time constant of each lag, or 0 for none.
         order: the number of lags in series.
-        max_rate_per_minute: the fastest change, in the handle's unit per minute.
+        max_rate_per_minute: the fastest change, in the handle's unit per minute, or ``math.inf``.
+        dead_time_minutes: the time before a command has any effect. It is rounded to 5 s.
         faults: each a `Fault` or `RandomFaults`.
     """
 
@@ -28,12 +33,20 @@ class Actuator:
     tau_minutes: float | None = None
     order: int | None = None
     max_rate_per_minute: float | None = None
+    dead_time_minutes: float | None = None
     faults: Faults | None = None
 
     def __post_init__(self) -> None:
-        for field, low in ("low", 0), ("high", 0), ("tau_minutes", 0), ("max_rate_per_minute", POSITIVE):
+        for field in ("low", "high", "tau_minutes", "dead_time_minutes"):
             if getattr(self, field) is not None:
-                number(f"An actuator's {field}", getattr(self, field), low)
+                number(f"An actuator's {field}", getattr(self, field), low=0)
+        if self.max_rate_per_minute is not None:
+            with under("An actuator"):
+                fastest = setting_value("max_rate_per_minute", self.max_rate_per_minute, POSITIVE)
+            if fastest == math.inf:
+                object.__setattr__(self, "max_rate_per_minute", fastest)  # JSON spells it "inf"
+        if self.dead_time_minutes:
+            delay_line(self.dead_time_minutes)
         if self.order is not None:
             whole_number("An actuator's order", self.order, 1, 16)
         if self.faults is not None:
@@ -43,6 +56,10 @@ class Actuator:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return dataclasses.replace(standard, **given)
 
+    def smoothed(self) -> "Actuator":
+        """Without faults, and with lags in place of the dead time."""
+        return _Smoothed(**vars(dataclasses.replace(self, faults=None)))
+
     def as_planned(self) -> "Actuator":
         """Without faults and quick lags, and with a rate limit that has a gradient."""
         is_slow = (self.tau_minutes or 0) * (self.order or 1) > _PLANNED_MINUTES
@@ -51,13 +68,27 @@ class Actuator:
         )
 
     def follow(
-        self, model: Model, handle: str, command: Value, low: float, high: float, unit: str = "-"
+        self,
+        model: Model,
+        handle: str,
+        command: Value,
+        low: float,
+        high: float,
+        unit: str = "-",
+        by_loop: Value = 0,
     ) -> Value:
-        """The handle's real value, for a ``command`` that is within the limits."""
+        """The handle's real value, for a ``command`` that is within the limits.
+
+        ``by_loop`` is 1 while the command changes continuously, and 0 while it comes in steps.
+        """
+        if self.dead_time_minutes:
+            command = self._delay(
+                model, f"{handle}.dead_time", command, self.dead_time_minutes, by_loop, unit
+            )
         if self.faults:
             command = Condition(model, handle, self.faults, (low, high)).hinder(command)
         value = command
-        if self.max_rate_per_minute is not None:
+        if self.max_rate_per_minute is not None and self.max_rate_per_minute < math.inf:
             name = f"{handle}.max_rate_per_minute"
             fastest = model.parameter(name, self.max_rate_per_minute, low=POSITIVE) * MINUTES_PER_DAY
             ramp = model.state(f"{handle}.ramp", low, 0.02 * (high - low), stiff=True, unit=unit)
@@ -71,11 +102,27 @@ class Actuator:
             )
         return value
 
+    def _delay(
+        self, model: Model, name: str, command: Value, minutes: float, by_loop: Value, unit: str
+    ) -> Value:
+        return delayed(model, name, command, minutes, by_loop, unit)
+
     def _speed(self, to_go: Value, fastest: Value) -> Value:
         return clip(to_go * SECONDS_PER_DAY, -fastest, fastest)
 
 
-class _Planned(Actuator):
+class _Smoothed(Actuator):
+    _LAGS = 32  # at 1 rad of delay they lose 1.6 % of the amplitude
+
+    def _delay(
+        self, model: Model, name: str, command: Value, minutes: float, by_loop: Value, unit: str
+    ) -> Value:
+        return model.lag(name, command, minutes / MINUTES_PER_DAY / self._LAGS, self._LAGS, unit=unit)
+
+
+class _Planned(_Smoothed):
+    _LAGS = 8
+
     def _speed(self, to_go: Value, fastest: Value) -> Value:
         wanted = to_go * MINUTES_PER_DAY / _PLANNED_MINUTES
         return wanted / sqrt(1 + (wanted / fastest) ** 2)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bsm_env.engine.graph.markov import Event, next_event
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, maximum, where
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, where
 from bsm_env.engine.graph.model import Model
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
@@ -109,7 +109,7 @@ class Condition:
             code = where(model.ticks(_TICK_SECONDS) * _TICK_SECONDS == model.clock, following, chain)
             sign = where(model.uniform(f"{name}.fault_sign", model.ticks(self._tick)) < 0.5, -1, 1)
             size = sum((code == CODES[kind]) * self._usual_size(kind, sign) for kind in rates)
-        elapsed = model.clock - maximum(model.run_start, 0)  # a lead-in runs at negative times
+        elapsed = model.clock - model.test_start
         for fault in scheduled:
             start, end = (*fault.seconds, math.inf)[:2]
             is_on = (elapsed >= start) * (elapsed < end) * (model.clock > model.run_start)

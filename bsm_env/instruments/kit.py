@@ -1,6 +1,7 @@
 """The choice of instruments for a run."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -16,6 +17,18 @@ REALISM = {
     "realistic": "the benchmark's sensor classes, noise and actuator lags",
     "faulty": "realistic, and random faults in every sensor and blower",
 }
+
+SENSOR_SETTINGS = ("response_minutes", "interval_minutes", "delay_minutes", "drift_start")
+ACTUATOR_SETTINGS = {"tau_minutes": 0.0, "max_rate_per_minute": math.inf, "dead_time_minutes": 0.0}
+"""The fields that a setting can give to any instrument. An actuator's has the value at which it is absent."""
+
+
+def is_compiled_in(setting: str, value: float) -> bool:
+    """Whether this value of an instrument's setting needs equations of its own."""
+    field = setting.rpartition(".")[2]
+    if field in ("response_minutes", "tau_minutes"):
+        return value == 0
+    return field in ("interval_minutes", "delay_minutes", "drift_start", "dead_time_minutes")
 
 
 @dataclass(frozen=True)

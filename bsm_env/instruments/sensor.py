@@ -4,9 +4,10 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
-from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor, where
 from bsm_env.engine.graph.model import Model
 from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.instruments.delay import LONGEST_DELAY_LINE
 from bsm_env.instruments.faults import SENSOR_KINDS, Condition, Faults, checked
 
 
@@ -31,8 +32,6 @@ CLASSES = {
 RESPONSE_OVER_TAU = {2: 3.89, 8: 11.7724}
 """The time to 90 % of a step, in time constants, by the number of lags in series."""
 
-_LONGEST_DELAY_LINE = 240
-
 
 @dataclass(frozen=True)
 class Sensor:
@@ -47,6 +46,8 @@ class Sensor:
         interval_minutes: the time between samples, or 0 for a continuous reading.
         delay_minutes: dead time. A continuous reading with a delay is sampled each minute.
         drift: the offset gained per day.
+        drift_start: the day from which drift and calibrations count, on the clock of a `Fault`: 0 is the start of
+            the test influent or the episode. By default they count from the start of the run, with its lead-in.
         calibration_days: the time between the calibrations that remove the offset. By default never.
         faults: each a `Fault` or `RandomFaults`.
     """
@@ -60,12 +61,13 @@ class Sensor:
     interval_minutes: float | None = None
     delay_minutes: float | None = None
     drift: float = 0.0
+    drift_start: float | None = None
     calibration_days: float | None = None
     faults: Faults = ()
 
     def __post_init__(self) -> None:
         look_up("sensor class", "A" if self.kind is None else self.kind, CLASSES)
-        for field in ("noise", "response_minutes", "interval_minutes", "delay_minutes"):
+        for field in ("noise", "response_minutes", "interval_minutes", "delay_minutes", "drift_start"):
             if getattr(self, field) is not None:
                 number(f"A sensor's {field}", getattr(self, field), low=0)
         number("A sensor's drift", self.drift)
@@ -85,6 +87,11 @@ class Sensor:
     def deviation(self, span: tuple[float, float]) -> float:
         return self._class.noise_share * (span[1] - span[0]) if self.noise is None else self.noise
 
+    def timing(self, field: str) -> float:
+        """The response, interval or delay in minutes: the one that was given, or else that of the class."""
+        given = getattr(self, field)
+        return getattr(self._class, field) if given is None else given
+
     def or_of_class(self, kind: str | None) -> "Sensor":
         return self if self.kind else replace(self, kind=kind)
 
@@ -102,7 +109,7 @@ class Sensor:
     ) -> Value:
         """The reading of ``true``, given the measuring range and noise of standard deviation 1."""
         standard, value = self._class, true
-        if response := self._given_or_standard("response_minutes"):
+        if response := self.timing("response_minutes"):
             response = model.parameter(f"{signal}.response_minutes", response, "min", POSITIVE)
             tau = response / MINUTES_PER_DAY / RESPONSE_OVER_TAU[standard.order]
             value = model.lag(f"{signal}.lag", value, tau, standard.order, unit=unit)
@@ -128,29 +135,28 @@ class Sensor:
             value = model.hold(f"{signal}.delay.{stage + 1}", value, tick, unit)
         return value
 
-    def _given_or_standard(self, field: str) -> float:
-        given = getattr(self, field)
-        return getattr(self._class, field) if given is None else given
-
     def _days_uncalibrated(self, model: Model) -> Value:
-        seconds = model.clock - model.run_start
+        origin = model.run_start
+        if self.drift_start is not None:
+            origin = model.test_start + 60 * round(self.drift_start * MINUTES_PER_DAY)
+        seconds = model.clock - origin
         if self.calibration_days is not None:
             period = round(self.calibration_days * SECONDS_PER_DAY)
-            seconds -= period * floor((model.segment_start - model.run_start + 0.5) / period)
+            seconds -= period * floor((model.segment_start - origin + 0.5) / period)
+        if self.drift_start is not None:
+            seconds = where(model.segment_start >= origin, seconds, 0)
         return seconds / SECONDS_PER_DAY
 
     def _delay_line(self) -> tuple[int, int, int]:
         """The seconds between samples, and the tick and length of the shift register that delays them."""
-        interval, delay = (
-            round(60 * self._given_or_standard(field)) for field in ("interval_minutes", "delay_minutes")
-        )
+        interval, delay = (round(60 * self.timing(field)) for field in ("interval_minutes", "delay_minutes"))
         if not delay:
             return interval, 0, 0
         tick = math.gcd(interval or 60, delay)
-        if delay // tick > _LONGEST_DELAY_LINE:
+        if delay // tick > LONGEST_DELAY_LINE:
             raise InputError(
                 f"A delay of {delay / 60:g} min would keep {delay // tick} samples on their way, and at most "
-                f"{_LONGEST_DELAY_LINE} fit. Choose a longer interval_minutes that divides the delay."
+                f"{LONGEST_DELAY_LINE} fit. Choose a longer interval_minutes that divides the delay."
             )
         return interval or 60, tick, delay // tick
 

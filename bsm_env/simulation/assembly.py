@@ -1,7 +1,7 @@
 """A plant with its instruments and loops, recorded as one model."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -56,10 +56,11 @@ class Assembly:
 
     def plant_changes(self, settings: Mapping[str, float]) -> dict[str, float]:
         """Those of ``settings`` that make the plant or its instruments differ from their design."""
+        designed = {name: each.value for name, each in self.sheet.inputs.items()} | self.equipment.designed()
         return {
             name: value
             for name, value in settings.items()
-            if not self._is_for_control(name) and value != self.sheet.inputs[name].value
+            if not self._is_for_control(name) and value != designed[name]
         }
 
     def _is_for_control(self, setting: str) -> bool:
@@ -94,9 +95,11 @@ def check_settings(
     setup: Setup, measured: Sequence[str] = (), also: Iterable[Mapping[str, float]] = ()
 ) -> None:
     """Refuse a setting that the setup does not have with all its loops and sensors, or that is out of range."""
-    sheet = assemble(setup, measured=measured).sheet
-    for settings in (setup.all_settings, *also):
-        sheet.parameter_vector(settings)
+    sheets: dict[Hashable, Sheet] = {}
+    for settings in ({}, *also):
+        if (structure := setup.structure(settings)) not in sheets:
+            sheets[structure] = assemble(setup.shaped_for(settings), measured=measured).sheet
+        sheets[structure].parameter_vector({**setup.all_settings, **settings})
 
 
 def _draw_plant(setup: Setup, mode: Mode) -> Sheet:

@@ -18,7 +18,7 @@ from bsm_env.simulation.targets import Caller
 
 @dataclass(frozen=True)
 class Target:
-    """A handle or a set-point. ``command`` is the signal that shows what it was told."""
+    """A handle, a set-point or a gain. ``command`` is the signal that shows what it was told."""
 
     unit: str
     low: float
@@ -68,10 +68,11 @@ class Catalogue:
     parameters: dict[str, Parameter]
     loops: dict[str, RunningLoop]
     terms: tuple[str, ...]
+    gains: dict[str, Target] = dataclasses.field(default_factory=dict)  # those among the actions
 
     @property
     def targets(self) -> dict[str, Target]:
-        return self.handles | self.setpoints
+        return self.handles | self.setpoints | self.gains
 
 
 def catalogue(
@@ -109,6 +110,7 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
         )
         for name, each in sheet.handles.items()
     }
+    gains = {name: targets.pop(name) for name, each in assembly.targets.items() if each.is_gain}
     signals = {}
     for name, each in sheet.signals.items():
         span, sensor = assembly.equipment.span(name), assembly.equipment.sensor(name)
@@ -127,4 +129,4 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
         )
         for loop in assembly.control.loops
     }
-    return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms))
+    return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms), gains)

@@ -1,10 +1,15 @@
 """Choosing the instruments: which sensor a signal has, and which actuator a handle."""
 
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
+from bsm_controllers.files import under
 from bsm_env.errors import look_up
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import BLOWER_FAULTS, RandomFaults
+from bsm_env.instruments.kit import ACTUATOR_SETTINGS, SENSOR_SETTINGS
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.simulation.forecasts import forecast_named
 from bsm_env.simulation.modes import Mode
@@ -16,7 +21,7 @@ _IDEAL = Sensor("ideal")
 
 @dataclass(frozen=True)
 class Equipment:
-    """The user's instruments over the plant's, and those over the standard ones. It never changes the sheet."""
+    """Settings over the user's instruments, over the plant's, over the standard ones. It never changes the sheet."""
 
     setup: Setup
     sheet: Sheet
@@ -31,11 +36,12 @@ class Equipment:
             look_up("handle", name, self.sheet.handles)
 
     def sensor(self, signal: str) -> Sensor:
-        instruments = self.setup.instruments
-        is_ideal = instruments.realism == "ideal" and signal not in instruments.sensors
-        if is_ideal or self.mode not in (Mode.REAL, Mode.SMOOTH):
+        if self.mode not in (Mode.REAL, Mode.SMOOTH):
             return _IDEAL
-        real = self._real_sensor(signal)
+        real = self._chosen_sensor(signal)
+        if changes := self.sensor_settings(signal):
+            with under(signal):
+                real = replace(real, **changes)
         return real.smoothed() if self.mode is Mode.SMOOTH else real
 
     def span(self, signal: str) -> tuple[float, float]:
@@ -44,6 +50,49 @@ class Equipment:
         return sensor.range(signal, self.sheet.signals[signal].low, self.sheet.signals[signal].high)
 
     def actuator(self, name: str) -> Actuator:
+        with under(name):
+            return replace(self._chosen_actuator(name), **self.actuator_settings(name))
+
+    def modelled_actuator(self, name: str) -> Actuator:
+        """What the mode leaves of the real `actuator`."""
+        if self.mode is Mode.AT_REST:
+            return Actuator()
+        real = self.actuator(name)
+        if self.mode.is_relaxed:
+            return real.as_planned()
+        return real.smoothed() if self.mode is Mode.SMOOTH else real
+
+    def sensor_settings(self, signal: str) -> dict[str, Any]:
+        return self._settings(signal, SENSOR_SETTINGS)
+
+    def actuator_settings(self, name: str) -> dict[str, Any]:
+        return self._settings(name, ACTUATOR_SETTINGS)
+
+    def designed(self) -> dict[str, float]:
+        """For each setting that changes an instrument, the value that it replaces."""
+        values = {}
+        for signal in self.sheet.signals:
+            for field in self.sensor_settings(signal):
+                sensor = self._chosen_sensor(signal)
+                values[f"{signal}.{field}"] = (
+                    sensor.drift_start if field == "drift_start" else sensor.timing(field)
+                )
+        for name in self.sheet.handles:
+            for field in self.actuator_settings(name):
+                own = getattr(self._chosen_actuator(name), field)
+                values[f"{name}.{field}"] = ACTUATOR_SETTINGS[field] if own is None else own
+        return {name: math.nan if value is None else value for name, value in values.items()}
+
+    def _settings(self, instrument: str, fields: Iterable[str]) -> dict[str, Any]:
+        given = self.setup.all_settings
+        return {field: given[name] for field in fields if (name := f"{instrument}.{field}") in given}
+
+    def _chosen_sensor(self, signal: str) -> Sensor:
+        instruments = self.setup.instruments
+        is_ideal = instruments.realism == "ideal" and signal not in instruments.sensors
+        return _IDEAL if is_ideal else self._real_sensor(signal)
+
+    def _chosen_actuator(self, name: str) -> Actuator:
         handle, instruments = self.sheet.handles[name], self.setup.instruments
         is_ideal = instruments.realism == "ideal" and not handle.always_lags
         standard = self.setup.plant.actuators.get(name, handle.actuator).over(handle.actuator)
@@ -53,18 +102,16 @@ class Equipment:
             standard = replace(standard, faults=[BLOWER_FAULTS])
         return instruments.actuators.get(name, standard).over(standard)
 
-    def modelled_actuator(self, name: str) -> Actuator:
-        """What the mode leaves of the real `actuator`."""
-        if self.mode is Mode.AT_REST:
-            return Actuator()
-        real = self.actuator(name)
-        if self.mode.is_relaxed:
-            return real.as_planned()
-        return replace(real, faults=None) if self.mode is Mode.SMOOTH else real
-
     def _real_sensor(self, signal: str) -> Sensor:
         standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
         standard = self.setup.plant.sensors.get(signal, standard).or_of_class(standard.kind)
         if self.setup.instruments.realism == "faulty" and standard.kind != "ideal":
             standard = replace(standard, faults=[RandomFaults()])
         return self.setup.instruments.sensors.get(signal, standard).or_of_class(standard.kind)
+
+
+def declare_the_rest(sheet: Sheet, instrument: str, settings: Mapping[str, float]) -> None:
+    """Those of an installed instrument's settings that have not become parameters are compiled in."""
+    for field, value in settings.items():
+        if f"{instrument}.{field}" not in sheet.inputs:
+            sheet.compiled_in(f"{instrument}.{field}", value)

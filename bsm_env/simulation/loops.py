@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from bsm_controllers.loop import Loop
-from bsm_env.engine.graph.maths import Value
-from bsm_env.errors import number
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, where
+from bsm_env.errors import InputError, number
 from bsm_env.instruments.noise import GRID_SECONDS
+from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.sensing import Sensing
 from bsm_env.simulation.setup import Setup
-from bsm_env.simulation.targets import Access, Caller, Target, find_target, publish_target
+from bsm_env.simulation.targets import Access, Caller, Target, find_target, publish_gain, publish_target
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Control:
     """The loops that run, and what they have declared through their panels.
 
     Attributes:
-        targets: the handles, the caller's corrections, and the loops' set-points.
+        targets: the handles, the caller's corrections, the loops' set-points, and the gains that the caller sets.
         commands: by target, what its loop asks for.
         switches: by target, the parameter that the caller sets to 1 to take it from its loop.
         controlled: by loop, the signal that it holds at a set-point.
@@ -51,10 +52,14 @@ def close_loops(setup: Setup, caller: Caller, targets: Mapping[str, Target], sen
         )
         waiting.remove(loop)
         target, taken_over = find_target(loop.target, control.targets, setup.plant), 0.0
+        if target.is_gain:
+            raise InputError(f"The loop {loop.name} cannot move the gain {loop.target}. Use a GainSchedule.")
         if caller.sets(loop.target, Access.SWITCHED):
             switch = control.switches[loop.target] = f"{loop.target}.manual"
             taken_over = sheet.parameter(switch, 0, "-", 0, 1)
-        control.commands[loop.target] = loop.command(_Panel(control, sensing, loop, target, 1 - taken_over))
+        control.commands[loop.target] = loop.command(
+            _Panel(control, sensing, caller, loop, target, 1 - taken_over)
+        )
     for name in caller.named:
         find_target(name, control.targets, setup.plant)
     return control
@@ -71,13 +76,15 @@ class _Panel:
     """One loop's view of the plant: see `bsm_controllers.loop.Panel`."""
 
     def __init__(
-        self, control: Control, sensing: Sensing, loop: Loop, target: Target, in_charge: Value
+        self, control: Control, sensing: Sensing, caller: Caller, loop: Loop, target: Target, in_charge: Value
     ) -> None:
         self._control, self._sensing, self._sheet, self._name = control, sensing, sensing.sheet, loop.name
         self.limits, self.nominal, self._unit = (target.low, target.high), target.default, target.unit
         self.applied, inner_in_charge = control.followed.get(loop.target, (target.command, 1))
         self.in_charge = in_charge * inner_in_charge
         self._reads = control.read_by.setdefault(loop.name, [])
+        self._caller, self._given, mode = caller, sensing.equipment.setup.all_settings, sensing.equipment.mode
+        self.is_at_rest, self.can_switch = mode in (Mode.AT_REST, Mode.RELAXED_AT_REST), mode is Mode.REAL
 
     def reading(self, signal: str) -> Value:
         sensor = self._sensing.sensor(signal)
@@ -97,12 +104,59 @@ class _Panel:
     def report(self, achieved: Value) -> None:
         self._control.followed[f"{self._name}.setpoint"] = achieved, self.in_charge
 
-    def setting(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
-        self._control.settings.add(f"{self._name}.{name}")
-        return self._sheet.parameter(f"{self._name}.{name}", value, unit, low)
+    def setting(
+        self, name: str, value: float, unit: str = "", low: float = -math.inf, high: float = math.inf
+    ) -> Value:
+        name = f"{self._name}.{name}"
+        self._control.settings.add(name)
+        value = self._given.get(name, value) if value == math.inf else value
+        return self._sheet.parameter(name, value, unit, low, high)
+
+    def gain(self, name: str, value: float, unit: str = "", low: float = -math.inf) -> Value:
+        symbol = self.setting(name, value, unit, low)
+        if not self.is_written(name):
+            return symbol
+        name = f"{self._name}.{name}"
+        target = self._control.targets[name] = publish_gain(self._sheet, name, self._given.get(name, value))
+        return target.command
+
+    def is_set(self, name: str) -> bool:
+        return f"{self._name}.{name}" in (*self._given, *self._caller.named)
+
+    def is_infinite(self, name: str, value: float) -> bool:
+        name = f"{self._name}.{name}"
+        if self._given.get(name) == math.inf:
+            self._control.settings.add(name)
+            self._sheet.compiled_in(name, math.inf)
+        return self._given.get(name, value) == math.inf
+
+    def is_written(self, name: str) -> bool:
+        return self._caller.sets(f"{self._name}.{name}")
+
+    def without_bump(self, state: Value, gain: Value, factor: Value) -> Value:
+        if not self.can_switch:
+            return state
+        sheet = self._sheet
+        jump = (sheet.previous(f"{gain.name()}.last", gain) - gain) * sheet.previous(
+            f"{gain.name()}.on", factor
+        )
+        sheet.states[state.name()].update = state + jump
+        return state + jump
 
     def filtered(self, name: str, value: Value, days: float) -> Value:
         return self._sheet.lag(f"{self._name}.{name}", value, days) if days else value
+
+    def quickly_filtered(self, name: str, value: Value, days: Value) -> Value:
+        seconds = days * SECONDS_PER_DAY
+        self._sheet.break_every(where(seconds < 20, 5, where(seconds < 60, 15, 30)))
+        return self._sheet.lag(f"{self._name}.{name}", value, days)
+
+    def latch(self, name: str, on: Value, off: Value, seconds: int) -> Value:
+        name = f"{self._name}.{name}"
+        before = self._sheet.wire(name)
+        held = self._sheet.hold(name, where(on, 1, where(off, 0, before)), seconds)
+        self._sheet.connect(before, held)
+        return held
 
     def minute(self, changes_at: Sequence[int]) -> Value:
         self._sheet.break_every(60 * math.gcd(*changes_at))

@@ -65,7 +65,10 @@ class Rest:
         settings = self.assembly.setup.all_settings
         steady, p = self.solve(settings)
         signals = self.system.observe(steady, p, self.w)
-        commands = {name: signals.get(assembly.targets[name].command.name(), 0.0) for name in targets}
+        commands = {
+            name: signals.get(assembly.targets[name].command.name(), assembly.targets[name].default)
+            for name in targets
+        }
         p = system.parameter_vector(assembly.known_settings(settings) | commands)
         x = system.start_vector(dict(zip(self.system.state_names, steady, strict=True)), p, self.w)
         return x, p, np.array(list(commands.values()))

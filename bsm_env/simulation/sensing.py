@@ -5,7 +5,7 @@ from dataclasses import replace
 from bsm_env.engine.graph.maths import Value
 from bsm_env.instruments.noise import seeded_noise
 from bsm_env.instruments.sensor import Sensor
-from bsm_env.simulation.equipment import Equipment
+from bsm_env.simulation.equipment import Equipment, declare_the_rest
 from bsm_env.simulation.forecasts import publish_if_forecast
 
 
@@ -16,16 +16,16 @@ class Sensing:
     """
 
     def __init__(self, equipment: Equipment, recorded_noise: bool) -> None:
-        self.sheet, self._equipment, self._recorded_noise = equipment.sheet, equipment, recorded_noise
+        self.sheet, self.equipment, self._recorded_noise = equipment.sheet, equipment, recorded_noise
         self.readings: dict[str, Value] = {}
 
     def sensor(self, signal: str) -> Sensor:
         publish_if_forecast(self.sheet, signal)
-        return self._equipment.sensor(signal)
+        return self.equipment.sensor(signal)
 
     def span(self, signal: str) -> tuple[float, float]:
         publish_if_forecast(self.sheet, signal)
-        return self._equipment.span(signal)
+        return self.equipment.span(signal)
 
     def read(self, signal: str) -> Value:
         """What the sensor on ``signal`` shows."""
@@ -34,6 +34,7 @@ class Sensing:
             true, earlier = sheet.signals[signal], self._lags_and_holds()
             noise = self._noise(signal) if sensor.is_noisy else 0.0
             self.readings[signal] = sensor.read(sheet, signal, true.value, span, noise, true.unit)
+            declare_the_rest(sheet, signal, self.equipment.sensor_settings(signal))
             if forecast := sheet.forecasts.get(signal):
                 sheet.forecasts[signal] = replace(forecast, sensor_states=self._lags_and_holds() - earlier)
         return self.readings[signal]

@@ -1,7 +1,7 @@
-"""Targets, which are the handles and set-points that can be commanded, and who outside the model sets them."""
+"""Targets, which are the handles, set-points and gains that can be commanded, and who outside the model sets them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from bsm_env.engine.graph.maths import Value
@@ -10,10 +10,15 @@ from bsm_env.plants.plant import Plant
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.units.sheet import Sheet
 
+_GAIN_REACH = 4
+
 
 @dataclass(frozen=True)
 class Target:
-    """``command`` is a wire, and within the limits. A correction is added to the handle that it ``corrects``."""
+    """``command`` is a wire, and within the limits. A correction is added to the handle that it ``corrects``.
+
+    A gain has no finite limits, so an agent's range for it is by default the ``usual`` one.
+    """
 
     command: Value
     default: float
@@ -21,6 +26,16 @@ class Target:
     high: float
     unit: str
     corrects: str | None = None
+    usual: tuple[float, float] | None = None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """What -1 to 1 stands for in the parameter of a scaled action."""
+        return self.usual or (self.low, self.high)
+
+    @property
+    def is_gain(self) -> bool:
+        return self.usual is not None
 
 
 class Access(Enum):
@@ -63,6 +78,14 @@ def publish_target(
     label, (low, high) = f"{name}.command" if name in sheet.handles else name, span
     command = sheet.signal(label, sheet.wire(label), unit, high, low=low, sensor="ideal")
     return Target(command, default, low, high, unit, corrects)
+
+
+def publish_gain(sheet: Sheet, name: str, default: float) -> Target:
+    """The parameter ``name`` as a target, and as a signal of that name."""
+    gain = sheet.inputs[name]
+    low, high = sorted((default / _GAIN_REACH, default * _GAIN_REACH)) if default else (0, 1)
+    target = publish_target(sheet, name, default, (low, high), gain.unit or "-")
+    return replace(target, low=gain.low, high=gain.high, usual=(low, high))
 
 
 def handle_targets(equipment: Equipment) -> dict[str, Target]:

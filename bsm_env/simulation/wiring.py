@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bsm_env.engine.graph.maths import Value, clip, unscale, where
-from bsm_env.simulation.equipment import Equipment
+from bsm_env.simulation.equipment import Equipment, declare_the_rest
 from bsm_env.simulation.loops import Control
 from bsm_env.simulation.targets import Access, Caller
 
@@ -26,7 +26,9 @@ def wire(equipment: Equipment, control: Control, caller: Caller) -> Wiring:
         command: Value = target.default
         if caller.sets(name, Access.SCALED):
             inputs[name] = f"{name}.action"
-            command = unscale(sheet.parameter(inputs[name], 0), target.low, target.high)
+            command = unscale(sheet.parameter(inputs[name], 0), *target.span)
+        elif target.is_gain:
+            inputs[name], command = name, sheet.inputs[name].symbol
         elif not (handle and handle.optional) or name in driven or name in equipment.setup.all_settings:
             inputs[name] = name
             command = sheet.parameter(name, target.default, target.unit, target.low, target.high)
@@ -40,7 +42,13 @@ def wire(equipment: Equipment, control: Control, caller: Caller) -> Wiring:
         sheet.connect(target.command, command)
         if handle:
             actuator = equipment.modelled_actuator(name)
-            if name in movable or actuator.faults:
-                command = actuator.follow(sheet, name, command, target.low, target.high, target.unit)
+            if name in movable or actuator.faults or equipment.actuator_settings(name):
+                by_loop = (
+                    1 - sheet.inputs[control.switches[name]].symbol
+                    if name in control.switches
+                    else name in control.commands
+                )
+                command = actuator.follow(sheet, name, command, target.low, target.high, target.unit, by_loop)
+                declare_the_rest(sheet, name, equipment.actuator_settings(name))
             sheet.connect(sheet.wires[name], command)
     return Wiring(movable, inputs)

@@ -1,7 +1,9 @@
 """Control loops and strategies on named signals. Nothing here imports a plant."""
 
 from bsm_controllers.files import load_strategy, save_strategy
-from bsm_controllers.pi import PI, FeedForward
+from bsm_controllers.gain_schedule import GainSchedule
+from bsm_controllers.on_off import OnOff
+from bsm_controllers.pi import PI, PID, FeedForward
 from bsm_controllers.ratio import Ratio
 from bsm_controllers.sampled import Readings, SampledController
 from bsm_controllers.schedule import Schedule
@@ -12,8 +14,11 @@ from bsm_controllers.tuning import FirstOrder
 
 __all__ = [
     "PI",
+    "PID",
     "FeedForward",
     "FirstOrder",
+    "GainSchedule",
+    "OnOff",
     "Ratio",
     "Readings",
     "SampledController",

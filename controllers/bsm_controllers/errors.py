@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+_MAY_BE_INFINITE = ("Ti", "integral_limit", "max_rate_per_minute")
+
 
 class InputError(ValueError):
     """Something that the caller gave cannot be used. The message names the cause and the fix."""
@@ -50,6 +52,26 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
             allowed = "above 0" if low == POSITIVE else f"at least {low:g}"
         raise InputError(f"{name} must be {allowed}, not {result:g}.")
     return result
+
+
+def setting_value(name: str, value: Any, low: float = -math.inf) -> float:
+    """A `number`, or infinity where that switches something off."""
+    if (
+        name.rpartition(".")[2] in _MAY_BE_INFINITE
+        and isinstance(value, float | str)
+        and value in (math.inf, "inf")
+    ):
+        return math.inf
+    return number(name, value, low)
+
+
+def for_json(value: Any) -> Any:
+    """A copy with ``"inf"`` in place of infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
 def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import dataclasses
+import math
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from os import PathLike
@@ -11,9 +12,11 @@ from typing import Any
 
 import tomli_w
 
-from bsm_controllers.errors import InputError, check_format, look_up, number
+from bsm_controllers.errors import InputError, check_format, look_up, number, setting_value
+from bsm_controllers.gain_schedule import GainSchedule
 from bsm_controllers.loop import Loop
 from bsm_controllers.nitrate import RecycleFeedForward
+from bsm_controllers.on_off import OnOff
 from bsm_controllers.pi import PI, FeedForward
 from bsm_controllers.ratio import Ratio
 from bsm_controllers.schedule import Schedule
@@ -21,8 +24,11 @@ from bsm_controllers.sludge_age import SludgeAge
 from bsm_controllers.strategy import Strategy
 
 FORMAT = 1
-_LOOPS = {kind.__name__: kind for kind in (PI, Ratio, Schedule, SludgeAge)}
-_FEEDFORWARDS = {kind.__name__: kind for kind in (FeedForward, RecycleFeedForward)}
+_LOOPS = {kind.__name__: kind for kind in (PI, OnOff, Ratio, Schedule, SludgeAge)} | {"PID": PI}
+_PARTS: dict[str, dict[str, type]] = {  # by a loop's key, with the usual kind first
+    "feedforward": {kind.__name__: kind for kind in (FeedForward, RecycleFeedForward)},
+    "gain_schedule": {"GainSchedule": GainSchedule},
+}
 
 
 def load_strategy(path: str | PathLike[str]) -> Strategy:
@@ -41,10 +47,11 @@ def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
                 f"A strategy file cannot hold a {type(part).__name__}. Keep that strategy in Python."
             )
         values: dict[str, Any] = {"type": type(part).__name__} | {
-            key: value for key, value in vars(part).items() if value is not None
+            field.name: value
+            for field in dataclasses.fields(part)
+            if (value := getattr(part, field.name)) != field.default
         }
-        if "feedforward" in values:
-            values["feedforward"] = table(values["feedforward"], _FEEDFORWARDS)
+        values |= {key: table(values[key], kinds) for key, kinds in _PARTS.items() if key in values}
         if "values" in values:
             values["values"] = [list(pair) for pair in values["values"].items()]
         return values
@@ -64,17 +71,18 @@ def strategy_from(table: Mapping[str, Any]) -> Strategy:
         with under(f"loops[{index}]"):
             loops.append(_loop_from(dict(entry)))
     with under("settings"):
-        settings = {name: number(name, value) for name, value in dotted(table.get("settings", {})).items()}
+        settings = {
+            name: setting_value(name, value) for name, value in dotted(table.get("settings", {})).items()
+        }
     return Strategy(loops, settings, str(table["name"]), str(table.get("description", "")))
 
 
 def _loop_from(entry: dict[str, Any]) -> Loop:
-    if "feedforward" in entry:
-        with under("feedforward"):
-            part = dict(as_table(entry["feedforward"]))
-            entry["feedforward"] = build(
-                look_up("type", part.pop("type", "FeedForward"), _FEEDFORWARDS), part
-            )
+    for key, kinds in _PARTS.items():
+        if key in entry:
+            with under(key):
+                part = dict(as_table(entry[key]))
+                entry[key] = build(look_up("type", part.pop("type", next(iter(kinds))), kinds), part)
     if isinstance(entry.get("values"), list):
         if not all(isinstance(pair, list) and len(pair) == 2 for pair in entry["values"]):
             raise InputError("values must be pairs of a day and a value, such as [[0, 300], [182, 450]].")
@@ -125,12 +133,10 @@ def build(kind: Any, values: Any) -> Any:
     for name, value in as_table(values).items():
         field = look_up("key", name, fields)
         if field.type in (float, int, float | None):
-            number(
-                name,
-                value,
-                field.metadata.get("low", -float("inf")),
-                field.metadata.get("high", float("inf")),
-            )
+            if setting_value(name, value) < math.inf:
+                number(
+                    name, value, field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf)
+                )
         elif field.type in (str, bool, str | None) and not isinstance(
             value, bool if field.type is bool else str
         ):

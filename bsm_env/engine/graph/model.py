@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, floor, minimum
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, floor, maximum, minimum
 from bsm_env.errors import InputError, look_up, number
 
 T = TypeVar("T")
@@ -89,6 +89,7 @@ class Model:
         self.clock = ca.SX.sym("clock")  # seconds
         self.segment_start = ca.SX.sym("segment_start")
         self.run_start = ca.SX.sym("run_start")
+        self.test_start = maximum(self.run_start, 0)  # a lead-in runs at negative times
         self.tie_margin = ca.SX.sym("tie_margin")
         self.time = self.clock / SECONDS_PER_DAY
         self.inputs: dict[str, Parameter] = {}
@@ -109,6 +110,10 @@ class Model:
         declared = Parameter(ca.SX.sym(name), number(name, value, low, high), unit, low, high)
         return _declare(self.inputs, name, declared).symbol
 
+    def compiled_in(self, name: str, value: float) -> None:
+        """A setting that has shaped the equations, and so can have no other value in this model."""
+        _declare(self.inputs, name, Parameter(ca.SX.sym(name), value, "", value, value))
+
     def parameters(self, values: T, prefix: str = "") -> T:
         """A copy of a dataclass with a symbol in each of its `parameter` fields."""
         symbolic: Any = copy.copy(values)  # not by its constructor, whose checks are for numbers
@@ -123,7 +128,12 @@ class Model:
         values = {name: parameter.value for name, parameter in self.inputs.items()}
         for name, value in changes.items():
             parameter = look_up("setting", name, self.inputs)
-            values[name] = number(name, value, parameter.low, parameter.high)
+            if parameter.low < parameter.high:
+                values[name] = number(name, value, parameter.low, parameter.high)
+            elif value != parameter.value:
+                raise InputError(
+                    f"{name} is compiled in as {parameter.value:g}, so it cannot be {value} here. Give it in settings."
+                )
         return np.array(list(values.values()))
 
     def state(
@@ -167,6 +177,14 @@ class Model:
         self.states[name].update = distance + ca.fabs(value - last)
         self.states[f"{name}.last"].update = ca.SX(value)
         return distance
+
+    def previous(self, name: str, value: Value) -> Value:
+        """What ``value`` was at the end of the last step."""
+        previous = self.state(name, 0.0, math.inf)
+        self.set_rate(previous, 0)
+        self.rest(previous, value)
+        self.states[name].update = ca.SX(value)
+        return previous
 
     def lag(
         self, name: str, source: Value, tau: Value, order: int = 1, scale: float = math.inf, unit: str = "-"

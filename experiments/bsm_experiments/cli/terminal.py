@@ -23,7 +23,9 @@ def say(text: "str | Table" = "", style: str = "", width_in_files: int = 140) ->
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
+    from bsm_controllers.errors import for_json
+
+    print(json.dumps(for_json(content), indent=2, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], width_in_files: int = 140) -> None:

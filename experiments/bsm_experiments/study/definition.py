@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm_controllers.errors import POSITIVE, InputError, look_up, number, whole_number
+from bsm_controllers.errors import POSITIVE, InputError, look_up, number, setting_value, whole_number
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env import CostWeights
@@ -45,7 +45,7 @@ class Entrant:
         )
         object.__setattr__(self, "name", self.name or own or type(self.use).__name__)
         object.__setattr__(
-            self, "settings", {key: number(key, value) for key, value in dotted(self.settings).items()}
+            self, "settings", {key: setting_value(key, value) for key, value in dotted(self.settings).items()}
         )
         if self.seeds is not None:
             whole_number("seeds", self.seeds, 1)
@@ -125,7 +125,7 @@ class Study:
                 object.__setattr__(self, "weights", build(CostWeights, weights))
         with under("sweep"):
             sweep = {
-                key: [number(key, v) for v in _listed(key, values)]
+                key: [setting_value(key, v) for v in _listed(key, values)]
                 for key, values in dotted(self.sweep).items()
             }
         object.__setattr__(self, "sweep", sweep)
