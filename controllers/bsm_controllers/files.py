@@ -42,7 +42,7 @@ def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
     """Write a TOML file that `load_strategy` and ``--controller`` take."""
 
     def table(part: Any, known: Mapping[str, type]) -> dict[str, Any]:
-        if known.get(type(part).__name__) is not type(part):
+        if type(part) not in known.values():
             raise InputError(
                 f"A strategy file cannot hold a {type(part).__name__}. Keep that strategy in Python."
             )

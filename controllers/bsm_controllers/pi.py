@@ -9,8 +9,9 @@ from bsm_controllers.errors import POSITIVE, InputError, number, setting_value
 from bsm_controllers.gain_schedule import GainSchedule
 from bsm_controllers.loop import Panel, Value, clip, loop_name
 
-_SECOND = 1 / 86400
-_FADING_DAYS = 15 / 1440
+_MINUTE = 1 / 1440
+_FADING_DAYS = 15 * _MINUTE
+_SHORTEST_FILTER = 1e-7  # d
 
 
 @dataclass(frozen=True)
@@ -118,8 +119,8 @@ class PI:
         K, missed = K * on_K, panel.applied - wanted
         if Ti is not None:
             rate = panel.in_charge * K * error / (Ti * on_Ti) + missed / (Ti * on_Ti if Tt is None else Tt)
-            if limit is not None:
-                rate = clip(rate, (-limit - integral) / _SECOND, (limit - integral) / _SECOND)
+            if limit is not None:  # it eases into the limit, since the solver would chatter on a hard stop
+                rate = clip(rate, (-limit - integral) / _MINUTE, (limit - integral) / _MINUTE)
             panel.set_rate(integral, rate)
         elif has_state:  # all it holds is the bump that was avoided, which must fade
             fading = _FADING_DAYS if Tt is None else Tt
@@ -161,7 +162,7 @@ class PI:
                 raise InputError(f"The loop {self.name} has Td_times and no Td. Give it a Td.")
             return 0
         Td, N = factor * panel.gain("Td", self.Td, "d", 0), panel.setting("N", self.N, low=POSITIVE)
-        filtered = panel.quickly_filtered("derivative", reading, ca.fmax(Td / N, _SECOND / 100))
+        filtered = panel.quickly_filtered("derivative", reading, ca.fmax(Td / N, _SHORTEST_FILTER))
         return (Td > 0) * N * (filtered - reading)
 
 
