@@ -99,11 +99,11 @@ def start_days(plant: Plant, weather: EpisodeWeather, start_day: float | None) -
 
 def warm_up(
     assembly: Assembly, system: System, rest: Rest, actions: Sequence[str], days: Sequence[int]
-) -> list[LaneState]:
-    """The plant on each of ``days``, to which the whole strategy has run it with ideal instruments."""
+) -> tuple[list[LaneState], list[dict[str, float]]]:
+    """The plant and its signals on each of ``days``, to which the whole strategy has run it with ideal instruments."""
     settings, plant = assembly.setup.all_settings, assembly.setup.plant
     targets = {assembly.wiring.inputs[name]: assembly.targets[name] for name in actions}
-    states = []
+    states, starts = [], []
     for day, reached, signals in rest.run_in(settings, plant.influent(plant.task.lead_in), days):
         commands = {
             name: scale(signals.get(target.command.name(), target.default), *target.span)
@@ -114,4 +114,5 @@ def warm_up(
         x = system.start_vector(reached, p, system.series_vector({"influent": influent}))
         clock = day % plant.task.period * SECONDS_PER_DAY
         states.append(LaneState(x, p, (), clock, clock))
-    return states
+        starts.append(signals)
+    return states, starts

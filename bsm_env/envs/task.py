@@ -13,6 +13,7 @@ from bsm_env.envs.payoff import Payoff, choose_reward, payoff
 from bsm_env.envs.randomisation import FACTORS, Randomisation
 from bsm_env.envs.ranges import wanted_ranges
 from bsm_env.envs.spaces import Spaces
+from bsm_env.envs.start_doubts import warn_of_starts
 from bsm_env.envs.true_state import TrueState
 from bsm_env.errors import look_up
 from bsm_env.instruments.kit import Instruments
@@ -62,9 +63,10 @@ class Task:
         self.system = System(
             assembly.sheet, self._outputs(assembly.sheet, assembly.fault_states(), paid, randomisation)
         )
-        warm = warm_up(
+        warm, starts = warm_up(
             assembly, self.system, rest, self.actions, start_days(plant, weather, options.start_day)
         )
+        warn_of_starts(assembly.equipment, self.spaces.observation_ranges, starts, weather.fixed)
         self.episodes = Episodes(self.system, warm, weather, randomisation)
         self.true_state = TrueState(assembly, self.system)
 

@@ -10,6 +10,7 @@ import numpy as np
 from bsm_controllers.loop import Loop
 from bsm_env.evaluation import criteria
 from bsm_env.evaluation.marks import marks
+from bsm_env.evaluation.plant_doubts import sensor_doubts, unit_doubts
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.risk import settling_risks
 from bsm_env.evaluation.trial import Recording, Trial, Variant
@@ -50,6 +51,8 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             *doubts,
             *marked,
             *plant.doubts,
+            *sensor_doubts(assembly.equipment, recording.read, samples),
+            *unit_doubts(trial.scenario.days, recording.opening, recording.series),
         ],
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},

@@ -6,6 +6,7 @@ from typing import Any
 
 from bsm_env.drivers.agents import Controller, strategy_of
 from bsm_env.errors import BenchmarkWarning
+from bsm_env.evaluation.plant_doubts import sour_start
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import check_settings
@@ -46,12 +47,11 @@ def steady_state(
     criteria["SP"] = values["sludge_disposed"]
     criteria["OCI"] = float(plant.cost_index(criteria))
     valid = not values["outside_validity"]
+    doubts = sour_start(values)
     if not valid:
-        warnings.warn(
-            f"Ammonium or alkalinity is below zero, outside {plant.kinetics.label}'s validity.",
-            BenchmarkWarning,
-            2,
-        )
+        doubts.append(f"Ammonium or alkalinity is below zero, outside {plant.kinetics.label}'s validity.")
+    for doubt in doubts:
+        warnings.warn(doubt, BenchmarkWarning, 2)
     return {
         "format": FORMAT,
         **streams,
@@ -60,6 +60,7 @@ def steady_state(
         "criteria_2002": {term: values[f"{term}_2002"] for term in ("IQI", "EQI", "AE", "PE")},
         "signals": others,
         "valid": valid,
+        "warnings": doubts,
         "provenance": {
             "plant": plant.name,
             "controller": setup.strategy.name,

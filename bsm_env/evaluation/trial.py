@@ -15,6 +15,7 @@ from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
 from bsm_env.evaluation.loop_totals import error_totals
+from bsm_env.evaluation.plant_doubts import WATCHED
 from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.simulation.loops import without
@@ -30,7 +31,7 @@ from bsm_env.units.sheet import Sheet
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
 
-_ALWAYS_RECORDED = ("effluent.", "risk.", "sludge_age", "influent.Q")
+_ALWAYS_RECORDED = ("effluent.", "risk.", "sludge_age", "influent.Q", *WATCHED)
 _SAMPLES_PER_CALL = 7 * 96  # Ctrl-C and the progress bar wait for one call
 
 

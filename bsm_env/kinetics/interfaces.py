@@ -36,6 +36,10 @@ class FinalInterface:
     degradable_in_digester: float = 0.68
     degradable_in_tanks: float = 0.79
 
+    def __post_init__(self) -> None:
+        for name, share in vars(self).items():
+            number(name, share, 0, 1)
+
     def to_adm1(self, asm1: Mapping[str, Value], pH: Value) -> Composition:
         feed = given(asm1, _ASM1)
         c = Composition(feed)

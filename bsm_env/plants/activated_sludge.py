@@ -77,7 +77,8 @@ class ActivatedSludge:
         sheet.close_recycle(recycled, last.c)
         sheet.close_recycle(returned, settled.underflow.c)
         heterotrophs = sheet.kinetics.roles.members()["biomass"][0]
-        sheet.stream("underflow", settled.underflow, {"TSS": 20_000, "COD": 25_000, heterotrophs: 15_000})
+        ranges = {"TSS": 20_000, "COD": 25_000, "TKN": 2000, "TN": 2000, heterotrophs: 15_000}
+        sheet.stream("underflow", settled.underflow, ranges)
 
         sheet.signal("Qw", Qw, "m3/d", self.Qw.high, sensor="ideal")
         for energy, flow in zip(PUMPING_ENERGY.values(), (Qa, Qr, Qw), strict=True):

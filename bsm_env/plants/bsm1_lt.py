@@ -11,6 +11,7 @@ from bsm_controllers import Schedule, SludgeAge, Strategy
 from bsm_controllers.strategies import Layout, Offer
 from bsm_env.errors import InputError
 from bsm_env.influent.catchment import Catchment
+from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.toxicity import ToxicASM1
 from bsm_env.plants import bsm1, bsm2
@@ -82,4 +83,9 @@ BSM1_LT = dataclasses.replace(
         typical_cost=25_000,
     ),
     measured=(*bsm1.BSM1.measured, "influent.T"),
+    sensors={  # its mixed liquor is thicker than BSM1's
+        f"{place}.{total}": Sensor(high=1000)
+        for place in ("tank1_inlet", *(f"tank{number}" for number in range(1, 6)))
+        for total in ("TKN", "TN")
+    },
 )

@@ -17,9 +17,8 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.contract import Kinetics
-from bsm_env.kinetics.interfaces import Copp2003Interface, FinalInterface
 from bsm_env.kinetics.models import MODELS
-from bsm_env.plants import generic, sizing
+from bsm_env.plants import extensions, generic, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
@@ -40,11 +39,10 @@ _KEYS = (
         "flows",
         "settler",
         "carbon",
-        "interface",
+        *extensions.KEYS,
     ),
     *("sensors", "actuators", "limits", "loops", "settings", "environment", *_UNITS),
 )
-_INTERFACES = {"final": FinalInterface(), "copp2003": Copp2003Interface()}
 _FLOWS = 0.1, 1e8  # m3/d, to which a plant can be scaled
 _OVERLOAD = 2.5  # times the base's flow, beyond which its tanks were more likely forgotten
 
@@ -69,6 +67,7 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
         original = look_up("base", table.get("base", "bsm1"), built_in)
         base = _at_size(original, table)
         plant = _with_controls(sizing.with_own_weather(_with_flowsheet(base, table), original), base, table)
+        plant = extensions.with_extensions(plant, table)
     for doubt in plant.doubts:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=3)
     name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))
@@ -113,15 +112,11 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
 
     old: Any = base.flowsheet
     units = {}
-    for key in table.keys() & {*_UNITS, "interface"}:
+    for key in table.keys() & _UNITS:
         with under(key):
             if not hasattr(old, key):
                 raise InputError(f"{base.name} has no such unit. Choose a base that has it.")
-            units[key] = (
-                look_up("interface", table[key], _INTERFACES)
-                if key == "interface"
-                else _unit(getattr(old, key), table[key])
-            )
+            units[key] = _unit(getattr(old, key), table[key])
     line = changed_line(sizing.line_of(base), table, from_scratch="base" not in table)
     flowsheet = line if isinstance(old, ActivatedSludge) else replace(old, line=line, **units)
     plant = replace(base, flowsheet=flowsheet, constant_influent=influent, kinetics=kinetics)

@@ -22,6 +22,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
+from bsm_env.units.holding import HoldingTank
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
 
@@ -110,6 +111,7 @@ class Plant:
         strategies_for: makes its strategies for another layout or size.
         needs: by name, what it would need for each strategy that cannot run on it.
         doubts: what its file left open. They go into the warnings of each result.
+        equalisation: a tank through which all the influent passes first.
     """
 
     name: str
@@ -132,6 +134,7 @@ class Plant:
     strategies_for: Callable[[Layout], Sequence[Offer]] | None = field(default=None, repr=False)
     needs: Mapping[str, str] = field(default_factory=dict)
     doubts: Sequence[str] = ()
+    equalisation: HoldingTank | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"settings": {}, "needs": {}} | state)  # which a released pickle lacks

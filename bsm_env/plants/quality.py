@@ -84,6 +84,6 @@ def publish_risk_inputs(
         ("SS", amounts(reactors[0].c).substrate, "g COD/m3", 200),
         ("SO", amounts(first_aerated.c).oxygen, "g O2/m3", 10),
         ("SNO", amounts(last).nitrate, "g N/m3", 40),
-        ("rising_margin", minimum(days_to_rise - days_in_settler, 1), "d", 1),
     ):
         sheet.signal(f"risk.{name}", value, unit, high)
+    sheet.signal("risk.rising_margin", minimum(days_to_rise - days_in_settler, 1), "d", 1, low=-1)

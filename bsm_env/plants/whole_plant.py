@@ -1,5 +1,6 @@
 """The flowsheet of BSM2: primary clarifier, activated sludge, and the sludge line with its return liquors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import Value, minimum, ratio
@@ -18,6 +19,7 @@ from bsm_env.plants import quality
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.units.delay import DELAY_DAYS, hydraulic_delay
 from bsm_env.units.digester import Digester, Digesting, unit_of
+from bsm_env.units.holding import HoldingTank
 from bsm_env.units.primary import PrimaryClarifier
 from bsm_env.units.separator import Separator
 from bsm_env.units.sheet import Handle, Sheet
@@ -28,11 +30,34 @@ from bsm_env.units.trucks import Trucks
 
 _SLUDGE = {"Q": 2500, "TSS": 300_000, "COD": 400_000, "SNH": 2500, "SALK": 200, "TKN": 25_000, "TN": 25_000}
 _LIQUOR = _SLUDGE | {"TSS": 2000, "COD": 5000, "TKN": 2500, "TN": 2500}
+_RAW_SLUDGE = _SLUDGE | {"XI": 30_000, "XS": 80_000, "XND": 4000, "BOD5": 25_000}
+_DIGESTED_SOLUBLES = {"SI": 300, "SS": 1000}
+_RANGES: dict[str, Mapping[str, float]] = {  # of each stream's sensors, where they differ from a tank's
+    "primary_underflow": _RAW_SLUDGE,
+    "thickener_underflow": _SLUDGE
+    | {"XI": 60_000, "XBH": 100_000, "XBA": 8000, "XP": 40_000, "XND": 200, "BOD5": 25_000},
+    "digester_feed": _RAW_SLUDGE | {"XBH": 30_000},
+    "digester_output": _SLUDGE | _DIGESTED_SOLUBLES | {"XI": 40_000, "XS": 10_000, "XND": 400},
+    "sludge_cake": _SLUDGE
+    | _DIGESTED_SOLUBLES
+    | {"XI": 500_000, "XS": 150_000, "XP": 30_000, "XND": 6000, "BOD5": 40_000},
+    "thickener_overflow": _LIQUOR,
+    "reject_water": _LIQUOR | _DIGESTED_SOLUBLES,
+    "storage_outlet": _LIQUOR | _DIGESTED_SOLUBLES,
+}
 _HEAT = 4.186 / 3.6  # kWh per m3 and K
 
 
 @dataclass(frozen=True)
 class WholePlant:
+    """The units that are None are no part of BSM2. Jeppsson et al. (2006) proposed them.
+
+    Args:
+        primary_interface, secondary_interface: convert that sludge for the digester, in place of ``interface``.
+        primary_storage, secondary_storage, digested_storage: hold the sludge that leaves the primary clarifier,
+            the thickener and the digester.
+    """
+
     line: ActivatedSludge
     primary: PrimaryClarifier = field(default_factory=PrimaryClarifier)
     thickener: Separator = field(default_factory=lambda: Separator(70_000))
@@ -41,6 +66,11 @@ class WholePlant:
     trucks: Trucks = field(default_factory=Trucks)
     dewatering: Separator = field(default_factory=lambda: Separator(280_000))
     storage: StorageTank = field(default_factory=StorageTank)
+    primary_interface: Interface | None = None
+    secondary_interface: Interface | None = None
+    primary_storage: HoldingTank | None = None
+    secondary_storage: HoldingTank | None = None
+    digested_storage: HoldingTank | None = None
 
     def check(self, kinetics: Kinetics) -> None:
         needed = (*INFLUENT_COLUMNS, TEMPERATURE)
@@ -50,6 +80,9 @@ class WholePlant:
                 f"{', '.join(missing)}. Keep this plant's own kinetics, or start from a plant without a "
                 "digester, such as bsm1."
             )
+        own = (each for each in (self.primary_interface, self.secondary_interface) if each)
+        if any(type(each) is not type(self.interface) for each in own):
+            raise InputError("The interfaces of the two sludges must be of the same class as interface.")
 
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
         self.check(sheet.kinetics)
@@ -66,6 +99,9 @@ class WholePlant:
         def join(name: str, streams: list[Stream]) -> Stream:
             return hydraulic_delay(sheet, name, streams) if delayed else mix(streams)
 
+        def hold(tank: HoldingTank | None, name: str, sludge: Stream, source: str) -> Stream:
+            return tank.build(sheet, name, sludge, _RANGES[source]) if tank else sludge
+
         admitted = influent.at(minimum(influent.Q, largest_inflow))
         excess = influent.at(influent.Q - admitted.Q)
         primary_feed = join(
@@ -81,7 +117,12 @@ class WholePlant:
         line = self.line.treat(sheet, to_tanks, delayed)
 
         thickener_overflow, thickened = self.thickener.build(sheet, "thickener", line.waste)
-        digested = self._digest(sheet, mix([primary_sludge, thickened]))
+        digested = self._digest(
+            sheet,
+            hold(self.primary_storage, "primary_storage", primary_sludge, "primary_underflow"),
+            hold(self.secondary_storage, "secondary_storage", thickened, "thickener_underflow"),
+        )
+        digested = hold(self.digested_storage, "digested_storage", digested, "digester_output")
         reject, cake = self.dewatering.build(sheet, "dewatering", digested)
         stored = self.storage.build(sheet, reject)
         from_thickener.close(thickener_overflow)
@@ -105,18 +146,24 @@ class WholePlant:
             ("primary_underflow", primary_sludge),
             ("thickener_underflow", thickened),
             ("sludge_cake", cake),
-        ):
-            sheet.stream(name, stream, _SLUDGE)
-        for name, stream in (
             ("thickener_overflow", thickener_overflow),
             ("reject_water", reject),
             ("storage_outlet", stored),
         ):
-            sheet.stream(name, stream, _LIQUOR)
+            sheet.stream(name, stream, _RANGES[name])
 
-    def _digest(self, sheet: Sheet, sludge: Stream) -> Stream:
-        pH = sheet.wire("digester.feed_pH")
-        converted = self.interface.to_adm1({name: sludge.c[name] for name in sludge.c if name != "T"}, pH)
+    def _digest(self, sheet: Sheet, primary: Stream, secondary: Stream) -> Stream:
+        pH, sludge = sheet.wire("digester.feed_pH"), mix([primary, secondary])
+
+        def convert(stream: Stream, own: Interface | None = None) -> Stream:
+            c = {name: value for name, value in stream.c.items() if name != "T"}
+            return Stream(stream.Q, (own or self.interface).to_adm1(c, pH))
+
+        if self.primary_interface or self.secondary_interface:
+            parts = [convert(primary, self.primary_interface), convert(secondary, self.secondary_interface)]
+            converted = mix(parts).c
+        else:
+            converted = convert(sludge).c
         passing = {name: converted.pop(name) for name in ("SO", "SNO") if name in converted}
         feed = mix([Stream(sludge.Q, converted), self.trucks.build(sheet)])
         digesting = self.digester.build(sheet, feed)
@@ -135,8 +182,8 @@ class WholePlant:
         if passing:
             sheet.charge("unmet_demand", sum(passing.values()) > 1e-6)
         _publish_digester(sheet, digesting, feed.Q)
-        sheet.stream("digester_feed", sludge, _SLUDGE)
-        return sheet.stream("digester_output", Stream(feed.Q, digested), _SLUDGE)
+        sheet.stream("digester_feed", sludge, _RANGES["digester_feed"])
+        return sheet.stream("digester_output", Stream(feed.Q, digested), _RANGES["digester_output"])
 
 
 class _Liquor:

@@ -118,6 +118,8 @@ def _draw_plant(setup: Setup, mode: Mode) -> Sheet:
         water = {name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()}
     influent = sheet.influent(water)
     quality.publish_influent(sheet, influent)
+    if plant.equalisation:
+        influent = plant.equalisation.build(sheet, "equalisation", influent, quality.INFLUENT_RANGES)
     plant.flowsheet.build(sheet, influent, setup.delayed)
     for name, wave in ("sin", ca.sin), ("cos", ca.cos):
         sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")

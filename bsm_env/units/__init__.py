@@ -7,6 +7,7 @@ from bsm_env.kinetics.components import Component
 from bsm_env.kinetics.interfaces import Copp2003Interface, FinalInterface
 from bsm_env.units import released_paths
 from bsm_env.units.digester import Digester
+from bsm_env.units.holding import HoldingTank
 from bsm_env.units.plug_flow import PlugFlow
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream
@@ -20,6 +21,7 @@ __all__ = [
     "Digester",
     "FinalInterface",
     "Handle",
+    "HoldingTank",
     "PlugFlow",
     "Sheet",
     "Stream",

@@ -38,6 +38,19 @@ _TYPICAL |= {"S_h2": 2.5e-7, "S_IC": 0.1, "S_IN": 0.1, "X_I": 17, "S_cat": 0.01,
 _PH_PER_DAY_AND_CHARGE = 1e9
 
 
+SOUR_SIGNS = ("digester.pH", "digester.VFA")
+# Our own choice. At this pH ADM1's acetate degraders work at half speed, and BSM2 has 0.1 kg COD/m3 of acids.
+_SOUR_PH, _SOUR_ACIDS = 6.5, 3.0
+
+
+def is_sour(signals: Mapping[str, Any]) -> Any:
+    """Whether acids have built up, at one instant or at each of a series. False for a plant without a digester."""
+    if any(name not in signals for name in SOUR_SIGNS):
+        return False
+    pH, acids = (signals[name] for name in SOUR_SIGNS)
+    return (pH < _SOUR_PH) | (acids > _SOUR_ACIDS)
+
+
 def unit_of(state: str) -> str:
     is_molar = state in ("S_IC", "S_IN", "S_cat", "S_an", "S_gas_co2")
     return "-" if state == "pH" else "kmol/m3" if is_molar else "kg COD/m3"

@@ -115,6 +115,8 @@ class _Run:
 
         self._folder, self._described = folder, described
         stored = self._read_checkpoint()
+        if stored and (folder / "policy.npz").exists():  # the network has learnt the ranges that held then
+            options = {**options, "observations": Policy.load(folder / "policy.npz").interface.observations}
         reward = options["reward"]
         shaped = {
             **options,
