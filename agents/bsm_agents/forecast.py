@@ -51,9 +51,10 @@ class InfluentForecast:
 
     def observe(self, day: float, measured: Mapping[str, float]) -> None:
         """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap."""
+        day = number("day", day)
         usual = {name: self._mean.get(name) for name in ("Q", "SNH", "COD", "T")}
         usual["COD"] = sum(self._mean[name] for name in Influent.COD_COLUMNS)
-        drivers = self.drivers if self.day is None else self.drivers_at(np.array([number("day", day)]))[0]
+        drivers = self.drivers if self.day is None else self.drivers_at(np.array([day]))[0]
         relative = {
             name: number(name, value, low=0) / max(look_up("measurement", name, usual) or 0, POSITIVE)
             for name, value in measured.items()

@@ -56,6 +56,7 @@ class KalmanFilter:
         self._positions = {name: index for index, name in enumerate(model.states)}
         self._drivers = slice(len(model.states), len(model.states) + len(DRIVERS))
         self._slopes, self._settable = self._linearisation()
+        self._estimated = model.parameters.keys() - self._settable
 
         # Lags and other states that follow the rest at once are not uncertain themselves.
         size = np.minimum(model.state_scales, np.abs(model.x0) + 0.5) * model.state_has_memory
@@ -114,23 +115,29 @@ class KalmanFilter:
         from scipy.linalg import expm
 
         rows, days = self._rows(readings), number("minutes", minutes, POSITIVE) / MINUTES_PER_DAY
-        known = {**(settings or {}), **self.parameters}
+        for name in (settings or {}).keys() & self._estimated:
+            raise InputError(
+                f"The filter estimates {name}, so it cannot be a setting. Choose others with adapt=."
+            )
+        known, moves = {**(settings or {}), **self.parameters}, min(len(rows), 2)
+        seconds = max(round(60 * minutes / moves), 1)  # the solver's clock counts whole ones
         drivers = self.forecast.drivers_at(self.day + np.array([0, days]))
-        influent = self.forecast.influent(np.array([0, days]), drivers)
+        influent = self.forecast.influent(np.array([0, moves * seconds / 86400]), drivers)
         xs, ys = self.model.rollout(
-            self.x, np.array([u, u]), minutes / 2, parameters=known, influent=influent, day=self.day
+            self.x, np.array([u] * moves), seconds / 60, parameters=known, influent=influent, day=self.day
         )
         z = np.concatenate([xs[-1], drivers[-1], self._z[self._drivers.stop :]])
         values = self.model.parameters | known
         A, H = (each.full() for each in self._slopes(z, u, [values[name] for name in self._settable]))
         with np.errstate(all="ignore"):
-            expected = ys[-1 if len(rows) == 1 else 0]  # a mean of readings belongs halfway
-            z, P = self._corrected(z, expm(A * days), H, expected, rows, days)
+            z, P = self._corrected(
+                z, expm(A * days), H, ys[0], rows, days
+            )  # a mean of readings belongs halfway
         if not (np.isfinite(z).all() and np.isfinite(P).all()):
             raise SimulationError(
                 "The filter's estimate is not finite. Check the readings' units, and call reset()."
             )
-        self._z, self._P, self.day = z, (P + P.T) / 2, round((self.day + days) * 86400) / 86400
+        self._z, self._P, self.day = z, (P + P.T) / 2, round(self.day + days, 12)
         self.forecast.set_drivers(self.day, z[self._drivers])
         return self.x
 

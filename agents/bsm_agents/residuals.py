@@ -11,6 +11,7 @@ from bsm_agents.values import Array
 
 _FROZEN_AFTER = 15  # equal readings from a noisy sensor
 _MEMORY_DAYS = 0.5
+_LONGEST_DAYS = 31 / 1440  # over a longer interval, inputs that were taken as constant mislead as a bias does
 _SUSPECT = 0.8  # a lasting surprise, in standard deviations of one update's
 
 
@@ -51,7 +52,7 @@ class Residuals:
         """
         used, inverse, share = update.used, np.linalg.inv(update.covariance), -np.expm1(-days / _MEMORY_DAYS)
         alone = (inverse @ update.surprise / np.sqrt(np.diag(inverse))).clip(-4, 4)
-        self._lasting[used] += share * (alone - self._lasting[used])
+        self._lasting[used] += share * (alone * (days <= _LONGEST_DAYS) - self._lasting[used])
         self._misled = update.transition @ self._misled
         patterns = np.eye(len(used))[used] - update.H @ self._misled
         self._misled += update.gain @ patterns

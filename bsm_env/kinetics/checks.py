@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import casadi as ca
+
 from bsm_env.errors import InputError, look_up
 from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import Kinetics
@@ -23,7 +25,10 @@ def check(kinetics: Kinetics) -> None:
             look_up(
                 "component", name, typical, f"Say which is the {role} of {label}: roles = Roles({role}=...)."
             )
-    for name in kinetics.from_influent(Composition(dict.fromkeys(kinetics.influent_columns, 1.0))):
+    fed = kinetics.from_influent(Composition(dict.fromkeys(kinetics.influent_columns, 1.0)))
+    if not fed.keys() - {kinetics.roles.oxygen}:
+        raise InputError(f"Nothing flows into {label}. Say how ASM1's columns map onto it, in from_influent.")
+    for name in fed:
         look_up("component", name, typical, f"{label}.from_influent gives it.")
     parameters = {field.name: field for field in dataclasses.fields(kinetics)}
     contents = [
@@ -36,6 +41,20 @@ def check(kinetics: Kinetics) -> None:
     if type(kinetics).processes is not Kinetics.processes:
         for process in kinetics.processes(typical):
             _check_row(kinetics, process, typical)
+        _check_symbolic(kinetics)
+
+
+def _check_symbolic(kinetics: Kinetics) -> None:
+    """Python's own functions refuse a symbol, or turn it into NaN."""
+    advice = "Use casadi's fmax, fmin, exp and if_else in place of Python's max, min, math.exp and if."
+    symbols = Composition((each.name, ca.SX.sym("c")) for each in kinetics.components)
+    try:
+        processes = list(kinetics.processes(symbols))
+    except (RuntimeError, TypeError) as error:
+        raise InputError(f"The rates of {kinetics.label} must work on symbols. {advice}") from error
+    for process in processes:
+        if "nan" in str(process.rate):
+            raise InputError(f"The rate of {process.name!r} in {kinetics.label} is not a number. {advice}")
 
 
 def _typical_water(kinetics: Kinetics) -> Composition:

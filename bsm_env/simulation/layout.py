@@ -85,6 +85,10 @@ class Layout:
 
     def position_of(self, parameter: str) -> int:
         position = look_up("parameter", parameter, self.positions, "See: model.parameters")
+        if parameter in self.assembly.control.commands:
+            raise InputError(
+                f"A loop moves {parameter} in this model. Make it an input, or set the loop's set-point."
+            )
         if position in self.inputs:
             raise InputError(f"{parameter} is an input of this model. Give it in u, and not as a parameter.")
         return position

@@ -86,7 +86,7 @@ class PlantModel:
         self.parameters = {
             name: value
             for name, value in zip(declared, layout.p.tolist(), strict=True)
-            if name not in self.inputs
+            if name not in (*self.inputs, *layout.assembly.control.commands)
         }
 
     @functools.cached_property
@@ -199,7 +199,7 @@ class PlantModel:
         """An ``x`` from values by name. States that are left out are steady, and lags rest at what they follow."""
         for name in values:
             look_up("state", name, dict.fromkeys(self.states))
-        return self._layout.state(values)
+        return self._layout.state({name: number(name, value) for name, value in values.items()})
 
     def linear(
         self,

@@ -60,6 +60,11 @@ def test_the_filter_names_the_sensor_that_it_distrusts(soft, sensor, fault, reas
 def test_without_readings_the_filter_is_its_model(soft):
     soft.reset()
     assert soft.update([200], {}, 60) == pytest.approx(soft.model.step(soft.model.x0, [200], 60), rel=1e-3)
+    for minutes in 0.25, 15.0123:
+        soft.update([84], [soft.model.y0] * 2, minutes)
+    assert soft.day * 1440 == pytest.approx(75.2623)
+    with pytest.raises(InputError, match="estimates muA"):
+        soft.update([84], {}, settings={"muA": 0.2})
     with pytest.raises(InputError, match="a value for each"):
         soft.update([84], [1, 2])
     with pytest.raises(InputError, match="Unknown reading"):

@@ -98,3 +98,13 @@ def test_particulate_states_conserve_each_particulate(tmp_path):
     rates, (top, Qe, bottom) = (f(x, [18_446]).full().ravel() for f in (equations.f, equations.h))
     gain = sum(volumes.get(name, 0) * rate for name, rate in zip(model.states, rates, strict=True))
     assert gain == pytest.approx(18_446 * 51.2 - Qe * top - 385 * bottom, rel=1e-6)
+
+
+def test_controllers_and_the_environment_work_on_it():
+    options = {"plant": ASM3, "influent": bsm_env.generate_influent(0.5), "warmup": "none"}
+    default, *others = (bsm_env.evaluate(each, **options) for each in ("default", "abac", "mpc"))
+    assert all(each.criteria["EQI"] < default.criteria["EQI"] for each in others)
+    assert others[-1].provenance["controller"]["counts"]["fallbacks"] == 0
+    env = bsm_env.PlantEnv(plant=ASM3)
+    env.reset(seed=0)
+    assert -10 < env.step([0.3, 0.3, 0, -0.5])[1] < 0

@@ -1,6 +1,7 @@
 """What every kinetic model promises: those in the list, the built-in plants' variants, and a user's own."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -178,6 +179,9 @@ def test_a_model_with_other_names_is_dosed_stripped_and_scored():
         ({"processes": lambda self, c: [Process("a", 1, {"bugs": -1}, {"PO4": 1})]}, "must have COD"),
         ({"roles": Roles()}, r"Roles\(oxygen=...\)"),
         ({"from_influent": lambda self, columns: {"SS": 1}}, "from_influent gives it"),
+        ({"from_influent": lambda self, columns: {}}, "Nothing flows into"),
+        ({"processes": lambda self, c: [Process("a", max(c.bugs, 0), {})]}, "casadi's fmax"),
+        ({"processes": lambda self, c: [Process("a", math.exp(-c.bugs), {})]}, "'a' in .* is not a number"),
         ({"uncertain": ("muA",)}, "Unknown parameter 'muA'"),
         ({"components": (*Own.components, Component("Z", "-", 1, 1, 1, N="iZ"))}, "Unknown parameter 'iZ'"),
         ({"components": (*Own.components, Own.components[0])}, "has O2 twice"),
