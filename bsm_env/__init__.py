@@ -1,6 +1,8 @@
 """The IWA wastewater benchmark plants, their criteria, and Gymnasium environments for them."""
 
 from bsm_env.analysis.margins import Margins, margins
+from bsm_env.analysis.step_result import StepResponse
+from bsm_env.analysis.steps import step_response
 from bsm_env.analysis.tuning import Tuned, tune
 from bsm_env.charts import time_panels
 from bsm_env.drivers.brief import Agent, Brief
@@ -44,6 +46,7 @@ __all__ = [
     "Reward",
     "Sensor",
     "SimulationError",
+    "StepResponse",
     "Sweep",
     "TrainedAgent",
     "Tuned",
@@ -56,6 +59,7 @@ __all__ = [
     "load_influent",
     "margins",
     "steady_state",
+    "step_response",
     "time_panels",
     "tune",
 ]

@@ -50,8 +50,7 @@ class Economy:
 
     def of(self, result: Result, typical_cost: float) -> float:
         """The objective over a run's window, whatever controller made it."""
-        first, last = (round(96 * day) for day in result.provenance["window"])
-        samples = {name: values[first:last] for name, values in result.series.items()}
+        samples = {name: values[:-1] for name, values in result.samples().items()}
         penalty = typical_cost * float(self.near_limits(samples, result.limits).full().mean())
         totals = result.criteria_integrated
         lost = (

@@ -11,10 +11,11 @@ import numpy as np
 from bsm_controllers import SampledController
 from bsm_controllers.sampled import Readings, interval_seconds
 from bsm_env.drivers.policies import Scaled
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.recorder import Recorder
 from bsm_env.simulation.scenario import SAMPLE_SECONDS, Stage
 
 _RARE_FALLBACKS = 0.02  # of the solves
@@ -60,9 +61,9 @@ class Operator:
         if callable(reset := getattr(controller.act, "reset", None)):
             reset()
 
-    def run(self, stages: Iterable[Stage], records: Array, report: Callable[[float], None]) -> None:
+    def run(self, stages: Iterable[Stage], recorder: Recorder, report: Callable[[float], None]) -> None:
         """Taking a stage from ``stages`` must load it into the batch."""
-        self._instants = (readings for stage in stages for readings in self._walk(stage, records, report))
+        self._instants = (readings for stage in stages for readings in self._walk(stage, recorder, report))
         self.readings = next(self._instants)
         act = self._controller.act
         if isinstance(act, Driver):
@@ -97,7 +98,7 @@ class Operator:
             if count > 0.9 * self.written[target]
         ]
 
-    def _walk(self, stage: Stage, records: Array, report: Callable[[float], None]) -> Iterator[Readings]:
+    def _walk(self, stage: Stage, recorder: Recorder, report: Callable[[float], None]) -> Iterator[Readings]:
         """Stops at each control instant. A sample that falls on one is taken after the new commands."""
         clock, outputs = stage.start, self._batch.advance(0)[0, 0]
         while True:
@@ -105,14 +106,13 @@ class Operator:
                 values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
                 yield Readings(clock / SECONDS_PER_DAY, values, self.read)
                 outputs = self._batch.advance(0)[0, 0]
-            if clock >= 0 and clock % SAMPLE_SECONDS == 0:
-                records[clock // SAMPLE_SECONDS] = outputs
+            recorder.keep(clock, outputs)
             if clock % SECONDS_PER_DAY == 0:
                 report(clock)
             if clock == stage.end:
                 return
             seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
-            clock, outputs = clock + seconds, self._batch.advance(seconds)[0, 0]
+            clock, outputs = clock + seconds, recorder.advance(clock, seconds)[0]
 
     def _obey(self, commands: Mapping[str, float | None] | None) -> None:
         day, name = self.readings.time, self._controller.name

@@ -21,6 +21,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
+from bsm_env.simulation.recorder import seconds_between_rows
 from bsm_env.simulation.scenario import NoiseChoice, Scenario
 from bsm_env.simulation.setup import Setup
 
@@ -41,6 +42,7 @@ def evaluate(
     warmup: InfluentChoice | None = None,
     window: Sequence[float] | None = None,
     record: Sequence[str] | None = None,
+    record_minutes: float = 15,
     any_flow: bool = False,
     exact: bool = False,
     tolerance: float | None = None,
@@ -65,6 +67,8 @@ def evaluate(
         record: the signals to keep, beside those of the criteria and the controller, or ``<signal>.reading``,
             or ``<state>.state`` for one of the model's own states. By default all signals for up to 60 days, and else
             the plant's measured ones.
+        record_minutes: the time between the rows of the result's ``series``, down to ``1 / 60``. No score changes
+            with it.
         any_flow: accept an influent whose mean flow is more than five times off the plant's.
         exact: include the official model's 8.64 s hydraulic delays, and tighten the tolerance, to get
             the published digits. It takes up to 30 times as long.
@@ -74,6 +78,7 @@ def evaluate(
             where no argument here says otherwise, except for its weather and ``randomise``. By default a model's own.
         progress: is called with the share of the run that is done.
     """
+    row_seconds = seconds_between_rows(record_minutes)
     if env is None and hasattr(controller, "predict"):
         env = getattr(controller, "env", None) or PlantEnv(plant=plant or "bsm1")
     trained = None if env is None else Trained(controller, env)
@@ -103,7 +108,7 @@ def evaluate(
     elif scenario.influent.days > _DAYS_RECORDED_WHOLE:
         record = plant.measured
     trial = Trial(setup, scenario, sampled, tolerance, record)
-    result = score(trial, variant, trial.run([variant], progress)[0])
+    result = score(trial, variant, trial.run([variant], progress, row_seconds=row_seconds)[0])
     if trained:
         left_out = _left_out(options, scenario, influent is not None)
         said, doubts = scoring.report(result.provenance["controller"], left_out)

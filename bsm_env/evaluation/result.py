@@ -16,6 +16,7 @@ from bsm_controllers.errors import for_json
 from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, check_format
+from bsm_env.influent.series import ROWS_PER_DAY
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -41,7 +42,7 @@ class Result:
         handles: the movement of each handle or set-point that a loop or a controller moved.
         valid: False if the run left the range in which the model holds.
         provenance: what is needed to run it again.
-        series: each signal every 15 min, and ``time`` in days.
+        series: each signal every 15 min, or every ``record_minutes``, and ``time`` in days.
     """
 
     criteria: dict[str, float]
@@ -75,6 +76,12 @@ class Result:
         """Everything but the time series and their units, ready for JSON."""
         names = (each.name for each in dataclasses.fields(self) if each.name not in ("series", "units"))
         return {"format": FORMAT} | {name: for_json(getattr(self, name)) for name in names}
+
+    def samples(self) -> dict[str, Array]:
+        """The series every 15 min over the window, with both its ends. They are interpolated where no row is."""
+        first, last = (round(ROWS_PER_DAY * day) for day in self.provenance["window"])
+        time = np.arange(first, last + 1) / ROWS_PER_DAY
+        return {name: np.interp(time, self.series["time"], values) for name, values in self.series.items()}
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The time series, indexed by the day."""

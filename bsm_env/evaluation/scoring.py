@@ -9,12 +9,12 @@ import numpy as np
 
 from bsm_controllers.loop import Loop
 from bsm_env.evaluation import criteria
+from bsm_env.evaluation.loop_doubts import early_schedules, oscillation
 from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.plant_doubts import sensor_doubts, unit_doubts
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.risk import settling_risks
 from bsm_env.evaluation.trial import Recording, Trial, Variant
-from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.simulation.cost import CostWeights, charged_terms, sludge_in_stock
 
 
@@ -35,6 +35,9 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             errors["IAE_integrated"] = float(np.ptp(samples[f"total.IAE.{loop.name}"]))
             loops[loop.name] = errors | handles[loop.target]
             doubts += stuck_doubts(trial, recording, loop)
+            is_commanded = f"{loop.name}.setpoint" in recording.commanded
+            doubts += oscillation(loop, signal, samples, recording.loops, is_commanded)
+    doubts += early_schedules(recording.loops, trial.scenario)
 
     indices = criteria.indices(samples, plant)
     totals = {term: float(recording.series[f"total.{term}"][-1]) for term in trial.totals}
@@ -57,7 +60,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         limits=dict(plant.limits),
         units={name: signal.unit for name, signal in assembly.sheet.signals.items()},
         provenance=_provenance(trial, variant, recording, controls),
-        series={"time": np.arange(len(recording.series["EQI"])) / ROWS_PER_DAY} | recording.series,
+        series=recording.rows,
         cost=CostWeights().cost(whole_run, travel),
         travel=travel,
         whole_run=whole_run,
@@ -120,17 +123,17 @@ def _provenance(
             "name": controller.name if controller else setup.strategy.name,
             "interval_minutes": float(controller.interval_minutes) if controller else None,
             "strategy": setup.strategy.name,
-            "loops": [_plain(loop) for loop in setup.strategy.loops],
-            "settings": _plain(dict(setup.strategy.settings)),
+            "loops": [plain(loop) for loop in setup.strategy.loops],
+            "settings": plain(dict(setup.strategy.settings)),
             "controls": controls,
             "reads": list(recording.read),
             "moves": list(recording.moved),
             "sees_true_states": bool(exact_readings or (controller and controller.sees_future)),
             "sees_future": sees_future,
-            "counts": _plain(getattr(controller.act, "counts", {})) if controller else {},
+            "counts": plain(getattr(controller.act, "counts", {})) if controller else {},
         },
         **(variant.scenario or trial.scenario).describe(),
-        **_plain(setup.instruments.describe()),
+        **plain(setup.instruments.describe()),
         "settings": {**setup.settings, **variant.settings},
         "plant_changes": trial.assembly.plant_changes({**setup.all_settings, **variant.settings}),
         "start": {
@@ -144,16 +147,16 @@ def _provenance(
     }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """``value`` in JSON's types."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return _plain({"type": type(value).__name__} | fields)
+        return plain({"type": type(value).__name__} | fields)
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | np.generic):
         return (
-            value.tolist() if isinstance(value, np.ndarray | np.generic) else [_plain(item) for item in value]
+            value.tolist() if isinstance(value, np.ndarray | np.generic) else [plain(item) for item in value]
         )
     return value if isinstance(value, str | int | float | None) else repr(value)
 

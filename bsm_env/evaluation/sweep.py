@@ -71,6 +71,7 @@ class Protocol:
         settings: Mapping[str, float] | None = None,
         influent: InfluentChoice | None = None,
         record: Sequence[str] | None = None,
+        record_minutes: float = 15,
     ) -> Result:
         """One run of any controller. ``influent`` stands in for the protocol's own, and must be as long."""
         scenario = self._with(influent)
@@ -85,6 +86,7 @@ class Protocol:
             settings=settings,
             seed=seed,
             record=record,
+            record_minutes=record_minutes,
             any_flow=True,  # checked already
         )
 

@@ -1,4 +1,4 @@
-"""Running a plant through a scenario, and recording it every 15 minutes."""
+"""Running a plant through a scenario, and recording it."""
 
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -14,12 +14,13 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
-from bsm_env.evaluation.loop_totals import error_totals
+from bsm_env.evaluation.loop_totals import loop_totals
 from bsm_env.evaluation.plant_doubts import WATCHED
 from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.simulation.loops import without
 from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.recorder import Recorder
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.scenario import SAMPLE_SECONDS, Scenario, Stage
 from bsm_env.simulation.setup import Setup
@@ -57,6 +58,8 @@ class Recording:
     read: Sequence[str]  # the signals that a loop or the sampled controller has read
     moved: Sequence[str]  # the targets that either has written
     doubts: Sequence[str]  # about what the sampled controller wrote
+    rows: dict[str, Array]  # the same outputs as often as was asked, and their time
+    commanded: Collection[str]  # the targets that the sampled controller has written
 
 
 class Trial:
@@ -92,7 +95,7 @@ class Trial:
         outputs |= {f"total.{term}": total for term, total in totals.items()}
         outputs |= {f"total.over.{name}": days for name, days in days_over_limits(sheet, setup.plant).items()}
         outputs |= {f"total.travel.{name}": ranges for name, ranges in self.travel.items()}
-        outputs |= error_totals(assembly)
+        outputs |= loop_totals(assembly)
         states = {f"{name}.state": state.symbol for name, state in sheet.states.items()}
         outputs |= {name: states[name] for name in record or () if name in states}
         signals = every_signal(sheet)
@@ -112,7 +115,11 @@ class Trial:
         self._rest = Rest(setup, open_loop=setup.plant.procedure.long_term)
 
     def run(
-        self, variants: Sequence[Variant], progress: Progress | None = None, threads: int = 1
+        self,
+        variants: Sequence[Variant],
+        progress: Progress | None = None,
+        threads: int = 1,
+        row_seconds: int = SAMPLE_SECONDS,
     ) -> list[Recording]:
         """A sampled controller runs in one lane only."""
         batch = Batch(self.system, len(variants), tolerance=self.tolerance, threads=threads)
@@ -126,7 +133,7 @@ class Trial:
             ),
             strict=True,
         )
-        records = np.empty((len(variants), end // SAMPLE_SECONDS + 1, len(self.system.output_names)))
+        recorder = Recorder(batch, end, row_seconds, self.tolerance)
         operator = (
             Operator(self.assembly, self.controller, batch, self._observed) if self.controller else None
         )
@@ -137,12 +144,16 @@ class Trial:
 
         loaded = self._load_in_turn(batch, variants, states)
         if operator:
-            operator.run(loaded, records[0], report)
+            operator.run(loaded, recorder, report)
         else:
             for stage in loaded:
-                _run_unattended(batch, stage, records, report)
+                _run_unattended(batch, stage, recorder, report)
 
-        series = [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in records]
+        series, rows = (
+            [dict(zip(self.system.output_names, lane.T, strict=True)) for lane in kept]
+            for kept in (recorder.samples, recorder.rows)
+        )
+        time = np.arange(recorder.rows.shape[1]) * row_seconds / SECONDS_PER_DAY
         control = self.assembly.control
         overridden = [name for name, switch in control.switches.items() if np.all(series[0][switch])]
         loops = without(control.loops, overridden)
@@ -150,11 +161,14 @@ class Trial:
             *(name for loop in loops for name in control.read_by[loop.name]),
             *(operator.read if operator else ()),
         }
-        moved = {*(loop.target for loop in loops), *(operator.written if operator else ())}
+        commanded, doubts = (set(operator.written), operator.doubts()) if operator else (set(), [])
+        moved = {*(loop.target for loop in loops), *commanded}
         in_order = [name for name in self.assembly.targets if name in moved]
         return [
-            Recording(each, opening, loops, sorted(read), in_order, operator.doubts() if operator else ())
-            for each, opening in zip(series, openings, strict=True)
+            Recording(
+                each, opening, loops, sorted(read), in_order, doubts, {"time": time.copy()} | own, commanded
+            )
+            for each, opening, own in zip(series, openings, rows, strict=True)
         ]
 
     def _load_in_turn(
@@ -183,14 +197,15 @@ def _observed(setup: Setup, controller: SampledController | None, sheet: Sheet) 
     )
 
 
-def _run_unattended(batch: Batch, stage: Stage, records: Array, report: Callable[[float], None]) -> None:
+def _run_unattended(batch: Batch, stage: Stage, recorder: Recorder, report: Callable[[float], None]) -> None:
     if stage.start < 0:
         for clock in range(stage.start, stage.end, _SAMPLES_PER_CALL * SAMPLE_SECONDS):
             batch.advance(min(_SAMPLES_PER_CALL * SAMPLE_SECONDS, stage.end - clock))
             report(clock)
         return
-    records[:, :1] = batch.advance(0)
-    for sample in range(1, records.shape[1], _SAMPLES_PER_CALL):
-        count = min(_SAMPLES_PER_CALL, records.shape[1] - sample)
-        records[:, sample : sample + count] = batch.advance(SAMPLE_SECONDS, count)
-        report((sample + count - 1) * SAMPLE_SECONDS)
+    recorder.keep(0, batch.advance(0)[:, 0])
+    last = stage.end // SAMPLE_SECONDS
+    for sample in range(0, last, _SAMPLES_PER_CALL):
+        count = min(_SAMPLES_PER_CALL, last - sample)
+        recorder.run(sample, count)
+        report((sample + count) * SAMPLE_SECONDS)

@@ -16,6 +16,7 @@ from bsm_experiments.cli import (
     reproduce,
     run,
     steady,
+    step,
     train,
     tune,
     validate,
@@ -35,6 +36,7 @@ app.command()(run.run)
 app.command()(steady.steady)
 app.command("list")(listing.list_)
 app.command()(validate.validate)
+app.command()(step.step)
 app.command()(tune.tune)
 app.command()(reproduce.reproduce)
 app.command()(train.train)

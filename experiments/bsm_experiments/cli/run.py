@@ -54,7 +54,10 @@ def run(
     controller: Controller = "default",
     influent: Annotated[
         str | None,
-        Option(metavar="NAME|FILE", help="By default the official one, or else its synthetic twin."),
+        Option(
+            metavar="NAME|FILE",
+            help="Such as rain or constant. By default the official one, or its synthetic twin.",
+        ),
     ] = None,
     sensors: Sensors = "realistic",
     seed: Annotated[int, Option(help="Fixes the sensors' noise.")] = 0,
@@ -69,6 +72,13 @@ def run(
         str | None, Option(metavar="FIRST:LAST", help="The days to score, such as 7:14.")
     ] = None,
     disturb: Disturb = None,
+    record_minutes: Annotated[
+        float,
+        Option(help="The time between the rows that --out saves. 0.1 is 6 s. No score changes with it."),
+    ] = 15,
+    record: Annotated[
+        str | None, Option(metavar="NAME,...", help="The signals to save beside those of the criteria.")
+    ] = None,
     any_flow: AnyFlow = False,
     exact: Exact = False,
     as_json: Json = False,
@@ -78,7 +88,7 @@ def run(
     force: Force = False,
 ) -> None:
     """Score a controller with the benchmark's protocol."""
-    from bsm_env import Protocol, evaluate
+    from bsm_env import InputError, Protocol, evaluate
     from bsm_env.influent import list_influents
     from bsm_env.plants import get_plant
     from bsm_experiments.cli import arguments
@@ -88,6 +98,8 @@ def run(
     for_plant, for_controller = split_settings(arguments.settings(settings))
     if out:
         arguments.check_outputs((out / name for name in _FILES), force)
+    elif record is not None or record_minutes != 15:
+        raise InputError("--record and --record-minutes choose the series that are saved. Add --out DIR.")
     chosen = get_plant(plant)
     weather: Any = influent
     if disturbances:
@@ -105,6 +117,8 @@ def run(
             noise=noise,
             warmup=warmup,
             window=arguments.window(window),
+            record=arguments.names(record),
+            record_minutes=record_minutes,
             any_flow=any_flow,
             exact=exact,
             progress=progress,
@@ -170,10 +184,15 @@ def _show(result: "Result") -> None:
         ),
     )
     print_table(
-        ["loop", "IAE", "published", "mean output", "published"],
+        ["loop", "IAE integrated", "IAE", "published", "mean output", "published"],
         (
-            [name, *beside(f"controllers.{name}.IAE"), *beside(f"controllers.{name}.u_mean")]
-            for name in result.controllers
+            [
+                name,
+                figures["IAE_integrated"],
+                *beside(f"controllers.{name}.IAE"),
+                *beside(f"controllers.{name}.u_mean"),
+            ]
+            for name, figures in result.controllers.items()
         ),
     )
     _show_cost(result)

@@ -14,8 +14,8 @@ _SHOWN = ("influent.Q", "effluent.SNH", "effluent.TN", "effluent.TSS", "AE")
 
 
 def series_to_show(result: Result) -> dict[str, Any]:
-    first, last = (round(96 * day) for day in result.provenance["window"])
-    return {name: result.series[name][first : last + 1].astype(np.float32) for name in _SHOWN}
+    samples = result.samples()
+    return {name: samples[name].astype(np.float32) for name in _SHOWN}
 
 
 @dataclass(frozen=True)
