@@ -19,6 +19,7 @@ from bsm_env.simulation.recorder import Recorder
 from bsm_env.simulation.scenario import SAMPLE_SECONDS, Stage
 
 _RARE_FALLBACKS = 0.02  # of the solves
+_HINT = "See: bsm list handles. A loop's K and Ti can be written too, and its Td if it has one or actions names it."
 
 
 class Driver(ABC):
@@ -123,12 +124,13 @@ class Operator:
             )
         self._has_answered |= commands is not None
         for target, value in (commands or {}).items():
-            slots = look_up("handle or set-point", target, self._slots, "See: bsm list handles")
+            slots = look_up("handle or set-point", target, self._slots, _HINT)
             if value is None:
                 self._batch.write(slots, np.array([self._defaults[target], 0.0][: slots.size]))
                 continue
-            if not (isinstance(value, float) and math.isfinite(value)):
-                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value)
+            lowest = self._targets[target].low if self._targets[target].is_gain else -math.inf
+            if not (isinstance(value, float) and math.isfinite(value) and value >= lowest):
+                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value, lowest)
             self._batch.write(slots, np.array([value, 1.0][: slots.size]))
             self.written[target] += 1
             self._beyond[target] += not self._targets[target].low <= value <= self._targets[target].high

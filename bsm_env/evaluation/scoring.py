@@ -14,6 +14,7 @@ from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.plant_doubts import sensor_doubts, unit_doubts
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.risk import settling_risks
+from bsm_env.evaluation.sampled_loops import sampled_loop_scores
 from bsm_env.evaluation.trial import Recording, Trial, Variant
 from bsm_env.simulation.cost import CostWeights, charged_terms, sludge_in_stock
 
@@ -40,6 +41,9 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
     doubts += early_schedules(recording.loops, trial.scenario)
 
     indices = criteria.indices(samples, plant)
+    for own in trial.controller.loops if trial.controller else ():
+        controls[own.name], loops[own.name] = own.signal, sampled_loop_scores(own, samples, handles)
+    doubts += assembly.equipment.idle_settings(recording.read)
     totals = {term: float(recording.series[f"total.{term}"][-1]) for term in trial.totals}
     whole_run, travel, marked = _over_the_whole_run(trial, recording, totals)
     return Result(

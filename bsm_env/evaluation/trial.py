@@ -16,6 +16,7 @@ from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import look_up, whole_number
 from bsm_env.evaluation.loop_totals import loop_totals
 from bsm_env.evaluation.plant_doubts import WATCHED
+from bsm_env.evaluation.sampled_loops import sampled_loop_outputs
 from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
 from bsm_env.simulation.loops import without
@@ -110,6 +111,7 @@ class Trial:
                 | {name for name in signals if name.startswith(_ALWAYS_RECORDED)}
             )
             signals = {name: value for name, value in signals.items() if name in kept}
+        signals |= sampled_loop_outputs(sheet, controller.loops if controller else ())
         self.system = System(sheet, outputs | assembly.fault_states() | signals)
         self.system.parameter_vector(setup.all_settings)
         self._rest = Rest(setup, open_loop=setup.plant.procedure.long_term)

@@ -88,6 +88,9 @@ def assemble(
     wiring = wire(equipment, control, caller)
     for signal in measured(sheet) if callable(measured) else measured:
         sensing.read(signal)
+    if mode is Mode.REAL:  # the plant has them, whichever controller runs
+        for signal in equipment.changed_sensors():
+            sensing.read(signal)
     return Assembly(setup, sheet, plant_states, equipment, control, wiring, sensing.readings)
 
 

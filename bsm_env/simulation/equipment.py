@@ -1,7 +1,7 @@
 """Choosing the instruments: which sensor a signal has, and which actuator a handle."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -68,10 +68,24 @@ class Equipment:
     def actuator_settings(self, name: str) -> dict[str, Any]:
         return self._settings(name, ACTUATOR_SETTINGS)
 
+    def changed_sensors(self) -> list[str]:
+        """The signals whose sensor a setting changes."""
+        named = dict.fromkeys(name.rpartition(".")[0] for name in self.setup.all_settings)
+        return [name for name in named if name in self.sheet.signals and self.sensor_settings(name)]
+
+    def idle_settings(self, read: Collection[str]) -> list[str]:
+        """A warning for each setting of a sensor that is not among those ``read``."""
+        return [
+            f"{signal}.{field} has no effect on this run, in which nothing reads {signal}."
+            for signal in self.changed_sensors()
+            for field in self.sensor_settings(signal)
+            if signal not in read
+        ]
+
     def designed(self) -> dict[str, float]:
         """For each setting that changes an instrument, the value that it replaces."""
         values = {}
-        for signal in self.sheet.signals:
+        for signal in self.changed_sensors():
             for field in self.sensor_settings(signal):
                 sensor = self._chosen_sensor(signal)
                 values[f"{signal}.{field}"] = (

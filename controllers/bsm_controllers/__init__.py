@@ -5,7 +5,7 @@ from bsm_controllers.gain_schedule import GainSchedule
 from bsm_controllers.on_off import OnOff
 from bsm_controllers.pi import PI, PID, FeedForward
 from bsm_controllers.ratio import Ratio
-from bsm_controllers.sampled import Readings, SampledController
+from bsm_controllers.sampled import Readings, SampledController, SampledLoop
 from bsm_controllers.schedule import Schedule
 from bsm_controllers.sludge_age import SludgeAge
 from bsm_controllers.strategy import Strategy
@@ -22,6 +22,7 @@ __all__ = [
     "Ratio",
     "Readings",
     "SampledController",
+    "SampledLoop",
     "Schedule",
     "SludgeAge",
     "Strategy",

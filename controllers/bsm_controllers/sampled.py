@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 from bsm_controllers.errors import InputError, number, unknown_name
+from bsm_controllers.loop import loop_name
 from bsm_controllers.strategy import Strategy
 
 
@@ -41,8 +42,24 @@ Act: TypeAlias = Callable[[Readings], Mapping[str, float | None] | None]
 
 
 @dataclass(frozen=True)
+class SampledLoop:
+    """Says that a sampled controller holds ``signal`` at ``setpoint`` by ``target``, so that its error is scored."""
+
+    signal: str
+    target: str
+    setpoint: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "setpoint", number(f"The set-point of {self.signal}", self.setpoint))
+
+    @property
+    def name(self) -> str:
+        return loop_name(self.signal, self.target)
+
+
+@dataclass(frozen=True)
 class SampledController:
-    """A function from readings to ``{handle or set-point: value}``, and how it is to be run.
+    """A function from readings to ``{handle, set-point or gain: value}``, and how it is to be run.
 
     A value holds until the next one. Writing to a loop's target overrides that loop, and ``None``
     hands the target back. If ``act`` has a ``reset`` method, it is called before each run. If it
@@ -53,8 +70,9 @@ class SampledController:
         interval_minutes: the time between calls.
         strategy: the loops that keep running, and under which the plant settles beforehand.
         observations: the signals to measure. By default the plant's standard sensors and its handles.
-        actions: the only names that it may write. By default any handle or set-point.
+        actions: the only names that it may write. By default any handle, set-point or gain.
         sees_future: says in the result that it knows more than its readings.
+        loops: each a `SampledLoop`, which the result then lists among its ``controllers``.
     """
 
     act: Act
@@ -65,11 +83,18 @@ class SampledController:
     actions: Sequence[str] | None = None
     name: str = ""
     sees_future: bool = False
+    loops: Sequence[SampledLoop] = ()
 
     def __post_init__(self) -> None:
         if not callable(self.act):
             raise InputError(f"A controller must be a name, a Strategy or a callable, not {self.act!r}.")
         interval_seconds(self.interval_minutes)
+        if not isinstance(self.loops, Sequence) or not all(
+            isinstance(each, SampledLoop) for each in self.loops
+        ):
+            raise InputError(
+                f"loops must be a list of SampledLoop(signal, target, setpoint), not {self.loops!r}."
+            )
         for field in ("observations", "actions"):
             if getattr(self, field) is not None:
                 object.__setattr__(self, field, distinct_names(field, getattr(self, field)))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers.errors import InputError, number
-from bsm_controllers.sampled import Readings, SampledController, distinct_names
+from bsm_controllers.sampled import Readings, SampledController, SampledLoop, distinct_names
 from bsm_controllers.strategy import Strategy
+from bsm_controllers.windup import windup_gain
 
 
 def from_control(
@@ -21,7 +22,8 @@ def from_control(
     """A controller whose inputs are the errors ``setpoint - reading``, and whose outputs move ``targets``.
 
     The outputs are added to the commands that are in force when it takes over, so it starts without a bump.
-    A linear system with direct feed-through is kept from winding up by Hanus's conditioning.
+    A linear system is kept from winding up. Each error is scored as a loop, named after its signal and the target
+    in the same position.
 
     Args:
         system: a transfer function, state-space or nonlinear system, with time in days.
@@ -58,6 +60,10 @@ def from_control(
         observations=[*setpoints, *commands],
         actions=targets,
         name="python-control",
+        loops=[
+            SampledLoop(signal, targets[min(index, len(targets) - 1)], setpoint)
+            for index, (signal, setpoint) in enumerate(setpoints.items())
+        ],
     )
 
 
@@ -87,11 +93,7 @@ class _Runner:
         self._setpoints = {
             name: number(f"The set-point of {name}", value) for name, value in setpoints.items()
         }
-        self._conditioning = None
-        if hasattr(system, "D") and system.nstates:
-            inverse = np.linalg.pinv(system.D)
-            zeros = np.linalg.eigvals(system.A - system.B @ inverse @ system.C)
-            self._conditioning = inverse if np.abs(zeros).max() <= 1 else None
+        self._windup_gain = windup_gain(system) if hasattr(system, "D") and system.nstates else None
         self.reset()
 
     def reset(self) -> None:
@@ -103,9 +105,9 @@ class _Runner:
         offset = applied
         if self._last is not None:  # only now is it known how much of the last output got through
             offset, error, wanted = self._last
-            if self._conditioning is not None:
-                error = error + self._conditioning @ (applied - wanted)
             self._x = self._advance(readings.time - self._days, error)
+            if self._windup_gain is not None:
+                self._x = self._x + self._windup_gain @ (applied - wanted)
         error = np.array([setpoint - readings[name] for name, setpoint in self._setpoints.items()])
         wanted = offset + self._system.output(readings.time, self._x, error)
         self._last = offset, error, wanted
