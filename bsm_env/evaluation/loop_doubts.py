@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bsm_controllers import Schedule
+from bsm_controllers import OnOff, Schedule
 from bsm_controllers.loop import Loop
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY
 from bsm_env.evaluation.criteria import Samples
@@ -20,6 +20,8 @@ def oscillation(
     loop: Loop, signal: str, samples: Samples, loops: Sequence[Loop], is_commanded: bool
 ) -> Iterator[str]:
     """``is_commanded`` says that a sampled controller writes its set-point."""
+    if any(isinstance(each, OnOff) for each in _cascade(loop, loops)):  # cycling is how it works
+        return
     cycles, days = Cycles.of(loop.name, samples), (len(samples[signal]) - 1) / ROWS_PER_DAY
     if cycles.number < _LEAST_CYCLES or cycles.days < _LEAST_SHARE * days or _keeps_time(cycles, loops):
         return
@@ -31,6 +33,14 @@ def oscillation(
         f"{min(cycles.days / days, 1):.0%} of the scored time, which the 15 min samples may hide. See it with "
         "record_minutes=1 or bsm step. Lower the loop's gain, or shorten the delay of its instruments."
     )
+
+
+def _cascade(loop: Loop, loops: Sequence[Loop]) -> Iterator[Loop]:
+    """``loop``, and those that move its set-point."""
+    yield loop
+    for outer in loops:
+        if outer.target == f"{loop.name}.setpoint":
+            yield from _cascade(outer, loops)
 
 
 def _keeps_time(cycles: Cycles, loops: Sequence[Loop]) -> bool:

@@ -117,8 +117,10 @@ class _Panel:
         if not self.is_written(name):
             return symbol
         name = f"{self._name}.{name}"
-        target = self._control.targets[name] = publish_gain(self._sheet, name, self._given.get(name, value))
-        return target.command
+        self._control.targets[name] = publish_gain(
+            self._sheet, name, self._given.get(name, value), self._caller
+        )
+        return self._sheet.connections[name]
 
     def is_set(self, name: str) -> bool:
         return f"{self._name}.{name}" in (*self._given, *self._caller.named)
@@ -137,8 +139,8 @@ class _Panel:
         if not self.can_switch:
             return state
         sheet = self._sheet
-        jump = (sheet.previous(f"{gain.name()}.last", gain) - gain) * sheet.previous(
-            f"{gain.name()}.on", factor
+        jump = (sheet.previous(f"{self._name}.last_gain", gain) - gain) * sheet.previous(
+            f"{self._name}.last_factor", factor
         )
         sheet.states[state.name()].update = state + jump
         return state + jump

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from bsm_env.engine.graph.maths import Value
+from bsm_env.engine.graph.maths import Value, unscale
 from bsm_env.errors import POSITIVE, look_up, number
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.equipment import Equipment
@@ -67,6 +67,10 @@ class Caller:
     def replaces_loops_on(self) -> Collection[str]:
         return () if self.access is Access.SWITCHED else self.named
 
+    def input_for(self, target: str) -> str:
+        """The parameter through which ``target`` is set."""
+        return f"{target}.action" if self.sets(target, Access.SCALED) else target
+
     def sets(self, target: str, access: Access | None = None) -> bool:
         return access in (None, self.access) and (self.targets is None or target in self.targets)
 
@@ -80,11 +84,15 @@ def publish_target(
     return Target(command, default, low, high, unit, corrects)
 
 
-def publish_gain(sheet: Sheet, name: str, default: float) -> Target:
-    """The parameter ``name`` as a target, and as a signal of that name."""
+def publish_gain(sheet: Sheet, name: str, default: float, caller: Caller) -> Target:
+    """The parameter ``name`` as a target and a signal. It is wired at once, since a lag's time cannot be a wire."""
     gain = sheet.inputs[name]
     low, high = sorted((default / _GAIN_REACH, default * _GAIN_REACH)) if default else (0, 1)
     target = publish_target(sheet, name, default, (low, high), gain.unit or "-")
+    command = gain.symbol
+    if caller.sets(name, Access.SCALED):
+        command = unscale(sheet.parameter(caller.input_for(name), 0), low, high)
+    sheet.connect(target.command, command)
     return replace(target, low=gain.low, high=gain.high, usual=(low, high))
 
 

@@ -22,13 +22,14 @@ def wire(equipment: Equipment, control: Control, caller: Caller) -> Wiring:
     corrections = {each.corrects: each.command for each in control.targets.values() if each.corrects}
     movable = frozenset([*driven, *corrections])
     for name, target in control.targets.items():
+        if target.is_gain:
+            inputs[name] = caller.input_for(name)
+            continue
         handle = sheet.handles.get(name)
         command: Value = target.default
         if caller.sets(name, Access.SCALED):
-            inputs[name] = f"{name}.action"
+            inputs[name] = caller.input_for(name)
             command = unscale(sheet.parameter(inputs[name], 0), *target.span)
-        elif target.is_gain:
-            inputs[name], command = name, sheet.inputs[name].symbol
         elif not (handle and handle.optional) or name in driven or name in equipment.setup.all_settings:
             inputs[name] = name
             command = sheet.parameter(name, target.default, target.unit, target.low, target.high)

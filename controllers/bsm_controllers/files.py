@@ -49,7 +49,7 @@ def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
         values: dict[str, Any] = {"type": type(part).__name__} | {
             field.name: value
             for field in dataclasses.fields(part)
-            if (value := getattr(part, field.name)) != field.default
+            if (value := getattr(part, field.name)) not in (None, field.default)
         }
         values |= {key: table(values[key], kinds) for key, kinds in _PARTS.items() if key in values}
         if "values" in values:
