@@ -40,10 +40,15 @@ class LinearMPC:
         number("disturbance", self.disturbance, POSITIVE)
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
+        if not (self.setpoints or plant.strategy(self.strategy).loops):
+            raise InputError(
+                f"linear-mpc takes its set-points from a strategy's PI loops, and has none on {plant.name}. "
+                "Aerate a tank, choose a strategy with loops, or give set-points and actions."
+            )
         return self.strategy
 
     def attach(self, brief: Brief) -> SampledController:
-        real = brief.catalogue(self.strategy)
+        real = brief.catalogue(self.strategy_for(brief.plant))
         loops = [loop for loop in real.loops.values() if loop.target in real.handles]
         usual = {
             each.controls: real.setpoints[each.setpoint].default

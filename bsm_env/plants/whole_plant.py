@@ -150,7 +150,7 @@ class WholePlant:
             ("reject_water", reject),
             ("storage_outlet", stored),
         ):
-            sheet.stream(name, stream, _RANGES[name])
+            _publish(sheet, name, stream)
 
     def _digest(self, sheet: Sheet, primary: Stream, secondary: Stream) -> Stream:
         pH, sludge = sheet.wire("digester.feed_pH"), mix([primary, secondary])
@@ -182,8 +182,8 @@ class WholePlant:
         if passing:
             sheet.charge("unmet_demand", sum(passing.values()) > 1e-6)
         _publish_digester(sheet, digesting, feed.Q)
-        sheet.stream("digester_feed", sludge, _RANGES["digester_feed"])
-        return sheet.stream("digester_output", Stream(feed.Q, digested), _RANGES["digester_output"])
+        _publish(sheet, "digester_feed", sludge)
+        return _publish(sheet, "digester_output", Stream(feed.Q, digested))
 
 
 class _Liquor:
@@ -203,6 +203,10 @@ class _Liquor:
         self._sheet.close_recycle(self._stream.c, source.c)
 
 
+def _publish(sheet: Sheet, name: str, stream: Stream) -> Stream:
+    return sheet.stream(name, stream, {**_RANGES[name], "Q": _RANGES[name]["Q"] * sheet.size})
+
+
 def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:
     c, gas = digesting.c, digesting.gas
     sheet.streams.append("digester")
@@ -213,13 +217,13 @@ def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:
     sheet.signal("digester.VFA", sum(c[name] for name in ACIDS), "kg COD/m3", 2, sensor="C1")
     sheet.signal("digester.pH", digesting.pH, "-", 9, low=5)
     for name, value, unit, high in (
-        ("Q", Q, "m3/d", 1000),
-        ("q_gas", gas["q_gas"], "m3/d", 6000),
+        ("Q", Q, "m3/d", 1000 * sheet.size),
+        ("q_gas", gas["q_gas"], "m3/d", 6000 * sheet.size),
         ("P_gas", gas["P_gas"], "bar", 1.5),
         ("methane_share", gas["p_gas_ch4"] / gas["P_gas"], "-", 1),
-        ("CH4", gas["CH4"], "kg/d", 2500),
-        ("CO2", gas["CO2"], "kg/d", 4000),
-        ("H2", gas["H2"], "kg/d", 0.1),
+        ("CH4", gas["CH4"], "kg/d", 2500 * sheet.size),
+        ("CO2", gas["CO2"], "kg/d", 4000 * sheet.size),
+        ("H2", gas["H2"], "kg/d", 0.1 * sheet.size),
         ("S_gas_h2", gas["S_gas_h2"], "kg COD/m3", 1e-3),
         ("S_gas_ch4", gas["S_gas_ch4"], "kg COD/m3", 3),
         ("S_gas_co2", gas["S_gas_co2"], "kmol/m3", 0.05),

@@ -4,19 +4,9 @@ import pytest
 
 import bsm_env
 from bsm_env import InputError
-from bsm_env.plants import get_plant
 from bsm_env.units import Copp2003Interface
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-@pytest.fixture
-def plant(tmp_path):
-    def from_text(text, encoding="utf-8"):
-        (tmp_path / "plant.toml").write_bytes(text.encode(encoding))
-        return get_plant(tmp_path / "plant.toml")
-
-    return from_text
 
 
 def test_bsm1_as_a_file_gives_the_built_in_scores():
@@ -34,8 +24,8 @@ def test_a_nine_tank_plant_runs_and_is_tuned(bsm):
     assert tuned.after.IAE < tuned.before.IAE
 
 
-def test_changes_reach_the_plant(plant):
-    changed = plant(
+def test_changes_reach_the_plant(plant_from):
+    changed = plant_from(
         'base = "bsm1"\n[tank3]\nV = 2000\n[kinetics]\nmuA = 0.6\n[flows]\nQr = 50000\n[influent]\nSNH = 40\n'
         "[settings]\nSO5_KLa5.setpoint = 1\n[sensors.tank5.SO]\nnoise = 0\n[actuators.KLa5]\nhigh = 200\n"
         '[environment]\nactions = ["KLa5"]'
@@ -49,8 +39,8 @@ def test_changes_reach_the_plant(plant):
     assert (changed.kinetics.muA, changed.sensors["tank5.SO"].noise) == (0.6, 0)
 
 
-def test_bsm2s_units_can_be_changed(plant):
-    sheet = plant('base = "bsm2"\ninterface = "copp2003"\n[digester]\nV = 3000\nk_m_ac = 9').flowsheet
+def test_bsm2s_units_can_be_changed(plant_from):
+    sheet = plant_from('base = "bsm2"\ninterface = "copp2003"\n[digester]\nV = 3000\nk_m_ac = 9').flowsheet
     assert (sheet.interface, sheet.digester.V, sheet.digester.kinetics.k_m_ac) == (
         Copp2003Interface(),
         3000,
@@ -58,8 +48,8 @@ def test_bsm2s_units_can_be_changed(plant):
     )
 
 
-def test_one_small_tank_gets_weather_of_its_size(plant):
-    small = plant(
+def test_one_small_tank_gets_weather_of_its_size(plant_from):
+    small = plant_from(
         "tanks = [{V = 100, KLa = 100}]\n[influent]\nQ = 150\nSS = 60\nXS = 200\nXBH = 20\nSNH = 30\n"
         "[flows]\nQa = 0\nQr = 150\nQw = 3\n[settler]\narea = 15"
     )
@@ -69,9 +59,9 @@ def test_one_small_tank_gets_weather_of_its_size(plant):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_files_from_windows(plant, encoding):
+def test_files_from_windows(plant_from, encoding):
     assert (
-        plant('# Kläranlage\r\nbase = "bsm1"\r\n[flows]\r\nQw = 300\r\n', encoding).flowsheet.Qw.default
+        plant_from('# Kläranlage\r\nbase = "bsm1"\r\n[flows]\r\nQw = 300\r\n', encoding).flowsheet.Qw.default
         == 300
     )
 
@@ -95,6 +85,6 @@ def test_files_from_windows(plant, encoding):
         ("V = 1,5", "not valid TOML.*line 2"),
     ],
 )
-def test_errors_name_the_key(plant, text, message):
+def test_errors_name_the_key(plant_from, text, message):
     with pytest.raises(InputError, match=f"plant.toml: .*{message}"):
-        plant(f'base = "bsm1"\n{text}')
+        plant_from(f'base = "bsm1"\n{text}')

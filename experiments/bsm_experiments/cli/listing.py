@@ -51,9 +51,7 @@ def _topics(plant_name: str, controller: str) -> dict[str, Callable[[], _Rows]]:
     offered = bsm_env.catalogue(plant, bsm_env.get_strategy(load_controller(controller), plant))
     return {
         "plants": lambda: [_row(name, each, "description") for name, each in PLANTS.items()],
-        "controllers": lambda: [
-            {"name": name, "description": text} for name, text in bsm_env.list_controllers(plant).items()
-        ],
+        "controllers": lambda: _controllers(plant),
         "loops": lambda: [
             {"name": loop.name, "controller": strategy.name}
             | _row(loop.name, loop, "signal", "target", "setpoint", "K", "Ti")
@@ -76,6 +74,21 @@ def _topics(plant_name: str, controller: str) -> dict[str, Callable[[], _Rows]]:
             _row(name, each, "unit", "default") for name, each in offered.parameters.items()
         ],
     }
+
+
+def _controllers(plant: Any) -> _Rows:
+    import bsm_env
+
+    def hindrance(name: str) -> str | None:
+        try:
+            bsm_env.get_strategy(name, plant)
+        except bsm_env.InputError as error:
+            return str(error)
+        return None
+
+    rows = [(name, text, hindrance(name)) for name, text in bsm_env.list_controllers(plant).items()]
+    rows += [(name, "", f"It needs {needs}.") for name, needs in plant.needs.items()]
+    return [dict(zip(("name", "description", "cannot run"), row, strict=True)) for row in rows]
 
 
 def _row(name: str, entry: object, *columns: str) -> dict[str, Any]:
