@@ -66,8 +66,8 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
             )
         original = look_up("base", table.get("base", "bsm1"), built_in)
         base = _at_size(original, table)
-        plant = _with_controls(sizing.with_own_weather(_with_flowsheet(base, table), original), base, table)
-        plant = extensions.with_extensions(plant, table)
+        plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
+        plant = _with_controls(extensions.with_extensions(plant, table), base, table)
     for doubt in plant.doubts:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=3)
     name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))
@@ -158,9 +158,9 @@ def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
     assert base.strategies_for is not None
     line, old = sizing.line_of(plant), sizing.line_of(base)
     layout = generic.layout_of(line, plant.size, plant.actuators)
-    if not listed and layout.anoxic and len(layout.air) < len((usual := generic.layout_of(old)).air):
-        is_still_anoxic = usual.anoxic not in layout.air and layout.air.keys() <= usual.air.keys()
-        layout = replace(layout, anoxic=usual.anoxic) if is_still_anoxic else layout  # the probe stays
+    usual = generic.layout_of(old)
+    if not listed and layout.air.keys() <= usual.air.keys():  # air was at most turned off, so the probe stays
+        layout = replace(layout, anoxic=usual.anoxic, swing=usual.swing)
     offers = [OPEN_LOOP, *base.strategies_for(layout)]
     flow = plant.constant_influent["Q"]
     if listed and not (sizing.has_same_tanks(line, old) and flow == base.constant_influent["Q"]):

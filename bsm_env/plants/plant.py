@@ -22,6 +22,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
+from bsm_env.plants import quality
 from bsm_env.units.holding import HoldingTank
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
@@ -138,6 +139,20 @@ class Plant:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"settings": {}, "needs": {}} | state)  # which a released pickle lacks
+
+    def sheet(self, relaxed: bool = False, continuous: bool = False) -> Sheet:
+        """An empty sheet for this plant."""
+        return Sheet(
+            self.kinetics, self.largest_flow, relaxed, continuous, size=self.size, settings=self.settings
+        )
+
+    def draw(self, sheet: Sheet, columns: Mapping[str, Value], delayed: bool = False) -> None:
+        """Write its equations, for an influent with these ``columns``."""
+        influent = sheet.influent(columns)
+        quality.publish_influent(sheet, influent)
+        if self.equalisation:
+            influent = self.equalisation.build(sheet, "equalisation", influent, quality.INFLUENT_RANGES)
+        self.flowsheet.build(sheet, influent, delayed)
 
     def influent(self, choice: InfluentChoice) -> Influent:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""

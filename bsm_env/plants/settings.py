@@ -9,7 +9,6 @@ from bsm_controllers.loop import Loop
 from bsm_env.errors import number, unknown_name
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
-from bsm_env.plants import quality
 from bsm_env.plants.plant import Plant
 from bsm_env.units.sheet import Sheet
 
@@ -42,10 +41,8 @@ def with_settings(plant: Plant, settings: Mapping[str, float]) -> Plant:
 
 
 def _drawn(plant: Plant) -> Sheet:
-    sheet = Sheet(plant.kinetics, plant.largest_flow, size=plant.size)
-    influent = sheet.influent(sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"]))
-    quality.publish_influent(sheet, influent)
-    plant.flowsheet.build(sheet, influent, delayed=False)
+    sheet = plant.sheet()
+    plant.draw(sheet, sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"]))
     return sheet
 
 

@@ -36,12 +36,14 @@ def resized(plant: Plant, flow: float) -> Plant:
     )
 
 
-def with_own_weather(plant: Plant, built_in: Plant) -> Plant:
+def with_own_weather(plant: Plant, built_in: Plant, from_scratch: bool) -> Plant:
     """``plant`` with the weather of ``built_in``, moved to its own mean influent."""
     own, usual = plant.constant_influent, built_in.constant_influent
     if isinstance(plant.flowsheet, ActivatedSludge):
         alike = small_plant("", "", plant.flowsheet, own, ())
-        plant = replace(plant, task=alike.task, procedure=alike.procedure, largest_flow=alike.largest_flow)
+        plant = replace(plant, task=alike.task, procedure=alike.procedure)
+        if from_scratch or plant.size == 1:  # a resized base keeps the noise of its flow meters in proportion
+            plant = replace(plant, largest_flow=alike.largest_flow)
     elif own != usual:
         plant = replace(
             plant,

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import casadi as ca
 
 from bsm_env.engine.graph.maths import Value
-from bsm_env.plants import quality
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.simulation.loops import Control, close_loops
 from bsm_env.simulation.modes import Mode
@@ -108,22 +107,11 @@ def check_settings(
 def _draw_plant(setup: Setup, mode: Mode) -> Sheet:
     """The influent and the flowsheet, with handles that nothing drives yet."""
     plant = setup.plant
-    sheet = Sheet(
-        plant.kinetics,
-        plant.largest_flow,
-        mode.is_relaxed,
-        mode.is_continuous,
-        size=plant.size,
-        settings=plant.settings,
-    )
+    sheet = plant.sheet(mode.is_relaxed, mode.is_continuous)
     water = sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"])
     if mode.is_continuous:  # so that a model can take any column as an input
         water = {name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()}
-    influent = sheet.influent(water)
-    quality.publish_influent(sheet, influent)
-    if plant.equalisation:
-        influent = plant.equalisation.build(sheet, "equalisation", influent, quality.INFLUENT_RANGES)
-    plant.flowsheet.build(sheet, influent, setup.delayed)
+    plant.draw(sheet, water, setup.delayed)
     for name, wave in ("sin", ca.sin), ("cos", ca.cos):
         sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")
     return sheet

@@ -41,9 +41,9 @@ def test_each_strategy_fits_the_layout_or_says_what_it_needs(plant_from, base, t
 
 
 def test_carbon_goes_to_a_post_anoxic_zone(plant_from):
-    state = bsm_env.steady_state("nitrate-carbon", plant=plant_from(f"base = 'bsm1'\n{POST}"))["signals"]
-    assert state["tank3.SNO"] == pytest.approx(1)
-    assert state["Qc1"] == 0 < state["Qc2"]
+    state = bsm_env.steady_state("nitrate-carbon", plant=plant_from(f"base = 'bsm1'\n{POST}"))
+    assert state["tank3"]["SNO"] == pytest.approx(1)
+    assert state["signals"]["Qc1"] == 0 < state["signals"]["Qc2"]
 
 
 def test_a_strategy_keeps_within_the_plants_pumps(plant_from):
@@ -79,6 +79,11 @@ def test_settings_belong_to_the_plant_unless_a_strategy_has_its_own(plant_from):
     assert [each.provenance["plant_changes"] for each in (plain, abac, changed)] == [{}, {}, {"muA": 0.5}]
     offered = bsm_env.catalogue(plant, "abac")
     assert (offered.parameters["muA"].default, offered.signals["tank5.SO"].noise) == (0.6, 0.1)
+
+
+def test_a_setting_reaches_an_added_tank(plant_from):
+    plant = plant_from("base = 'bsm1'\n[equalisation]\nV = 4000\n[settings]\nQequalisation = 21000")
+    assert bsm_env.catalogue(plant, "abac").handles["Qequalisation"].default == 21_000
 
 
 def test_a_loops_setting_holds_where_that_loop_is_the_defaults(plant_from):

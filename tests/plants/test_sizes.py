@@ -18,8 +18,8 @@ SPELLINGS = ["large-by-changes", "large-by-list", "small-by-changes", "small-wit
 GROWING = ("m3", "m2", "m3/d", "kg/d", "m3/(d bar)")
 
 
-def one_day(controller, plant):
-    influent = bsm_env.generate_influent(1, flow=get_plant(plant).constant_influent["Q"])
+def short_run(controller, plant, days=1):
+    influent = bsm_env.generate_influent(days, flow=get_plant(plant).constant_influent["Q"])
     return bsm_env.evaluate(controller, plant=plant, influent=influent, warmup="none")
 
 
@@ -42,7 +42,7 @@ def test_each_spelling_has_the_strategies_and_limits_of_the_short_one(plant_from
     ("controller", "case"), [("default", "small-without-limits"), ("abac", "large-by-list")]
 )
 def test_a_scaled_bsm1_gives_its_effluent(controller, case):
-    scaled, usual = (one_day(controller, plant) for plant in (CASES / f"{case}.toml", "bsm1"))
+    scaled, usual = (short_run(controller, plant) for plant in (CASES / f"{case}.toml", "bsm1"))
     assert concentrations(scaled) == pytest.approx(concentrations(usual), rel=1e-3)
     relative = [
         Economy().of(each, each.whole_run["typical_cost"]) / each.whole_run["typical_cost"]
@@ -84,13 +84,19 @@ def test_every_gain_and_setting_on_a_flow_follows_the_size(plant_from, base):
                 assert other.values == {day: factor * value for day, value in one.values.items()}
 
 
+def test_mpc_runs_a_small_bsm1_as_it_runs_bsm1(plant_from):
+    small, usual = (short_run("mpc", each, days=0.25) for each in (plant_from("scale_to_flow = 200"), "bsm1"))
+    assert concentrations(small) == pytest.approx(concentrations(usual), rel=0.01)
+
+
 def test_a_small_bsm2_rests_as_bsm2_does(plant_from):
     small, usual = (
-        bsm_env.steady_state(plant=each)["signals"]
+        bsm_env.steady_state(plant=each)
         for each in (plant_from("base = 'bsm2'\nscale_to_flow = 100"), "bsm2")
     )
-    for name in "effluent.SNH", "effluent.TN", "digester.pH", "digester.P_gas", "reject_water.SNH":
-        assert small[name] == pytest.approx(usual[name], rel=1e-5)
+    for stream in "effluent", "digester", "reject_water":
+        for name in usual[stream].keys() & {"SNH", "TN", "TSS", "pH", "P_gas", "S_ac"}:
+            assert small[stream][name] == pytest.approx(usual[stream][name], rel=1e-5)
 
 
 def test_an_environment_pays_alike(plant_from):
@@ -140,7 +146,7 @@ def test_what_a_file_leaves_open_is_said(plant_from):
         plant = plant_from("base = 'bsm1'\ntanks = [{V = 600, KLa = 140}]\n[influent]\nQ = 1844.6")
     assert plant.flowsheet.settler.area == pytest.approx(150)
     with pytest.warns(BenchmarkWarning):
-        assert plant.doubts[0] in one_day("open-loop", plant).warnings
+        assert plant.doubts[0] in short_run("open-loop", plant).warnings
 
 
 @pytest.mark.parametrize(
