@@ -12,7 +12,7 @@ from bsm_env.plants import PLANTS
 
 STEP_FEED = Path(__file__).parents[1] / "cases" / "step-feed.toml"
 SINGLE = "tanks = [{V = 6000, KLa = 140}]"
-POST = "tanks = [{V = 3500, KLa = 240}, {V = 1000}, {V = 1000}, {V = 500, KLa = 120}]"
+POST = "tanks = [{V = 3500, KLa = 240}, {V = 1000, Qc_max = 20}, {V = 1000}, {V = 500, KLa = 120}]"
 
 
 @pytest.mark.parametrize(
