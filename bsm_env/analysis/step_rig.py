@@ -40,6 +40,10 @@ class Conditions:
     seed: int = 0
     is_noisy: bool = False
 
+    @property
+    def has_weather(self) -> bool:
+        return bool(np.ptp(self.influent.values, axis=0).any())
+
 
 class Trace(NamedTuple):
     """One run from the step on. ``at_limit`` says when the loop, or one under it, could ask for no more."""

@@ -8,7 +8,7 @@ from os import PathLike
 
 import numpy as np
 
-from bsm_controllers import Strategy
+from bsm_controllers import OnOff, Strategy
 from bsm_env.analysis.step_result import StepResponse
 from bsm_env.analysis.step_rig import Conditions, StepRig, Trace
 from bsm_env.analysis.step_shape import Shape
@@ -78,7 +78,10 @@ def step_response(
         raise InputError("A step of size 0 changes nothing. Leave the size out, or give another.")
     conditions, seconds_left = _conditions(rig, influent, start_day, seed, noise, any_flow)
     if days is None:
-        seconds = min(_seconds_that_suit(rig, size, band), seconds_left)
+        seconds = _seconds_that_suit(rig, size, band)
+        if conditions.has_weather:
+            seconds = _seconds_in_weather(rig, conditions, size, band, min(4 * seconds, seconds_left))
+        seconds = min(seconds, seconds_left)
     else:
         days = number("The test's days, within the influent,", days, 1 / 1440, seconds_left / SECONDS_PER_DAY)
         seconds = round(days * SECONDS_PER_DAY)
@@ -138,6 +141,13 @@ def _seconds_that_suit(rig: StepRig, size: float, band: float) -> int:
     return 3600 * hours
 
 
+def _seconds_in_weather(rig: StepRig, conditions: Conditions, size: float, band: float, most: int) -> int:
+    """A loop can be slower at another load. Weather may also keep it from ever settling, so ``most`` bounds this."""
+    stepped, unstepped = (rig.run(conditions, most, each) for each in (size, 0))
+    settling = 60 * _shape(rig, stepped, unstepped, size, band).settling_minutes
+    return next((most // part for part in (4, 2) if 2 * settling <= most // part), most)
+
+
 def _shape(rig: StepRig, stepped: Trace, unstepped: Trace, size: float, band: float) -> Shape:
     """Where an outer loop moves the set-point meanwhile, it is the error that should die away."""
     change = stepped.signal - unstepped.signal
@@ -173,7 +183,7 @@ def _test(rig: StepRig, conditions: Conditions, seconds: int, size: float, band:
         IAE=float(np.trapezoid(error, stepped.minutes)) / MINUTES_PER_DAY,
         travel=float(np.abs(np.diff(series["output"])).sum()) / (rig.output.high - rig.output.low),
         saturated=saturated,
-        warnings=list(_doubts(rig, shape, saturated, bool(np.ptp(conditions.influent.values, axis=0).any()))),
+        warnings=list(_doubts(rig, shape, saturated, conditions.has_weather)),
         units={"size": rig.step_unit, "signal": rig.unit, "output": rig.output.unit},
         provenance={
             "plant": setup.plant.name,
@@ -205,7 +215,10 @@ def _doubts(rig: StepRig, shape: Shape, saturated: float, has_weather: bool) -> 
     loop, hours = rig.loop.name, shape.minutes[-1] / 60
     if not shape.has_effect:
         yield f"The step in {rig.step} did not move {rig.signal} in {hours:.4g} h."
-    elif shape.keeps_swinging and not has_weather:
+    elif isinstance(rig.loop, OnOff):
+        yield f"{loop} is an on-off loop, which never settles. The figures compare two cycles that drift apart."
+        return
+    elif shape.keeps_swinging and not (has_weather and hours > 24):  # over days, the weather swings too
         yield f"{loop} oscillates, and does not settle. Lower its gain, or shorten the delay of its instruments."
     elif math.isinf(shape.settling_minutes):
         advice = "Weather keeps changing the step's effect: widen the band, or take the constant influent."
