@@ -9,6 +9,7 @@ from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.contract import INFLUENT_COLUMNS, Kinetics, at_least_zero
+from bsm_env.kinetics.meanings import OF_ASM1
 from bsm_env.kinetics.processes import monod
 
 NITRATE_AS_OXYGEN = 2.86  # g O2 that 1 g of nitrate-N replaces
@@ -41,6 +42,7 @@ class ASM1(Kinetics):
         Component("XND", "g N/m3", 4, 10, 50, particulate=True, N=1),
         Component("SALK", "mol/m3", 5, 5, 20, charge=-1, nonnegative=False),
     )
+    meanings: ClassVar[Mapping[str, str]] = OF_ASM1
     uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH")
     particulate_states: ClassVar[bool] = False  # as in the benchmark
 

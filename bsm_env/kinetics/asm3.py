@@ -5,6 +5,7 @@ an influent's SND and XND are dropped: organic nitrogen is a fixed share of each
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.contract import Kinetics
+from bsm_env.kinetics.meanings import OF_ASM3
 from bsm_env.kinetics.processes import Process, monod, monod_ratio
 
 OXYGEN = {"SO": -1}
@@ -42,6 +44,7 @@ class ASM3(Kinetics):
         Component("XSTO", "g COD/m3", 350, 200, 2000, particulate=True, COD=1, solids=0.6),
         Component("XBA", "g COD/m3", 130, 100, 1000, particulate=True, COD=1, N=0.07, solids=0.9),
     )
+    meanings: ClassVar[Mapping[str, str]] = OF_ASM3
     uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH_O2")
 
     kh: float = _rate(3, 2)

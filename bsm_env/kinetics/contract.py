@@ -27,6 +27,7 @@ class Kinetics(ABC):
         components: what the water carries. One that is named ``T`` is its temperature.
         roles: which of them are the oxygen, the ammonium and so on.
         uncertain: the rates that an estimator should adapt, the most telling one first.
+        meanings: its components and parameters in words, for ``bsm list``.
         particulate_states: whether a settler keeps each particulate as a state, unless it is told otherwise.
         SOsat: the saturation concentration of oxygen, in g O2/m3.
     """
@@ -34,6 +35,7 @@ class Kinetics(ABC):
     components: ClassVar[tuple[Component, ...]]
     roles: ClassVar[Roles] = Roles()
     uncertain: ClassVar[tuple[str, ...]] = ()
+    meanings: ClassVar[Mapping[str, str]] = {}
     particulate_states: ClassVar[bool] = True
     SOsat: float = 8.0
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -10,6 +11,7 @@ from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Component, Composition
+from bsm_env.kinetics.meanings import OF_TEMPERATURE
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class TemperatureASM1(ASM1):
     """Six rates follow the temperature, through their values at 15 °C and at 10 °C. So does aeration."""
 
     components: ClassVar[tuple[Component, ...]] = (*ASM1.components, Component("T", "°C", 15, 10, 25, low=5))
+    meanings: ClassVar[Mapping[str, str]] = {**ASM1.meanings, **OF_TEMPERATURE}
 
     muH10: float = parameter(3.0, "1/d", POSITIVE)
     bH10: float = parameter(0.2, "1/d", POSITIVE)

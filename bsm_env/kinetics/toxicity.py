@@ -1,6 +1,7 @@
 """ASM1 with an inhibitor and a toxin. No published model was available: equations and values are our own."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -8,6 +9,7 @@ from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition
+from bsm_env.kinetics.meanings import OF_TOXICITY
 from bsm_env.kinetics.processes import monod
 from bsm_env.kinetics.temperature import TemperatureASM1
 
@@ -21,11 +23,12 @@ class ToxicASM1(TemperatureASM1):
         Component("SINH", "g/m3", 0, 10, 20),
         Component("XTOX", "g/m3", 0, 10, 20, particulate=True),
     )
+    meanings: ClassVar[Mapping[str, str]] = {**TemperatureASM1.meanings, **OF_TOXICITY}
 
-    KIA: float = parameter(1.0, "g/m3", POSITIVE)  # halves the growth of autotrophs
-    KIH: float = parameter(10.0, "g/m3", POSITIVE)  # and of heterotrophs
-    KTOX: float = parameter(2.0, "g/m3", POSITIVE)  # doubles decay
-    bTOX: float = parameter(1.0, "1/d")  # XTOX's own breakdown
+    KIA: float = parameter(1.0, "g/m3", POSITIVE)
+    KIH: float = parameter(10.0, "g/m3", POSITIVE)
+    KTOX: float = parameter(2.0, "g/m3", POSITIVE)
+    bTOX: float = parameter(1.0, "1/d")
 
     def at(self, c: Composition) -> Self:
         p, toxic = super().at(c), maximum(c.XTOX, 0)

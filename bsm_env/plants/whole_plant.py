@@ -28,7 +28,7 @@ from bsm_env.units.stream import Stream, mix
 from bsm_env.units.tank import MIXING_ENERGY
 from bsm_env.units.trucks import Trucks
 
-_SLUDGE = {"Q": 2500, "TSS": 300_000, "COD": 400_000, "SNH": 2500, "SALK": 200, "TKN": 25_000, "TN": 25_000}
+_SLUDGE = {"TSS": 300_000, "COD": 400_000, "SNH": 2500, "SALK": 200, "TKN": 25_000, "TN": 25_000}
 _LIQUOR = _SLUDGE | {"TSS": 2000, "COD": 5000, "TKN": 2500, "TN": 2500}
 _RAW_SLUDGE = _SLUDGE | {"XI": 30_000, "XS": 80_000, "XND": 4000, "BOD5": 25_000}
 _DIGESTED_SOLUBLES = {"SI": 300, "SS": 1000}
@@ -100,7 +100,7 @@ class WholePlant:
             return hydraulic_delay(sheet, name, streams) if delayed else mix(streams)
 
         def hold(tank: HoldingTank | None, name: str, sludge: Stream, source: str) -> Stream:
-            return tank.build(sheet, name, sludge, _RANGES[source]) if tank else sludge
+            return tank.build(sheet, name, sludge, _ranges(sheet, source)) if tank else sludge
 
         admitted = influent.at(minimum(influent.Q, largest_inflow))
         excess = influent.at(influent.Q - admitted.Q)
@@ -150,7 +150,7 @@ class WholePlant:
             ("reject_water", reject),
             ("storage_outlet", stored),
         ):
-            _publish(sheet, name, stream)
+            sheet.stream(name, stream, _ranges(sheet, name))
 
     def _digest(self, sheet: Sheet, primary: Stream, secondary: Stream) -> Stream:
         pH, sludge = sheet.wire("digester.feed_pH"), mix([primary, secondary])
@@ -182,8 +182,8 @@ class WholePlant:
         if passing:
             sheet.charge("unmet_demand", sum(passing.values()) > 1e-6)
         _publish_digester(sheet, digesting, feed.Q)
-        _publish(sheet, "digester_feed", sludge)
-        return _publish(sheet, "digester_output", Stream(feed.Q, digested))
+        sheet.stream("digester_feed", sludge, _ranges(sheet, "digester_feed"))
+        return sheet.stream("digester_output", Stream(feed.Q, digested), _ranges(sheet, "digester_output"))
 
 
 class _Liquor:
@@ -203,8 +203,8 @@ class _Liquor:
         self._sheet.close_recycle(self._stream.c, source.c)
 
 
-def _publish(sheet: Sheet, name: str, stream: Stream) -> Stream:
-    return sheet.stream(name, stream, {**_RANGES[name], "Q": _RANGES[name]["Q"] * sheet.size})
+def _ranges(sheet: Sheet, stream: str) -> dict[str, float]:
+    return {"Q": 2500 * sheet.size, **_RANGES[stream]}
 
 
 def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:

@@ -12,6 +12,7 @@ from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import assemble
+from bsm_env.simulation.glossary import Glossary
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Caller
 
@@ -28,6 +29,7 @@ class Target:
     actuator: Actuator | None = None  # a set-point has none
     is_blower: bool = False
     mixes_from: float = 0.0  # the air from which a tank needs no mixer
+    description: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Signal:
     high: float
     sensor: Sensor
     noise: float
+    description: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,15 @@ class Parameter:
     unit: str
     default: float
     is_for_control: bool  # a loop's, and not the plant's or an instrument's
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class State:
+    """A quantity that the plant or a loop integrates. The lags of instruments and filters are not among them."""
+
+    unit: str
+    description: str
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,7 @@ class Catalogue:
     loops: dict[str, RunningLoop]
     terms: tuple[str, ...]
     gains: dict[str, Target] = dataclasses.field(default_factory=dict)  # those among the actions
+    states: dict[str, State] = dataclasses.field(default_factory=dict)
 
     @property
     def targets(self) -> dict[str, Target]:
@@ -83,7 +96,7 @@ def catalogue(
     sensors: SensorChoice = "realistic",
     actuators: Mapping[str, Actuator] | None = None,
 ) -> Catalogue:
-    """The handles, set-points, signals, parameters and loops of a plant under a strategy.
+    """The handles, set-points, signals, states, parameters and loops of a plant under a strategy.
 
     Loops on ``actions`` are left out, as they are for a controller that moves those.
     """
@@ -97,8 +110,11 @@ def catalogue(
 def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
     assembly = assemble(setup, caller=Caller(actions))
     sheet = assembly.sheet
+    describe = Glossary(setup.plant.kinetics, [loop.name for loop in assembly.control.loops])
     targets = {
-        name: Target(each.unit, each.low, each.high, each.default, each.command.name())
+        name: Target(
+            each.unit, each.low, each.high, each.default, each.command.name(), description=describe(name)
+        )
         for name, each in assembly.targets.items()
     }
     handles = {
@@ -114,9 +130,9 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
     signals = {}
     for name, each in sheet.signals.items():
         span, sensor = assembly.equipment.span(name), assembly.equipment.sensor(name)
-        signals[name] = Signal(each.unit, *span, sensor, sensor.deviation(span))
+        signals[name] = Signal(each.unit, *span, sensor, sensor.deviation(span), describe(name))
     parameters = {
-        name: Parameter(each.unit, each.value, name in assembly.control.settings)
+        name: Parameter(each.unit, each.value, name in assembly.control.settings, describe(name))
         for name, each in sheet.inputs.items()
         if name not in assembly.targets
     }
@@ -129,4 +145,5 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
         )
         for loop in assembly.control.loops
     }
-    return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms), gains)
+    states = {name: State(each.unit, describe(name)) for name, each in sheet.states.items()}
+    return Catalogue(handles, targets, signals, parameters, loops, tuple(sheet.terms), gains, states)

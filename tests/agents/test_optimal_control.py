@@ -68,6 +68,20 @@ def test_an_infeasible_load_gives_the_best_outlet():
     assert caught.value.best_outlet == pytest.approx(1.07, abs=0.005)
 
 
+def test_the_energy_of_a_larger_recycle_is_that_of_dilution():
+    as_stated, same_load, unhindered = (row["rise %"] for row in liu.recycle_table())
+    assert as_stated == pytest.approx(100 * 12_113 / 9929 - 100, abs=0.2)
+    assert 15 < same_load < as_stated
+    assert abs(unhindered) < 1
+    assert liu.with_same_load(3).inlet == pytest.approx(PlugFlow().inlet, rel=1e-4)
+
+
+def test_lius_figure_4_is_the_dry_weather(official_file):
+    official_file("dry")
+    days, flow = liu.draw_influent().axes[0].lines[0].get_data()
+    assert (days[-1], flow.mean()) == pytest.approx((14, 18_446), rel=2e-3)
+
+
 def test_lius_table(official_file):
     official_file("dry")
     for row in liu.table():

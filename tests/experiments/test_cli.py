@@ -53,9 +53,9 @@ def test_out_saves_the_run_and_never_overwrites_unasked(bsm, tmp_path):
 
 def test_list_gives_units(bsm):
     lists = json.loads(bsm("list", "--json").stdout)
-    assert {"name": "tank2.OUR", "unit": "g O2/m3/d", "low": 0, "high": 2000, "sensor": "D"} in lists[
-        "signals"
-    ]
+    uptake = {"name": "tank2.OUR", "unit": "g O2/m3/d", "low": 0, "high": 2000, "sensor": "D"}
+    assert uptake | {"description": "oxygen uptake rate in tank 2"} in lists["signals"]
+    assert "heterotrophic biomass in tank 3" in bsm("list", "states").stdout
     assert "92230" in bsm("list", "handles").stdout
 
 

@@ -17,13 +17,14 @@ _Rows = list[dict[str, Any]]
 
 def list_(
     what: Annotated[
-        str | None, Argument(help="plants, controllers, loops, influents, handles, signals or parameters.")
+        str | None,
+        Argument(help="plants, controllers, loops, influents, handles, signals, states or parameters."),
     ] = None,
     plant: Plant = "bsm1",
     controller: Controller = "default",
     as_json: Json = False,
 ) -> None:
-    """List the names that the other commands take, with units."""
+    """List the names that the other commands take, with their units and meanings."""
     from bsm_controllers.errors import look_up
 
     topics = _topics(plant, controller)
@@ -34,7 +35,7 @@ def list_(
         print_json(tables)
         return
     for topic, rows in tables.items():
-        if rows and (what or topic not in ("loops", "signals", "parameters")):
+        if rows and (what or topic not in ("loops", "signals", "states", "parameters")):
             print_table([topic, *list(rows[0])[1:]], (list(row.values()) for row in rows))
         else:
             say(f"{len(rows)} {topic}: bsm list {topic}")
@@ -64,14 +65,17 @@ def _topics(plant_name: str, controller: str) -> dict[str, Callable[[], _Rows]]:
             for name, is_official in list_influents().items()
         ],
         "handles": lambda: [
-            _row(name, each, "unit", "low", "high", "default") for name, each in offered.targets.items()
+            _row(name, each, "unit", "low", "high", "default", "description")
+            for name, each in offered.targets.items()
         ],
         "signals": lambda: [
-            _row(name, each, "unit", "low", "high") | {"sensor": each.sensor.kind}
+            _row(name, each, "unit", "low", "high")
+            | {"sensor": each.sensor.kind, "description": each.description}
             for name, each in offered.signals.items()
         ],
+        "states": lambda: [_row(name, each, "unit", "description") for name, each in offered.states.items()],
         "parameters": lambda: [
-            _row(name, each, "unit", "default") for name, each in offered.parameters.items()
+            _row(name, each, "unit", "default", "description") for name, each in offered.parameters.items()
         ],
     }
 

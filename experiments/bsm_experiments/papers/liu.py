@@ -7,8 +7,12 @@ from typing import Any
 import bsm_env
 from bsm_agents import AerationProblem
 from bsm_controllers import PI, Strategy
+from bsm_env.influent import official_or_synthetic
 from bsm_env.plants import get_plant
-from bsm_env.units import PlugFlow, Tank
+from bsm_env.units import ASM1, PlugFlow, Tank
+
+_INFLOW = 18_446  # m3/d
+_RECYCLES = (1, 3, 5)  # times the inflow
 
 
 def _with_six_tanks(plant: Any) -> Any:
@@ -101,7 +105,53 @@ def _matched(
 
 def reactor(feed: float = 30, recycle: float = 3, **changes: float) -> PlugFlow:
     """The paper's inlet: the feed, diluted by the recycles at the outlet's 0.5 g N/m3."""
-    return PlugFlow(Q=(2 + recycle) * 18_446, SNH=(feed + (1 + recycle) * 0.5) / (2 + recycle), **changes)  # type: ignore[arg-type]
+    return PlugFlow(Q=(2 + recycle) * _INFLOW, SNH=(feed + (1 + recycle) * 0.5) / (2 + recycle), **changes)  # type: ignore[arg-type]
+
+
+def with_same_load(recycle: float) -> PlugFlow:
+    """`reactor` at another recycle, with the load of organic matter that it has at the paper's ratio of 3.
+
+    The recycles bring back no soluble COD, and the XS of the outlet, which does not depend on the air.
+    """
+    from scipy.optimize import brentq
+
+    def XS_load(plug: PlugFlow) -> float:
+        return plug.Q * plug.XS - (plug.Q - _INFLOW) * float(plug.steady_profile(500, 2)["XS"][-1])
+
+    usual, other = reactor(), reactor(recycle=recycle)
+    other, load = dataclasses.replace(other, SCOD=usual.SCOD * usual.Q / other.Q), XS_load(usual)
+    XS = brentq(lambda XS: XS_load(dataclasses.replace(other, XS=XS)) - load, 1, 500, rtol=1e-5)
+    return dataclasses.replace(other, XS=XS)
+
+
+def recycle_table() -> list[dict[str, Any]]:
+    """The least energy at each recycle ratio, as the two causes of its rise are taken away in turn."""
+    same_load = [with_same_load(ratio) for ratio in _RECYCLES]
+    cases = {
+        "same inlet COD": [reactor(recycle=ratio) for ratio in _RECYCLES],
+        "same COD load": same_load,
+        "same COD load, KNH 0.1": [dataclasses.replace(each, kinetics=ASM1(KNH=0.1)) for each in same_load],
+    }
+    rows = []
+    for case, reactors in cases.items():
+        energies = [AerationProblem(each).solve(50).energy for each in reactors]
+        rows.append(
+            {"case": case}
+            | {f"kWh/d at recycle {n}": round(each) for n, each in zip(_RECYCLES, energies, strict=True)}
+            | {"rise %": round(100 * energies[-1] / energies[0] - 100, 1)}
+        )
+    return rows
+
+
+def remarks() -> tuple[str, list[dict[str, Any]]]:
+    """A text for the reader, and the table that it explains."""
+    text = (
+        "The paper finds that the recycle has a negligible effect on the profiles, and gives no energies for them. "
+        "Their shape does stay, but the energy rises. A small part of that comes from a fixed inlet COD, whose load "
+        "grows with the flow. The rest is dilution: the recycle lowers the ammonium towards the nitrifiers' "
+        "half-saturation KNH of 1 g N/m3, and they need more oxygen to keep their rate. With a small KNH it is gone."
+    )
+    return text, recycle_table()
 
 
 def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
@@ -116,14 +166,34 @@ def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
     loads = {
         f"feed {feed} g N/m3": AerationProblem(reactor(feed, XA=200)).solve(100) for feed in (30, 35, 40, 45)
     }
-    recycles = {f"recycle {ratio}": AerationProblem(reactor(recycle=ratio)).solve(100) for ratio in (1, 3, 5)}
+    recycles = {f"recycle {ratio}": AerationProblem(reactor(recycle=ratio)).solve(100) for ratio in _RECYCLES}
     return table(), {
         "profiles": _draw(
-            solutions, "The least-energy profile", ["KLa", "SO", "SNH", "SCOD", "XS", "co-state of SO"]
+            solutions,
+            "Fig. 2: the least-energy profile",
+            ["KLa", "SO", "SNH", "SCOD", "XS", "co-state of SO"],
         ),
-        "loads": _draw(loads, "By ammonium load, with 200 g/m3 of nitrifiers", ["KLa", "SO", "SNH"]),
-        "recycles": _draw(recycles, "By internal recycle ratio", ["KLa", "SO", "SNH"]),
+        "loads": _draw(
+            loads, "Fig. 3A and B: by ammonium load, with 200 g/m3 of nitrifiers", ["KLa", "SO", "SNH"]
+        ),
+        "recycles": _draw(recycles, "Fig. 3C and D: by internal recycle ratio", ["KLa", "SO", "SNH"]),
+        "influent": draw_influent(),
     }
+
+
+def draw_influent() -> Any:
+    """The weather of Table 1. The choice of its columns is our own: we have only the caption of Fig. 4."""
+    influent = SIX_TANKS.influent(official_or_synthetic("dry"))
+    units = {"Q": "m3/d", "SS": "g COD/m3", "XS": "g COD/m3", "XBH": "g COD/m3", "XI": "g COD/m3"}
+    units |= dict.fromkeys(("SNH", "SND", "XND"), "g N/m3")
+    origin = "BSM1's dry weather" if influent.official else "generated dry weather, for want of BSM1's file"
+    figure, panels = bsm_env.time_panels(
+        [f"{name}, {ASM1.meanings.get(name, 'flow')} ({unit})" for name, unit in units.items()],
+        f"Fig. 4: influent characteristics, {origin}",
+    )
+    for name, panel in zip(units, panels, strict=True):
+        panel.plot(influent.time, influent[name], lw=1)
+    return figure
 
 
 def _draw(profiles: dict[str, Any], title: str, names: list[str]) -> Any:

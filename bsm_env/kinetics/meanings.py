@@ -1,0 +1,119 @@
+"""The components and parameters of the built-in models, in words."""
+
+_SHARED = {
+    "SI": "soluble inert organic matter",
+    "SS": "readily biodegradable substrate",
+    "XI": "particulate inert organic matter",
+    "XS": "slowly biodegradable substrate",
+    "XBH": "heterotrophic biomass",
+    "XBA": "autotrophic (nitrifying) biomass",
+    "SO": "dissolved oxygen",
+    "SNO": "nitrate and nitrite",
+    "SNH": "ammonium and ammonia",
+    "SALK": "alkalinity",
+    "muH": "maximum growth rate of heterotrophs",
+    "muA": "maximum growth rate of autotrophs",
+    "KS": "half-saturation of heterotrophs for substrate",
+    "KOH": "half-saturation of heterotrophs for oxygen",
+    "KNO": "half-saturation of heterotrophs for nitrate",
+    "KNH": "half-saturation of autotrophs for ammonium",
+    "KOA": "half-saturation of autotrophs for oxygen",
+    "kh": "maximum rate of hydrolysis",
+    "KX": "half-saturation of hydrolysis",
+    "YA": "yield of autotrophs",
+    "SOsat": "saturation concentration of oxygen",
+}
+
+OF_ASM1 = _SHARED | {
+    "XP": "inert products of biomass decay",
+    "SND": "soluble biodegradable organic nitrogen",
+    "XND": "particulate biodegradable organic nitrogen",
+    "bH": "decay rate of heterotrophs",
+    "bA": "decay rate of autotrophs",
+    "eta_g": "factor on heterotrophic growth without oxygen",
+    "eta_h": "factor on hydrolysis without oxygen",
+    "ka": "rate of ammonification",
+    "YH": "yield of heterotrophs",
+    "fP": "share of decayed biomass that is inert",
+    "iXB": "nitrogen in biomass",
+    "iXP": "nitrogen in inert particulates",
+}
+
+OF_TEMPERATURE = {"T": "temperature"} | {
+    f"{rate}10": f"{OF_ASM1[rate]} at 10 °C" for rate in ("muH", "bH", "muA", "bA", "kh", "ka")
+}
+
+OF_TOXICITY = {
+    "SINH": "soluble inhibitor",
+    "XTOX": "toxicant bound to the sludge",
+    "KIA": "inhibitor that halves the growth of autotrophs",
+    "KIH": "inhibitor that halves the growth of heterotrophs",
+    "KTOX": "toxicant that doubles decay",
+    "bTOX": "breakdown rate of the toxicant",
+}
+
+OF_ASM3 = _SHARED | {
+    "SN2": "dissolved nitrogen gas",
+    "XSTO": "substrate stored by heterotrophs",
+    "kSTO": "maximum rate of storage",
+    "eta_NO": "factor on storage and growth without oxygen",
+    "KSTO": "half-saturation of heterotrophs for stored substrate",
+    "KNHH": "half-saturation of heterotrophs for ammonium",
+    "KALKH": "half-saturation of heterotrophs for alkalinity",
+    "KALKA": "half-saturation of autotrophs for alkalinity",
+    "fXI": "share of respired biomass that is inert",
+    **{
+        f"{name}_{code}": f"{meaning} with {acceptor}"
+        for code, acceptor in (("O2", "oxygen"), ("NO", "nitrate"))
+        for name, meaning in (
+            ("bH", "endogenous respiration of heterotrophs"),
+            ("bA", "endogenous respiration of autotrophs"),
+            ("bSTO", "respiration of stored substrate"),
+            ("YSTO", "yield of storage"),
+            ("YH", "yield of heterotrophs"),
+        )
+    },
+}
+
+_FOOD = {
+    "su": "sugars",
+    "aa": "amino acids",
+    "fa": "long-chain fatty acids",
+    "c4": "valerate and butyrate",
+    "pro": "propionate",
+    "ac": "acetate",
+    "h2": "hydrogen",
+}
+
+OF_ADM1 = {
+    **{
+        f"{prefix}_{code}": f"{meaning} {food}"
+        for code, food in _FOOD.items()
+        for prefix, meaning in (
+            ("S", "dissolved"),
+            ("X", "degraders of"),
+            ("k_m", "maximum uptake rate of"),
+            ("K_S", "half-saturation for"),
+            ("Y", "yield on"),
+            ("K_I_h2", "hydrogen that halves the uptake of"),
+        )
+    },
+    "S_va": "dissolved valerate",
+    "S_bu": "dissolved butyrate",
+    "S_ch4": "dissolved methane",
+    "S_IC": "inorganic carbon",
+    "S_IN": "inorganic nitrogen",
+    "S_I": "soluble inerts",
+    "X_c": "composite particulates",
+    "X_ch": "carbohydrates",
+    "X_pr": "proteins",
+    "X_li": "lipids",
+    "X_I": "particulate inerts",
+    "S_cat": "cations of strong bases",
+    "S_an": "anions of strong acids",
+    "k_dis": "rate of disintegration",
+    "k_hyd": "rate of hydrolysis",
+    "k_dec": "decay rate of biomass",
+    "K_S_IN": "half-saturation for inorganic nitrogen",
+    "K_I_nh3": "free ammonia that halves the uptake of acetate",
+}
