@@ -10,6 +10,7 @@ from bsm_env.influent.inventory import (
 )
 from bsm_env.influent.reading.fractions import Fractions
 from bsm_env.influent.series import UNITS
+from bsm_env.influent.sources import official_or_synthetic
 
 __all__ = [
     "HOW_TO_GET_OFFICIAL_FILES",
@@ -24,4 +25,5 @@ __all__ = [
     "add_official_files",
     "list_influents",
     "official_files",
+    "official_or_synthetic",
 ]

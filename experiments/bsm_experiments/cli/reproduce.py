@@ -1,6 +1,7 @@
 """``bsm reproduce``"""
 
 import importlib
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from bsm_experiments.cli.options import (
 )
 from bsm_experiments.cli.terminal import print_json, print_table, progress_bar, say
 
-_FIGURES = {"sotomayor": ("open-loop", "strategies"), "liu": ("profiles", "loads", "recycles")}
+_FIGURES = {"sotomayor": ("open-loop", "strategies"), "liu": ("profiles", "loads", "recycles", "influent")}
 
 
 def reproduce(
@@ -30,12 +31,19 @@ def reproduce(
     paths = {name: (out or Path(paper)) / f"{name}.png" for name in look_up("paper", paper, _FIGURES)}
     arguments.check_outputs(paths.values(), force)
     with progress_bar("Simulating"):
-        rows, figures = importlib.import_module(f"bsm_experiments.papers.{paper}").reproduce()
+        module = importlib.import_module(f"bsm_experiments.papers.{paper}")
+        rows, figures = module.reproduce()
+        text, evidence = module.remarks() if hasattr(module, "remarks") else ("", [])
     for name, path in paths.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         figures[name].savefig(path, dpi=120)
     if as_json:
-        print_json({"format": 1, "table": rows, "figures": [str(path) for path in paths.values()]})
+        remarks: dict[str, object] = {"remarks": {"text": text, "table": evidence}} if text else {}
+        print_json({"format": 1, "table": rows, "figures": [str(path) for path in paths.values()]} | remarks)
         return
     print_table(list(rows[0]), (list(row.values()) for row in rows))
+    if text:
+        say(textwrap.fill(text, 100) + "\n")
+    if evidence:
+        print_table(list(evidence[0]), (list(row.values()) for row in evidence))
     say(f"Drew {', '.join(map(str, paths.values()))}")
