@@ -150,7 +150,8 @@ class _Panel:
 
     def quickly_filtered(self, name: str, value: Value, days: Value) -> Value:
         seconds = days * SECONDS_PER_DAY
-        self._sheet.break_every(where(seconds < 20, 5, where(seconds < 60, 15, 30)))
+        step = where(seconds < 20, 5, where(seconds < 60, 15, 30))
+        self._sheet.break_every(where(seconds < 0.01, 60, step))  # so short a lag is one that is switched off
         return self._sheet.lag(f"{self._name}.{name}", value, days)
 
     def latch(self, name: str, on: Value, off: Value, seconds: int) -> Value:
