@@ -1,11 +1,11 @@
 """The result of a closed-loop step test, and its figure."""
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from bsm_controllers.errors import for_json
 from bsm_env.charts import TARGET, time_panels
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY, Array
 from bsm_env.errors import InputError
@@ -78,8 +78,8 @@ class StepResponse:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the series, ready for JSON. A figure that is not finite is None."""
-        content = copy.deepcopy({name: value for name, value in vars(self).items() if name != "series"})
-        missing = {name: None for name in _FIGURES if not math.isfinite(content[name])}
+        content = for_json({name: value for name, value in vars(self).items() if name != "series"})
+        missing = {name: None for name in _FIGURES if not math.isfinite(getattr(self, name))}
         return content | missing | {"days": self.days, "settled": self.settled}
 
     def to_dataframe(self) -> "pd.DataFrame":

@@ -99,6 +99,11 @@ class StepRig:
     def noise_settings(self) -> list[str]:
         return [name for signal in self._assembly.readings if (name := f"{signal}.noise") in self.settings]
 
+    @property
+    def has_integral(self) -> bool:
+        """A loop without a ``Ti`` to tell by is taken to have one."""
+        return self.settings.get(f"{self.loop.name}.Ti", getattr(self.loop, "Ti", 0)) != math.inf
+
     def usual_size(self) -> float:
         if self.step == LOAD:
             return _USUAL_SIZE

@@ -9,7 +9,7 @@ import numpy as np
 from bsm_env.engine.graph.maths import Array
 
 _NO_EFFECT = 1e-7  # in the signal's unit: what rounding leaves of two equal runs
-_AT_REST = 0.02  # of the band
+_AT_REST, _AT_REST_WITH_INTEGRAL = 1.0, 0.02  # of the band; a slow integral may still be creeping
 _SUSTAINED, _LEAST_CROSSINGS = 0.8, 6
 
 
@@ -24,6 +24,7 @@ class Shape:
     change: Array
     wanted: float
     band: float
+    has_integral: bool = True
 
     @cached_property
     def peak(self) -> float:
@@ -37,7 +38,8 @@ class Shape:
     @property
     def is_at_rest(self) -> bool:
         """Whether it has all but stood still for the second half of the test."""
-        return bool(np.ptp(self._second_half) <= _AT_REST * self.band * abs(self.peak))
+        share = _AT_REST_WITH_INTEGRAL if self.has_integral else _AT_REST
+        return bool(np.ptp(self._second_half) <= share * self.band * abs(self.peak))
 
     @cached_property
     def final(self) -> float:

@@ -152,8 +152,8 @@ def _shape(rig: StepRig, stepped: Trace, unstepped: Trace, size: float, band: fl
     """Where an outer loop moves the set-point meanwhile, it is the error that should die away."""
     change = stepped.signal - unstepped.signal
     if rig.step == f"{rig.loop.name}.setpoint":
-        return Shape(stepped.minutes, change, size, band)
-    return Shape(stepped.minutes, change - (stepped.setpoint - unstepped.setpoint), 0, band)
+        return Shape(stepped.minutes, change, size, band, rig.has_integral)
+    return Shape(stepped.minutes, change - (stepped.setpoint - unstepped.setpoint), 0, band, rig.has_integral)
 
 
 def _test(rig: StepRig, conditions: Conditions, seconds: int, size: float, band: float) -> StepResponse:

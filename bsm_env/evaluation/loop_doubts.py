@@ -12,7 +12,9 @@ from bsm_env.evaluation.loop_totals import Cycles
 from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.simulation.scenario import Scenario
 
-_LEAST_CYCLES, _LEAST_SHARE = 5, 0.1
+_LEAST_CYCLES = 5
+_LEAST_SHARE, _LEAST_SHARE_IF_FAR_OFF = 0.25, 0.1  # of the scored time
+_FAR_OFF = 0.25  # the mean error, over the set-point
 _HARMONICS = np.arange(1, 4)
 
 
@@ -23,7 +25,10 @@ def oscillation(
     if any(isinstance(each, OnOff) for each in _cascade(loop, loops)):  # cycling is how it works
         return
     cycles, days = Cycles.of(loop.name, samples), (len(samples[signal]) - 1) / ROWS_PER_DAY
-    if cycles.number < _LEAST_CYCLES or cycles.days < _LEAST_SHARE * days or _keeps_time(cycles, loops):
+    error = np.ptp(samples[f"total.IAE.{loop.name}"]) / days
+    is_far_off = error > _FAR_OFF * np.abs(samples[f"{loop.name}.setpoint"]).mean()
+    share = _LEAST_SHARE_IF_FAR_OFF if is_far_off else _LEAST_SHARE
+    if cycles.number < _LEAST_CYCLES or cycles.days < share * days or _keeps_time(cycles, loops):
         return
     setpoint, true = (np.abs(np.diff(samples[name])).sum() for name in (f"{loop.name}.setpoint", signal))
     if is_commanded and setpoint > true / 2:  # it only does as it is told

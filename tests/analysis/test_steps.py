@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bsm_controllers import PI, Strategy
 from bsm_env import BenchmarkWarning, InputError, PlantModel, Sensor, step_response
 from bsm_env.analysis.step_shape import Shape
 
@@ -78,12 +77,12 @@ def test_doubts_go_into_the_result():
     with pytest.warns(BenchmarkWarning):
         far, short = step_response(OXYGEN, 6), step_response(OXYGEN, days=0.01)
         late = step_response(OXYGEN, sensors={"tank5.SO": Sensor(delay_minutes=10)})
-        proportional = Strategy([PI("tank5.SO", "KLa5", setpoint=2, K=25, Ti=math.inf)])
-        off = step_response(OXYGEN, controller=proportional)
+        off = step_response(OXYGEN, Ti=math.inf)
     assert far.saturated > 0.9 and "saturated" in far.warnings[-1]
     assert "not settled" in short.warnings[0] and short.to_dict()["settling_minutes"] is None
     assert "oscillates" in late.warnings[0] and late.days < 1
-    assert "off its set-point" in off.warnings[0] and off.offset > 0.05
+    assert "off its set-point" in off.warnings[0] and off.offset > 0.05 and off.days < 1
+    assert json.loads(json.dumps(off.to_dict(), allow_nan=False))["settled"]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from bsm_controllers import SampledController, Schedule, Strategy, load_strategy, save_strategy
-from bsm_env import Influent, InputError, PlantEnv, Result, Sensor, evaluate, get_strategy, load_influent
+from bsm_env import (
+    Influent,
+    InputError,
+    PlantEnv,
+    Result,
+    Sensor,
+    evaluate,
+    generate_influent,
+    get_strategy,
+    load_influent,
+)
 from bsm_env.plants import get_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::bsm_env.BenchmarkWarning")
@@ -41,6 +51,11 @@ def test_noise_timers_and_commands_are_no_oscillation():
     assert not said(evaluate(**TWO_DAYS, settings={"tank5.SO.noise": 1, "tank2.SNO.noise": 2}), "oscillates")
     for controller in "intermittent", swing:
         assert not said(evaluate(controller, **TWO_DAYS), "oscillates")
+
+
+def test_a_loop_that_only_rings_at_times_is_no_oscillation():
+    weather = generate_influent(7, model="bsm2", seed=1)
+    assert not said(evaluate("intermittent", plant="bsm2", influent=weather, record=[]), "oscillates")
 
 
 @pytest.mark.parametrize("minutes", [0.5, 7])
