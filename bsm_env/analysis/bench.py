@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bsm_controllers import PI
 from bsm_env.analysis.loads import OpenedPlant
@@ -76,6 +77,10 @@ class Performance:
     def cost(self, objective: str) -> float:
         return self.IAE if objective == "iae" and self.IAE is not None else self.EQI + self.OCI
 
+    def joint_IAE(self, loops: Sequence[str], before: "Performance") -> float:
+        """One loop's IAE, or the mean of several, each as a share of what it was ``before``."""
+        return _joint(*([each.loops[name].IAE for name in loops] for each in (self, before)))
+
     @property
     def peak_sensitivity(self) -> float:
         """The largest of any loop at any load."""
@@ -120,8 +125,8 @@ class Bench:
         """The loops' own gains hardly move the operating points, so only other settings need new linear models."""
         others = {name: value for name, value in settings.items() if name not in self._gain_names}
         if (key := frozenset(others.items())) not in self._linearised:
-            plants = self._opened.linear(self._standing_gains | others)
-            self._linearised[key] = Robustness(plants, {pi.name: self._gains(pi) for pi in self.loops})
+            loads = self._opened.linear(self._standing_gains | others)
+            self._linearised[key] = Robustness(loads, {pi.name: self._gains(pi) for pi in self.loops})
         return self._linearised[key]
 
     def performance(self, settings: dict[str, float]) -> Performance:
@@ -158,7 +163,7 @@ class Bench:
         return first_hours(lambda days: model.step_test(pi.target, days=days), pi.signal)
 
     def judge(
-        self, trial: Trial, objective: Objective, max_movement: float, reference: Mapping[str, float]
+        self, trial: Trial, objective: Objective, max_movement: float, reference: Mapping[str, float], before: Performance
     ) -> Judge:
         """The limit on movement, and the weight of each of several loops, come from a run with ``reference``."""
         variant, leading = Variant(self.seed, reference), [self.loops.index(pi) for pi in self.leading]
@@ -166,26 +171,25 @@ class Bench:
         def figures(result: Result) -> Array:
             return np.reshape([_figures(pi, result) for pi in self.loops], (-1, 3)).T
 
-        scale, limit = np.ones(len(self.loops)), np.ones(len(self.loops))
+        present = [before.loops[pi.name].IAE for pi in self.leading]
+        usual = limit = np.ones(len(self.loops))
         if self.loops:
             usual, usual_movement, _ = figures(score(trial, variant, trial.run([variant])[0]))
-            scale = np.maximum(usual, POSITIVE) if len(leading) > 1 else scale
             limit = np.maximum(_MOVEMENT_RESERVE * max_movement * usual_movement, POSITIVE)
 
         def judge(result: Result) -> Verdict:
             IAE, movement, travel = figures(result)
-            shown = (
-                (float((IAE / scale)[leading].mean()), float(travel[leading].sum()))
-                if leading
-                else (math.nan, math.nan)
-            )
+            shown = math.nan, math.nan
+            if leading:
+                shown = _joint(IAE[leading], present), float(travel[leading].sum())
             if callable(objective):
                 return Verdict(float(objective(result)), 0.0, *shown)
             if objective == "cost":
                 return Verdict(
                     result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid), *shown
                 )
-            return Verdict(shown[0], max(float((movement / limit).max()) - 1, 0), *shown)
+            excess = max(float((movement / limit).max()) - 1, 0)
+            return Verdict(_joint(IAE[leading], usual[leading]), excess, *shown)
 
         return judge
 
@@ -194,8 +198,12 @@ class Bench:
         return OpenedPlant(self.setup, self.loops, [trial.scenario.influent for trial in self.trials])
 
     def _gains(self, pi: PI) -> Gains:
-        names = (each.name for each in dataclasses.fields(Gains) if hasattr(pi, each.name))
-        return Gains(**{name: self.present.get(f"{pi.name}.{name}", getattr(pi, name)) for name in names})
+        settings, names = self.setup.all_settings, (each.name for each in dataclasses.fields(Gains))
+        return Gains(**{name: settings.get(f"{pi.name}.{name}", getattr(pi, name)) for name in names})
+
+
+def _joint(IAE: ArrayLike, usual: ArrayLike) -> float:
+    return float(np.mean(IAE / np.maximum(usual, POSITIVE) if np.size(IAE) > 1 else IAE))
 
 
 def _series(pi: PI, result: Result) -> dict[str, Array]:

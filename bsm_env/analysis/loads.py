@@ -12,7 +12,7 @@ import numpy as np
 from bsm_controllers import PI
 from bsm_controllers.loop import Panel, Value
 from bsm_env.engine.graph.maths import Array
-from bsm_env.engine.graph.system import System
+from bsm_env.engine.graph.system import SMALLEST_TIE_MARGIN, System
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
 from bsm_env.simulation.assembly import assemble
@@ -26,19 +26,31 @@ _SHARE_OF_TIME = 0.05
 _OFF_THE_LIMIT = 1e-4  # of the range: a command at its limit would have no effect
 
 
-@dataclass(frozen=True)
-class _Opened:
-    """Stands in for a loop. It keeps the sensor and the set-point, and its output is a setting."""
+@dataclass(frozen=True, eq=False)
+class AtLoad:
+    """A python-control ``system``, and by loop the ``factors`` that a gain schedule puts on K, Ti and Td there."""
 
-    name: str
-    signal: str
-    target: str
-    setpoint: float
+    system: Any
+    factors: Mapping[str, Mapping[str, float]]
+
+
+class _Opened:
+    """Stands in for a loop. It keeps the sensor, the set-point and any feed-forward, and its output is a setting."""
+
+    def __init__(self, pi: PI) -> None:
+        self.pi, self.name, self.signal, self.target = pi, pi.name, pi.signal, pi.target
+        self.factors: dict[str, Value] = {}
+        self.feedforward: Value = 0
 
     def command(self, panel: Panel) -> Value:
-        panel.reading(self.signal)
-        panel.report(panel.setpoint(self.setpoint, self.signal))
-        return panel.setting("output", panel.nominal)
+        pi = self.pi
+        panel.reading(pi.signal)
+        panel.report(setpoint := panel.setpoint(pi.setpoint, pi.signal))
+        if pi.gain_schedule:
+            self.factors = dict(zip(("K", "Ti", "Td"), pi.gain_schedule.factors(panel), strict=True))
+        if pi.feedforward:
+            self.feedforward = pi.feedforward.term(panel, setpoint)
+        return panel.setting("output", panel.nominal) + self.feedforward
 
 
 class OpenedPlant:
@@ -48,7 +60,7 @@ class OpenedPlant:
     """
 
     def __init__(self, setup: Setup, loops: Sequence[PI], influents: Sequence[Influent]) -> None:
-        opened = {pi.name: _Opened(pi.name, pi.signal, pi.target, pi.setpoint) for pi in loops}
+        opened = {pi.name: _Opened(pi) for pi in loops}
         strategy = dataclasses.replace(
             setup.strategy, loops=[opened.get(loop.name, loop) for loop in setup.strategy.loops]
         )
@@ -57,32 +69,40 @@ class OpenedPlant:
         for pi in loops:
             outputs[f"{pi.name}.setpoint"] = assembly.targets[f"{pi.name}.setpoint"].command
             outputs[f"{pi.name}.reading"] = assembly.readings[pi.signal]
+        for name, loop in opened.items():
+            terms = {"feedforward": loop.feedforward, **loop.factors}
+            outputs |= {f"{name}.{term}": ca.SX(value) for term, value in terms.items()}
         system = self._system = System(assembly.sheet, outputs)
-        self._loops, self._rest, self._extremes = loops, Rest(setup), _extremes(influents)
+        self._loops, self._rest, self._extremes = list(opened.values()), Rest(setup), _extremes(influents)
 
-        w, rates, y, _ = system.equations(1e-9)
+        w, rates, y, _ = system.equations(SMALLEST_TIE_MARGIN)
         inputs = ca.vertcat(*(assembly.sheet.inputs[f"{pi.name}.output"].symbol for pi in loops))
-        slopes = [ca.jacobian(f, by) for f in (rates, y) for by in (system.x, inputs)]
+        slopes = [ca.jacobian(f, by) for f in (rates, y[: 2 * len(loops)]) for by in (system.x, inputs)]
         self._jacobians = ca.Function("jacobians", [system.x, system.p, w], slopes)
 
-    def linear(self, settings: Mapping[str, float]) -> dict[str, Any]:
-        """A python-control system for each load, at the state to which ``settings`` take the plant."""
+    def linear(self, settings: Mapping[str, float]) -> dict[str, AtLoad]:
+        """By load, at the state to which ``settings`` take the plant."""
         import control
 
         system, systems = self._system, {}
         settings = {**self._assembly.setup.all_settings, **settings}
         for load, water, states, signals in self._operating_points(settings):
-            outputs = {}
-            for pi in self._loops:
-                target = self._assembly.targets[pi.target]
-                gap = _OFF_THE_LIMIT * (target.high - target.low)
-                command = signals[target.command.name()]
-                outputs[f"{pi.name}.output"] = min(max(command, target.low + gap), target.high - gap)
-            p = system.parameter_vector(self._assembly.known_settings(settings) | outputs)
             given = defaultdict(float, UNLESS_GIVEN | dict(water))
             w = system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
-            x = system.start_vector(states, p, w)
-            systems[load] = control.ss(*(matrix.full() for matrix in self._jacobians(x, p, w)))
+            known = self._assembly.known_settings(settings)
+            p = system.parameter_vector(known)
+            terms = system.observe(system.start_vector(states, p, w), p, w)
+            for loop in self._loops:
+                target = self._assembly.targets[loop.target]
+                gap = _OFF_THE_LIMIT * (target.high - target.low)
+                command = min(max(signals[target.command.name()], target.low + gap), target.high - gap)
+                known[f"{loop.name}.output"] = command - terms[f"{loop.name}.feedforward"]
+            p = system.parameter_vector(known)
+            matrices = self._jacobians(system.start_vector(states, p, w), p, w)
+            systems[load] = AtLoad(
+                control.ss(*(matrix.full() for matrix in matrices)),
+                {loop.name: {gain: terms[f"{loop.name}.{gain}"] for gain in loop.factors} for loop in self._loops},
+            )
         return {load: systems[load] for load in ("low", "mean", "peak")}
 
     def _operating_points(

@@ -9,14 +9,12 @@ import numpy as np
 
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 from bsm_env.simulation.model import PlantModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Complex: TypeAlias = "np.typing.NDArray[np.complex128]"
-
-FREQUENCIES = np.geomspace(0.01, 30_000, 400)  # rad/d
 NO_GROWTH = 1e-6  # per day: the real part of a pole that only rounding has moved from zero
 
 
@@ -120,18 +118,6 @@ def margins(
     loop = frequency_response(process)[:, 0, 0] * -gains.response()[:, 1]
     is_stable = control.feedback(process, gains.system()[0, 1], sign=1).poles().real.max() < NO_GROWTH
     return Margins.of(FREQUENCIES, loop, bool(is_stable))
-
-
-def frequency_response(system: Any) -> Complex:
-    """A matrix for each of `FREQUENCIES`. One Schur form spares a factorisation at each."""
-    from scipy.linalg import matrix_balance, schur, solve_triangular
-
-    A, (scale, _) = matrix_balance(system.A, permute=False, separate=True)
-    T, Z = schur(A, output="complex")
-    B, C, identity = Z.conj().T @ (system.B / scale[:, None]), (system.C * scale) @ Z, np.eye(len(T))
-    return np.array(
-        [C @ solve_triangular(1j * w * identity - T, B, check_finite=False) + system.D for w in FREQUENCIES]
-    )
 
 
 def _position(kind: str, name: str | None, names: Sequence[str]) -> int:

@@ -92,7 +92,7 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
         start = start | replaced
         bench.stand_at(replaced)
         notes += ["The limit on movement refers to that start."] * (aim.objective == "iae")
-    search, reference = _search(bench, aim, start), start
+    search, reference = _search(bench, before, aim, start), start
     if names and bound < math.inf:
         start = backed_off(bench.robustness(start), start, names, bound)
     around = {
@@ -118,17 +118,19 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
     if is_fragile and not replaced:
         notes.append(
             f"The present gains have a peak sensitivity of {before.peak_sensitivity:.3g}, which is over the bound of "
-            f"{bound:g}. They could not stay, even where their score is better."
+            f"{bound:g}. So they could not stay, even if their score is better."
         )
     doubt = "No gains met both the bound on sensitivity and the limit on movement. These meet the bound, and move more."
+    if is_fragile and aim.objective == "iae" and not _is_better(bench, aim.objective, after, before):
+        notes.append("Robustness has cost IAE. Allow more movement or a higher peak sensitivity to win it back.")
     return Found(after, notes, [doubt] if tried.excess.min() > 0 else [], tried)
 
 
-def survey(bench: Bench, aim: Aim, centre: Mapping[str, float], count: int) -> Candidates:
+def survey(bench: Bench, before: Performance, aim: Aim, centre: Mapping[str, float], count: int) -> Candidates:
     """Stable gains around ``centre``, from sluggish to fragile. All K change by one factor, and all Ti by another."""
     from scipy.stats import qmc
 
-    robustness, search, chosen = bench.robustness(centre), _search(bench, aim, centre), [dict(centre)]
+    robustness, search, chosen = bench.robustness(centre), _search(bench, before, aim, centre), [dict(centre)]
     own = present_gains(bench)
     for point in qmc.Halton(2, seed=bench.seed).random(20 * count):
         factors = dict(zip(("K", "Ti"), (6 ** (2 * point - 1)).tolist(), strict=True))
@@ -145,13 +147,14 @@ def survey(bench: Bench, aim: Aim, centre: Mapping[str, float], count: int) -> C
         ):
             chosen.append(settings)
     peaks = map(search.sensitivity, chosen)
-    return Candidates.of(list(zip(chosen, search.simulate(chosen), peaks, strict=True)))
+    verdicts = (each._replace(excess=0.0) for each in search.simulate(chosen))  # a survey has no limits
+    return Candidates.of(list(zip(chosen, verdicts, peaks, strict=True)))
 
 
-def _search(bench: Bench, aim: Aim, reference: Mapping[str, float]) -> Search:
+def _search(bench: Bench, before: Performance, aim: Aim, reference: Mapping[str, float]) -> Search:
     robustness = bench.robustness(reference) if bench.loops else None
     return Search(
-        [(trial, bench.judge(trial, aim.objective, aim.max_movement, reference)) for trial in bench.trials],
+        [(trial, bench.judge(trial, aim.objective, aim.max_movement, reference, before)) for trial in bench.trials],
         lambda settings: float(robustness.peaks(settings).max()) if robustness else 0.0,
         aim.max_sensitivity,
         bench.seed,
@@ -169,7 +172,8 @@ def _is_better(bench: Bench, objective: Objective, after: Performance, before: P
         return True
     if objective == "cost":
         return after.cost(objective) < before.cost(objective)
-    return bool(np.mean([after.loops[pi.name].IAE / before.loops[pi.name].IAE for pi in bench.leading]) < 1)
+    names = [pi.name for pi in bench.leading]
+    return after.joint_IAE(names, before) < before.joint_IAE(names, before)
 
 
 def _check_sign(process: FirstOrder, pi: PI, K: float) -> None:

@@ -1,13 +1,18 @@
 """Relay autotuning (Åström and Hägglund 1984): on-off control makes a loop oscillate at its ultimate period."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bsm_controllers import FirstOrder
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.charts import LINE, time_panels
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError
 from bsm_env.simulation.model import PlantModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CYCLES = 6  # the last is measured
 _STEPS_PER_DELAY = 25
@@ -32,6 +37,13 @@ class RelayTest:
     def pi(self) -> tuple[float, float]:
         """K and Ti by the rule of Tyreus and Luyben (1992)."""
         return self.ultimate_gain / 3.2, 2.2 * self.ultimate_period
+
+    def plot(self) -> "Figure":
+        title = f"Ultimate gain {self.ultimate_gain:.4g}, period {MINUTES_PER_DAY * self.ultimate_period:.3g} min"
+        figure, panels = time_panels(["reading", "relay"], title, axis="time (min)")
+        for panel, values in zip(panels, (self.reading, self.output), strict=True):
+            panel.plot(MINUTES_PER_DAY * self.time, values, color=LINE)
+        return figure
 
 
 def relay_test(model: PlantModel, process: FirstOrder) -> RelayTest:

@@ -1,12 +1,14 @@
 """The margins of several loops at several loads, for any gains, from frequency responses that are computed once."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bsm_env.analysis.margins import FREQUENCIES, NO_GROWTH, Complex, Gains, Margins, frequency_response
+from bsm_env.analysis.loads import AtLoad
+from bsm_env.analysis.margins import NO_GROWTH, Gains, Margins
+from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 from bsm_env.engine.graph.maths import Array
 
 _SLOWEST_AWAY_FROM_REST = 2.0  # rad/d: a load that lasts for hours says nothing about the sludge's drift
@@ -20,11 +22,11 @@ class Robustness:
         present: each loop's gains, for those that a method's ``settings`` leave out.
     """
 
-    def __init__(self, plants: Mapping[str, Any], present: Mapping[str, Gains]) -> None:
+    def __init__(self, plants: Mapping[str, AtLoad], present: Mapping[str, Gains]) -> None:
         self.loops, self._plants, self._present = list(present), plants, present
         self._slowest = {load: 0.0 if load == "mean" else _SLOWEST_AWAY_FROM_REST for load in plants}
         self._responses = {
-            load: frequency_response(plant).reshape(len(FREQUENCIES), len(present), 2, len(present))
+            load: frequency_response(plant.system).reshape(len(FREQUENCIES), len(present), 2, len(present))
             for load, plant in plants.items()
         }
 
@@ -53,25 +55,27 @@ class Robustness:
         index = self.loops.index(loop)
         return self._closed("mean", {**settings, f"{loop}.K": 0})[2 * index + 1, index]
 
-    def _gains(self, settings: Mapping[str, float]) -> list[Gains]:
-        return [
-            dataclasses.replace(
-                gains, **{name: settings.get(f"{loop}.{name}", value) for name, value in vars(gains).items()}
+    def _gains(self, load: str, settings: Mapping[str, float]) -> Iterator[Gains]:
+        for loop, present in self._present.items():
+            factors = self._plants[load].factors[loop]
+            yield Gains(
+                **{
+                    name: factors.get(name, 1) * settings.get(f"{loop}.{name}", value)
+                    for name, value in vars(present).items()
+                }
             )
-            for loop, gains in self._present.items()
-        ]
 
     def _closed(self, load: str, settings: Mapping[str, float]) -> Any:
         import control
 
-        controllers = control.append(*(gains.system() for gains in self._gains(settings)))
-        return control.feedback(self._plants[load], controllers, sign=1)
+        controllers = control.append(*(gains.system() for gains in self._gains(load, settings)))
+        return control.feedback(self._plants[load].system, controllers, sign=1)
 
     def _sensitivities(self, settings: Mapping[str, float]) -> dict[str, Complex]:
         """By load, a column for each loop: what is left of a disturbance that is added to its output."""
-        controllers = np.stack([gains.response() for gains in self._gains(settings)], axis=1)
         found = {}
         for load, plant in self._responses.items():
+            controllers = np.stack([gains.response() for gains in self._gains(load, settings)], axis=1)
             around = np.einsum("wis,wisj->wij", controllers, plant)[self._slowest[load] <= FREQUENCIES]
             found[load] = np.einsum("wii->wi", np.linalg.inv(np.eye(len(self._present)) - around))
         return found

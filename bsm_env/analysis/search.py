@@ -39,7 +39,7 @@ class Candidates:
     """Every setting that was simulated, with its mean cost and its largest excess over the trials.
 
     Attributes:
-        IAE, travel: of the tuned loop. Several loops' IAEs are each divided by that at the start, and averaged.
+        IAE, travel: of the tuned loop. Several loops' IAEs are each divided by that before, and averaged.
         peak_sensitivity: the largest of any tuned loop at any load.
     """
 
@@ -56,6 +56,12 @@ class Candidates:
         cost, excess, IAE, travel = np.array(verdicts).T
         values = {name: np.array([each[name] for each in settings]) for name in settings[0]}
         return cls(values, cost, excess, IAE, travel, np.array(peaks))
+
+    @classmethod
+    def joined(cls, *parts: "Candidates") -> "Candidates":
+        settings = {name: np.concatenate([each.settings[name] for each in parts]) for name in parts[0].settings}
+        figures = (name for name in vars(parts[0]) if name != "settings")
+        return cls(settings, *(np.concatenate([getattr(each, name) for each in parts]) for name in figures))
 
     def best(self) -> dict[str, float]:
         return self.ranked()[0]

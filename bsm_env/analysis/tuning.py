@@ -16,6 +16,8 @@ from bsm_env.analysis import methods
 from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.relay import RelayTest
 from bsm_env.analysis.search import Candidates
+from bsm_env.analysis.tuned import Tuned
+from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
@@ -30,52 +32,8 @@ from bsm_env.simulation.scenario import Scenario
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.step_test import StepTest
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _USUAL_BOUND = 1.6  # peak sensitivity
 _BARELY_STABLE = 5  # peak sensitivity
-
-
-@dataclass(frozen=True, eq=False)
-class Tuned:
-    """What `tune` has found.
-
-    Attributes:
-        strategy: with the new settings. `evaluate` and `save_strategy` take it.
-        process: the model that a rule used for the first loop.
-        candidates: those that an optimisation tried.
-        influents: the names of those that it was tuned and scored on.
-        plant_settings: those for the plant and its instruments, which a strategy does not hold. Give them to
-            `evaluate` again.
-        max_sensitivity: the bound on the peak sensitivity, which is infinite if there was none.
-        notes: what the tuning decided on its way, such as to start from a rule.
-        warnings: its doubts about the result.
-        step_tests, relay_tests: by loop, the experiments that were made.
-        survey: the gains that were simulated to show the trade-offs.
-    """
-
-    strategy: Strategy
-    before: Performance
-    after: Performance
-    process: FirstOrder | None
-    candidates: Candidates | None
-    influents: list[str]
-    plant_settings: Mapping[str, float] = field(default_factory=dict)
-    max_sensitivity: float = math.inf
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
-    step_tests: Mapping[str, StepTest] = field(default_factory=dict)
-    relay_tests: Mapping[str, RelayTest] = field(default_factory=dict)
-    survey: Candidates | None = None
-
-    def plot(self) -> "Figure":
-        """The cost over the first two settings, which for a loop are K and Ti."""
-        from bsm_env.analysis.plots import plot_map
-
-        if self.candidates is None or len(self.candidates.settings) < 2:
-            raise InputError("A map needs an optimisation of at least two settings.")
-        return plot_map(self.candidates, self.before.settings, self.after.settings)
 
 
 def tune(
@@ -146,7 +104,8 @@ def tune(
         found = methods.by_rule(bench, before, method, closed_loop_days, bound)
     after = found.after
 
-    doubts = [*found.warnings, *before.stuck, *after.warnings, *_doubts(after, bound)]
+    slips = times_in_minutes(trials[0].assembly.control.loops, setup.all_settings)
+    doubts = [*slips, *found.warnings, *before.stuck, *after.warnings, *_doubts(after, bound)]
     if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
         doubts.insert(0, "Tuning on an official test file makes its score meaningless.")
     for doubt in dict.fromkeys(doubts):
@@ -165,7 +124,10 @@ def tune(
         list(dict.fromkeys(doubts)),
         found.step_tests,
         found.relay_tests,
-        methods.survey(bench, aim, after.settings, survey) if survey else None,
+        methods.survey(bench, before, aim, after.settings, survey) if survey else None,
+        {pi.name: pi for pi in loops},
+        [pi.name for pi in bench.leading],
+        {"plant": chosen, "controller": setup.strategy, "sensors": sensors, "actuators": actuators, "settings": setup.settings},
     )
 
 

@@ -1,6 +1,7 @@
 """A plant as a model to predict with: compiled steps, gradients, and forms for python-control and CasADi."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.catalogue import Catalogue, catalogue_of
 from bsm_env.simulation.gradients import Cost, Differentiator, Gradient, Timing
 from bsm_env.simulation.layout import Layout, numbers
+from bsm_env.simulation.linear import Reduced, reduce
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.step_test import StepTest
 from bsm_env.simulation.symbolic import Symbolic
@@ -228,6 +230,13 @@ class PlantModel:
                 else system.sample(number("minutes", minutes, POSITIVE) / 1440, "zoh")
             )
         return systems.reshape(shape).tolist()
+
+    def reduced(self, order: int, days: float = math.inf) -> Reduced:
+        """The `linear` model cut to ``order`` states, with its error.
+
+        What takes longer than ``days`` counts for little, and the error is that above ``1 / days`` rad/d.
+        """
+        return reduce(self.linear(), order, days)
 
     def nonlinear(self) -> Any:
         """A ``NonlinearIOSystem`` in absolute values. It is stiff: simulate it with ``solve_ivp_method="LSODA"``."""

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bsm_controllers import FirstOrder
-from bsm_env.engine.graph.maths import Array
+from bsm_env.charts import LINE, TARGET, time_panels
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY, Array
 from bsm_env.errors import look_up
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,20 @@ class StepTest:
         return FirstOrder(
             fitted.gain, min(fitted.tau, float(1 / slopes[steepest])), max(fitted.delay, float(delay))
         )
+
+    def plot(self, output: str) -> "Figure":
+        """The response of ``output``, with its `fit`."""
+        fitted, minutes = self.fit(output), MINUTES_PER_DAY * self.time
+        title = (
+            f"Gain {fitted.gain:.3g}, time constant {MINUTES_PER_DAY * fitted.tau:.3g} min, "
+            f"delay {MINUTES_PER_DAY * fitted.delay:.3g} min"
+        )
+        figure, (panel,) = time_panels([f"change in {output} per unit of the step"], title, axis="time (min)")
+        panel.plot(minutes, self.response[output], color=LINE, label="plant")
+        panel.plot(minutes, fitted.response(self.time), "--", color=TARGET, label="first order with delay")
+        panel.legend(frameon=False)
+        figure.set_figheight(3.4)
+        return figure
 
 
 def first_hours(step_test: Callable[[float], StepTest], output: str) -> StepTest:

@@ -40,8 +40,9 @@ def tune(
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="A setting to optimise too. May be repeated.")
     ] = None,
     candidates: Annotated[
-        int, Option(help="How many settings to try. K and Ti vary tenfold either way.")
+        int, Option(help="How many settings to simulate. K and Ti vary tenfold either way.")
     ] = 320,
+    survey: Annotated[int, Option(help="How many more gains to simulate for the trade-off figures.")] = 32,
     influent: Annotated[
         list[str] | None, Option(metavar="NAME|FILE", help="The weather to tune on. May be repeated.")
     ] = None,
@@ -50,24 +51,26 @@ def tune(
     any_flow: AnyFlow = False,
     closed_loop_days: Annotated[float | None, Option(help="The time constant for simc and lambda.")] = None,
     seed: Annotated[int, Option(help="Fixes the noise and the search.")] = 0,
-    out: Annotated[Path, Option(metavar="FILE", help="The strategy file. Plots go beside it.")] = Path(
+    out: Annotated[Path, Option(metavar="FILE", help="The strategy file. The page goes beside it.")] = Path(
         "tuned.toml"
     ),
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Tune a PI loop by a rule, or optimise it on the nonlinear plant."""
+    """Tune PI loops by a rule or a relay, or optimise them on the nonlinear plant."""
     import bsm_env
     from bsm_controllers import save_strategy
     from bsm_experiments.cli import arguments
     from bsm_experiments.controllers import load_controller
+    from bsm_experiments.report.tuning import write_tuning_page
 
     if out.suffix.lower() != ".toml":
         raise bsm_env.InputError(f"The strategy file {out} must end in .toml.")
     if out.resolve() == Path(plant).resolve():
         raise bsm_env.InputError(f"{out} is the plant's file. Give the strategy another name with --out.")
     map_path, bode_path = (out.with_name(f"{out.stem}-{name}.png") for name in ("map", "bode"))
-    arguments.check_outputs([out, map_path, bode_path], force)
+    page_path = out.with_suffix(".html")
+    arguments.check_outputs([out, page_path, map_path, bode_path], force)
     with progress_bar("Tuning") as progress:
         tuned = bsm_env.tune(
             loop,
@@ -79,6 +82,7 @@ def tune(
             max_sensitivity=max_sensitivity,
             vary=arguments.bounds(vary),
             candidates=candidates,
+            survey=survey if loop else 0,
             influents=influent,
             sensors=sensors,
             settings=arguments.settings(settings),
@@ -95,46 +99,62 @@ def tune(
         figures[bode_path] = tuned.after.margins.bode()
     for path, figure in figures.items():
         figure.savefig(path, dpi=120)
+    write_tuning_page(tuned, page_path)
 
-    before, after = _before_and_after(tuned)
     if as_json:
-        print_json(
-            {"format": 1, "before": before, "after": after, "process": tuned.process and vars(tuned.process)}
-        )
+        print_json(_as_json(tuned))
         return
-    if process := tuned.process:
-        say(
-            f"Step test: gain {process.gain:.4g}, time constant {process.tau:.3g} d ({1440 * process.tau:.1f} min), "
-            f"delay {process.delay:.3g} d ({1440 * process.delay:.1f} min)\n"
-        )
-    units = {name: " (d)" * name.endswith((".Ti", ".Tt")) for name in before}
-    print_table(["", "before", "after"], ([name + units[name], before[name], after[name]] for name in before))
-    say(
-        f"Scores are means on {', '.join(tuned.influents)}, over noise that the tuning has not seen. "
-        "Margins hold at the steady state."
-    )
+    _show(tuned)
     again = ["bsm", "run", "--plant", plant, "--controller", str(out), "--sensors", sensors]
     for name, value in tuned.plant_settings.items():
         again += ["--set", f"{name}={value:g}"]
-    say(f"Wrote {', '.join(map(str, [out, *figures]))}. Score it on the plant's usual influent:")
+    say(f"Wrote {', '.join(map(str, [out, page_path, *figures]))}. Score it on the plant's usual influent:")
     say(shlex.join(again))
 
 
-def _before_and_after(tuned: "Tuned") -> Iterator[dict[str, Any]]:
-    for performance in tuned.before, tuned.after:
-        figures: dict[str, Any] = {**performance.settings, "EQI": performance.EQI, "OCI": performance.OCI}
-        if margins := performance.margins:
-            figures |= {
-                "IAE": performance.IAE,
-                "movement": performance.movement,
-                "stable": "yes" if margins.stable else "NO",
-            }
-            sizes = {
-                "gain margin": margins.gain,
-                "phase margin (deg)": margins.phase,
-                "peak sensitivity": margins.peak_sensitivity,
-            }
-            figures |= {
-                name: size if margins.stable and math.isfinite(size) else None for name, size in sizes.items()
-            }
-        yield figures
+def _show(tuned: "Tuned") -> None:
+    from bsm_experiments.report.tuning import loop_rows, setting_rows
+
+    for name, test in tuned.step_tests.items():
+        process = test.fit(tuned.loops[name].signal)
+        say(
+            f"Step test: gain {process.gain:.4g}, time constant {process.tau:.3g} d ({1440 * process.tau:.1f} min), "
+            f"delay {process.delay:.3g} d ({1440 * process.delay:.1f} min), for {name}\n"
+        )
+    for name, relay in tuned.relay_tests.items():
+        period = 1440 * relay.ultimate_period
+        say(f"Relay test: ultimate gain {relay.ultimate_gain:.4g}, period {period:.1f} min, for {name}\n")
+    print_table(["", "before", "after"], setting_rows(tuned))
+    for name in tuned.loops:
+        print_table([name, "before", "after"], loop_rows(tuned, name))
+    for note in tuned.notes:
+        say(note)
+    say(
+        f"Scores are means on {', '.join(tuned.influents)}, over noise that the tuning has not seen. "
+        "The gain and phase margins hold at mean load."
+    )
+
+
+def _as_json(tuned: "Tuned") -> dict[str, Any]:
+    """``before`` and ``after`` hold the first loop's figures, and ``loops`` those of each."""
+    from bsm_experiments.report.tuning import figures_of
+
+    sides = {"before": tuned.before, "after": tuned.after}
+    loops = {name: {when: figures_of(tuned, when, name) for when in sides} for name in tuned.loops}
+    first = next(iter(loops.values()), {})
+    return {
+        "format": 1,
+        **{
+            when: {**each.settings, "EQI": each.EQI, "OCI": each.OCI, **first.get(when, {})}
+            for when, each in sides.items()
+        },
+        "process": tuned.process and vars(tuned.process),
+        "loops": loops,
+        "relay": {
+            name: {"ultimate_gain": each.ultimate_gain, "ultimate_period": each.ultimate_period}
+            for name, each in tuned.relay_tests.items()
+        },
+        "max_sensitivity": tuned.max_sensitivity if math.isfinite(tuned.max_sensitivity) else None,
+        "notes": list(tuned.notes),
+        "warnings": list(tuned.warnings),
+    }

@@ -55,7 +55,7 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
         stem = re.sub(r"[^A-Za-z0-9]+", "-", f"{index}-{'-'.join(scenario)}")[:80]
         for kind, figure in drawn.items() if figures_in else ():
             for suffix in _SUFFIXES:
-                write_atomically(Path(figures_in or "", f"{stem}-{kind}.{suffix}"), _rendered(figure, suffix))
+                write_atomically(Path(figures_in or "", f"{stem}-{kind}.{suffix}"), rendered(figure, suffix))
         sections.append(
             {
                 "title": f"{scenario[0]}, {scenario[1]} influent, {scenario[2]} sensors",
@@ -64,7 +64,7 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
                 "leaderboard": in_two_tables(comparison, rows, _MOST_ROWS),
                 "is_cut": len(rows) > _MOST_ROWS,
                 "figures": {
-                    kind: base64.b64encode(_rendered(each, "svg")).decode() for kind, each in drawn.items()
+                    kind: base64.b64encode(rendered(each, "svg")).decode() for kind, each in drawn.items()
                 },
                 "series": own and _time_series(own, colours, math.ceil(points / _MOST_POINTS)),
                 **_details(in_order(comparison, rows), limits_to_show(comparison, rows)),
@@ -160,7 +160,7 @@ def _time_series(records: Sequence[Record], colours: Mapping[str, str], stride: 
     return chart
 
 
-def _rendered(figure: Any, suffix: str) -> bytes:
+def rendered(figure: Any, suffix: str) -> bytes:
     figure.savefig(
         content := io.BytesIO(), format=suffix, dpi=160, metadata={"Date": None} if suffix == "svg" else None
     )

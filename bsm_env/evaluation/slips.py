@@ -1,0 +1,28 @@
+"""Slips in a loop's settings that a run would not show by itself."""
+
+from collections.abc import Mapping, Sequence
+
+from bsm_controllers import PI
+from bsm_controllers.loop import Loop
+from bsm_env.engine.graph.maths import MINUTES_PER_DAY
+
+# Our own choice: the integral time in days from which no loop on this quantity can be meant, as it answers in hours.
+_TOO_LONG = {"SO": 1, "SNO": 5, "SNH": 5, "OUR": 5}
+_SLOW_HANDLE = "Qw"  # the wastage acts over weeks
+
+
+def times_in_minutes(loops: Sequence[Loop], settings: Mapping[str, float]) -> list[str]:
+    """A warning for each Ti that was surely given in minutes. One of over 1440 just switches the integral off."""
+    inner = {f"{loop.name}.setpoint": loop.target for loop in loops}
+    doubts = []
+    for pi in (loop for loop in loops if isinstance(loop, PI)):
+        Ti, handle = settings.get(f"{pi.name}.Ti", pi.Ti), pi.target
+        for _ in loops:
+            handle = inner.get(handle, handle)
+        too_long = _TOO_LONG.get(pi.signal.rpartition(".")[2], float("inf"))
+        if too_long <= Ti <= MINUTES_PER_DAY and handle != _SLOW_HANDLE:
+            doubts.append(
+                f"{pi.name}.Ti is {Ti:g} days, which is far too slow for {pi.signal}. If you meant {Ti:g} minutes, "
+                f"give {Ti / MINUTES_PER_DAY:.3g}."
+            )
+    return doubts
