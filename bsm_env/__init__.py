@@ -3,7 +3,8 @@
 from bsm_env.analysis.margins import Margins, margins
 from bsm_env.analysis.step_result import StepResponse
 from bsm_env.analysis.steps import step_response
-from bsm_env.analysis.tuning import Tuned, tune
+from bsm_env.analysis.tuned import Tuned
+from bsm_env.analysis.tuning import tune
 from bsm_env.charts import time_panels
 from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.drivers.export import TrainedAgent

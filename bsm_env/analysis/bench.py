@@ -163,7 +163,12 @@ class Bench:
         return first_hours(lambda days: model.step_test(pi.target, days=days), pi.signal)
 
     def judge(
-        self, trial: Trial, objective: Objective, max_movement: float, reference: Mapping[str, float], before: Performance
+        self,
+        trial: Trial,
+        objective: Objective,
+        max_movement: float,
+        reference: Mapping[str, float],
+        before: Performance,
     ) -> Judge:
         """The limit on movement, and the weight of each of several loops, come from a run with ``reference``."""
         variant, leading = Variant(self.seed, reference), [self.loops.index(pi) for pi in self.leading]
@@ -203,7 +208,7 @@ class Bench:
 
 
 def _joint(IAE: ArrayLike, usual: ArrayLike) -> float:
-    return float(np.mean(IAE / np.maximum(usual, POSITIVE) if np.size(IAE) > 1 else IAE))
+    return float(np.divide(IAE, np.maximum(usual, POSITIVE) if np.size(IAE) > 1 else 1).mean())
 
 
 def _series(pi: PI, result: Result) -> dict[str, Array]:

@@ -101,7 +101,10 @@ class OpenedPlant:
             matrices = self._jacobians(system.start_vector(states, p, w), p, w)
             systems[load] = AtLoad(
                 control.ss(*(matrix.full() for matrix in matrices)),
-                {loop.name: {gain: terms[f"{loop.name}.{gain}"] for gain in loop.factors} for loop in self._loops},
+                {
+                    loop.name: {gain: terms[f"{loop.name}.{gain}"] for gain in loop.factors}
+                    for loop in self._loops
+                },
             )
         return {load: systems[load] for load in ("low", "mean", "peak")}
 

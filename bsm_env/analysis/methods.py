@@ -122,11 +122,15 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
         )
     doubt = "No gains met both the bound on sensitivity and the limit on movement. These meet the bound, and move more."
     if is_fragile and aim.objective == "iae" and not _is_better(bench, aim.objective, after, before):
-        notes.append("Robustness has cost IAE. Allow more movement or a higher peak sensitivity to win it back.")
+        notes.append(
+            "Robustness has cost IAE. Allow more movement or a higher peak sensitivity to win it back."
+        )
     return Found(after, notes, [doubt] if tried.excess.min() > 0 else [], tried)
 
 
-def survey(bench: Bench, before: Performance, aim: Aim, centre: Mapping[str, float], count: int) -> Candidates:
+def survey(
+    bench: Bench, before: Performance, aim: Aim, centre: Mapping[str, float], count: int
+) -> Candidates:
     """Stable gains around ``centre``, from sluggish to fragile. All K change by one factor, and all Ti by another."""
     from scipy.stats import qmc
 
@@ -154,7 +158,10 @@ def survey(bench: Bench, before: Performance, aim: Aim, centre: Mapping[str, flo
 def _search(bench: Bench, before: Performance, aim: Aim, reference: Mapping[str, float]) -> Search:
     robustness = bench.robustness(reference) if bench.loops else None
     return Search(
-        [(trial, bench.judge(trial, aim.objective, aim.max_movement, reference, before)) for trial in bench.trials],
+        [
+            (trial, bench.judge(trial, aim.objective, aim.max_movement, reference, before))
+            for trial in bench.trials
+        ],
         lambda settings: float(robustness.peaks(settings).max()) if robustness else 0.0,
         aim.max_sensitivity,
         bench.seed,

@@ -23,7 +23,11 @@ _DAYS_SHOWN = 2
 
 
 def plot_map(
-    candidates: Candidates, names: Sequence[str], before: Mapping[str, float], after: Mapping[str, float], bound: float
+    candidates: Candidates,
+    names: Sequence[str],
+    before: Mapping[str, float],
+    after: Mapping[str, float],
+    bound: float,
 ) -> Figure:
     is_finite = np.isfinite(candidates.cost)
     x, y = (np.abs(candidates.settings[name][is_finite]) for name in names)
@@ -79,7 +83,10 @@ def plot_trade_off(
     left.set(
         xlabel="peak sensitivity at the worst load",
         ylabel="IAE" if len(loops) == 1 else "mean IAE, as a share of that before",
-        ylim=(0.9 * min(np.nanmin(tried.IAE), *IAEs), min(3 * IAEs[1], 1.1 * max(np.nanmax(tried.IAE), *IAEs))),
+        ylim=(
+            0.9 * min(np.nanmin(tried.IAE), *IAEs),
+            min(3 * IAEs[1], 1.1 * max(np.nanmax(tried.IAE), *IAEs)),
+        ),
     )
     left.set_xlim(1, min(left.get_xlim()[1], 6))
     right.set(xlabel="travel (full ranges per day)")
@@ -100,7 +107,9 @@ def plot_bode(before: LoopPerformance, after: LoopPerformance, bound: float) -> 
             degrees = np.degrees(np.unwrap(np.angle(-response))) - 180
             curves = np.abs(response), degrees, np.abs(1 / (1 + response))
             for panel, curve in zip((gain, phase, sensitivity), curves, strict=True):
-                panel.semilogx(frequency, curve, _LOAD_STYLES[load], color=colour, label=f"{when}, {load} load")
+                panel.semilogx(
+                    frequency, curve, _LOAD_STYLES[load], color=colour, label=f"{when}, {load} load"
+                )
     for panel, level in (gain, 1), (phase, -180), (sensitivity, bound if bound < math.inf else 1):
         panel.axhline(level, color=LIMIT, lw=0.8)
     gain.set(yscale="log", ylim=(0.01, 100))

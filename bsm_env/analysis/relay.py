@@ -39,7 +39,9 @@ class RelayTest:
         return self.ultimate_gain / 3.2, 2.2 * self.ultimate_period
 
     def plot(self) -> "Figure":
-        title = f"Ultimate gain {self.ultimate_gain:.4g}, period {MINUTES_PER_DAY * self.ultimate_period:.3g} min"
+        title = (
+            f"Ultimate gain {self.ultimate_gain:.4g}, period {MINUTES_PER_DAY * self.ultimate_period:.3g} min"
+        )
         figure, panels = time_panels(["reading", "relay"], title, axis="time (min)")
         for panel, values in zip(panels, (self.reading, self.output), strict=True):
             panel.plot(MINUTES_PER_DAY * self.time, values, color=LINE)

@@ -1,6 +1,5 @@
 """The margins of several loops at several loads, for any gains, from frequency responses that are computed once."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from bsm_env.analysis.loads import AtLoad
 from bsm_env.analysis.margins import NO_GROWTH, Gains, Margins
-from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 from bsm_env.engine.graph.maths import Array
+from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 
 _SLOWEST_AWAY_FROM_REST = 2.0  # rad/d: a load that lasts for hours says nothing about the sludge's drift
 

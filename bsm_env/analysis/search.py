@@ -59,7 +59,9 @@ class Candidates:
 
     @classmethod
     def joined(cls, *parts: "Candidates") -> "Candidates":
-        settings = {name: np.concatenate([each.settings[name] for each in parts]) for name in parts[0].settings}
+        settings = {
+            name: np.concatenate([each.settings[name] for each in parts]) for name in parts[0].settings
+        }
         figures = (name for name in vars(parts[0]) if name != "settings")
         return cls(settings, *(np.concatenate([getattr(each, name) for each in parts]) for name in figures))
 

@@ -61,7 +61,9 @@ class Tuned:
         """The map: the objective over a loop's K and Ti, or else over the first two settings."""
         from bsm_env.analysis.plots import plot_map
 
-        names = [name for name in self.after.settings if not loop or name.startswith(f"{self._loop(loop).name}.")]
+        names = [
+            name for name in self.after.settings if not loop or name.startswith(f"{self._loop(loop).name}.")
+        ]
         tried = self.candidates or self.survey
         if tried is None or len(names) < 2:
             raise InputError("A map needs an optimisation or a survey of at least two settings.")
@@ -76,7 +78,9 @@ class Tuned:
         tried = [each for each in (self.candidates, self.survey) if each]
         if not (tried and self.loops):
             raise InputError("A trade-off needs a loop and simulated gains. Give tune a loop and survey=48.")
-        return plot_trade_off(Candidates.joined(*tried), self.before, self.after, self.leading, self.max_sensitivity)
+        return plot_trade_off(
+            Candidates.joined(*tried), self.before, self.after, self.leading, self.max_sensitivity
+        )
 
     def bode(self, loop: str | None = None) -> "Figure":
         """The open loop and the sensitivity at each load, before and after."""

@@ -4,24 +4,20 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bsm_controllers import PI, FirstOrder, Strategy
+from bsm_controllers import PI, Strategy
 from bsm_controllers.sampled import distinct_names
 from bsm_controllers.tuning import RULES
 from bsm_env.analysis import methods
 from bsm_env.analysis.bench import Bench, Performance
-from bsm_env.analysis.relay import RelayTest
-from bsm_env.analysis.search import Candidates
 from bsm_env.analysis.tuned import Tuned
-from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
 from bsm_env.evaluation.result import Result
+from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.evaluation.trial import Progress, Trial
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
@@ -30,7 +26,6 @@ from bsm_env.plants import get_plant
 from bsm_env.plants.plant import Plant, PlantChoice
 from bsm_env.simulation.scenario import Scenario
 from bsm_env.simulation.setup import Setup
-from bsm_env.simulation.step_test import StepTest
 
 _USUAL_BOUND = 1.6  # peak sensitivity
 _BARELY_STABLE = 5  # peak sensitivity
@@ -127,7 +122,13 @@ def tune(
         methods.survey(bench, before, aim, after.settings, survey) if survey else None,
         {pi.name: pi for pi in loops},
         [pi.name for pi in bench.leading],
-        {"plant": chosen, "controller": setup.strategy, "sensors": sensors, "actuators": actuators, "settings": setup.settings},
+        {
+            "plant": chosen,
+            "controller": setup.strategy,
+            "sensors": sensors,
+            "actuators": actuators,
+            "settings": setup.settings,
+        },
     )
 
 

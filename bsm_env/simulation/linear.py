@@ -63,11 +63,18 @@ def reduce(system: Any, order: int, days: float) -> Reduced:
     left, hankel, right = np.linalg.svd(seen.T @ reached)
     useful = int((hankel > _NEGLIGIBLE * hankel[0]).sum()) if hankel[0] > 0 else 0
     if (order := whole_number("order", order, 1)) > useful:
-        raise InputError(f"Only {useful} states have an effect from these inputs on these outputs, not {order}.")
+        raise InputError(
+            f"Only {useful} states have an effect from these inputs on these outputs, not {order}."
+        )
     into = (seen @ left[:, :order] / np.sqrt(hankel[:order])).T
     back = reached @ right[:order].T / np.sqrt(hankel[:order])
     small = control.ss(
-        into @ A @ back, into @ B, C @ back, system.D, inputs=system.input_labels, outputs=system.output_labels
+        into @ A @ back,
+        into @ B,
+        C @ back,
+        system.D,
+        inputs=system.input_labels,
+        outputs=system.output_labels,
     )
     gaps = np.abs(frequency_response(small, frequencies) - full).max(axis=0)
     return Reduced(small, float((gaps / by_input / by_output).max()), gaps / _or_one(peaks), hankel[:useful])

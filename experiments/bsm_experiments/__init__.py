@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bsm_experiments.report.content import Comparison
+    from bsm_experiments.report.tuning import write_tuning_page
     from bsm_experiments.study.definition import Entrant, Study
     from bsm_experiments.study.runner import compare
 
-__all__ = ["Comparison", "Entrant", "Study", "compare"]
+__all__ = ["Comparison", "Entrant", "Study", "compare", "write_tuning_page"]
 
-_MODULES = {"Comparison": "report.content", "compare": "study.runner"}
+_MODULES = {"Comparison": "report.content", "compare": "study.runner", "write_tuning_page": "report.tuning"}
 
 
 def __getattr__(name: str) -> Any:

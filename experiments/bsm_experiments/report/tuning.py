@@ -1,7 +1,6 @@
 """A tuning's figures as a table, and its HTML page, which works offline."""
 
 import base64
-import dataclasses
 import math
 from collections.abc import Iterator
 from importlib import resources
@@ -30,14 +29,23 @@ def figures_of(tuned: Tuned, when: str, loop: str) -> dict[str, Any]:
         "gain margin": (mean, mean.gain),
         "phase margin (deg)": (mean, mean.phase),
         "peak sensitivity": (mean, mean.peak_sensitivity),
-    } | {f"peak sensitivity, {load} load": (each, each.peak_sensitivity) for load, each in own.margins.items()}
+    } | {
+        f"peak sensitivity, {load} load": (each, each.peak_sensitivity) for load, each in own.margins.items()
+    }
     return {
         "IAE": own.IAE,
         "movement": own.movement,
         "travel": own.travel,
         "stable": "yes" if all(each.stable for each in own.margins.values()) else "NO",
-        **{name: size if each.stable and math.isfinite(size) else None for name, (each, size) in sizes.items()},
-        "gain margin is": "unstable" if not mean.stable else "finite" if math.isfinite(mean.gain) else "infinite",
+        **{
+            name: size if each.stable and math.isfinite(size) else None
+            for name, (each, size) in sizes.items()
+        },
+        "gain margin is": "unstable"
+        if not mean.stable
+        else "finite"
+        if math.isfinite(mean.gain)
+        else "infinite",
     }
 
 
@@ -89,9 +97,15 @@ def _blocks(tuned: Tuned, loop: str) -> Iterator[dict[str, Any]]:
         except (InputError, SimulationError) as error:  # the rest of the page still holds
             yield _block(title, step, None, remarks=[f"This step could not be made. {error}"])
             continue
-        rows = [[name, getattr(before, field), getattr(after, field)] for name, field in _STEP_FIGURES.items()]
-        remarks = [f"{when}: {doubt}" for when, each in (("Before", before), ("After", after)) for doubt in each.warnings]
-        figure = dataclasses.replace(after, label="after").plot(dataclasses.replace(before, label="before"))
+        rows = [
+            [name, getattr(before, field), getattr(after, field)] for name, field in _STEP_FIGURES.items()
+        ]
+        remarks = [
+            f"{when}: {doubt}"
+            for when, each in (("Before", before), ("After", after))
+            for doubt in each.warnings
+        ]
+        figure = after.plot(before, labels=["after", "before"])
         yield _block(title, step, figure, rows, remarks)
     yield _block("In the tuning's weather", "days", tuned.plot_days(loop))
     yield _block("Bode plot", "bode", tuned.bode(loop))
