@@ -34,7 +34,10 @@ def plot_map(
     cost, excess = candidates.cost[is_finite], candidates.excess[is_finite]
     figure, panel = plt.subplots(figsize=(7.5, 5.5), layout="constrained")
     mesh = Triangulation(x, y, Triangulation(*(np.log(each + 1e-12) for each in (x, y))).triangles)
-    levels = np.linspace(cost.min(), np.percentile(cost, 92) + 1e-9, 16)
+    top = min(
+        np.percentile(cost, 92), cost.min() + 2 * abs(cost.min())
+    )  # sluggish gains would take all shades
+    levels = np.linspace(cost.min(), top + 1e-9, 16)
     shading: ScalarMappable
     if len(candidates.settings) == 2:
         shading = panel.tricontourf(mesh, cost, levels, cmap="Blues", extend="max")

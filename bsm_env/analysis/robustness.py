@@ -11,6 +11,7 @@ from bsm_env.engine.graph.maths import Array
 from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 
 _SLOWEST_AWAY_FROM_REST = 2.0  # rad/d: a load that lasts for hours says nothing about the sludge's drift
+_SAME_POLE = 0.2  # the share by which closing the loops may move one of the plant's own
 
 
 class Robustness:
@@ -24,6 +25,11 @@ class Robustness:
     def __init__(self, plants: Mapping[str, AtLoad], present: Mapping[str, Gains]) -> None:
         self.loops, self._plants, self._present = list(present), plants, present
         self._slowest = {load: 0.0 if load == "mean" else _SLOWEST_AWAY_FROM_REST for load in plants}
+        # Away from rest some modes grow whatever the loops do, as when the sludge blanket rises.
+        self._own_growth = {
+            load: np.empty(0) if load == "mean" else _growing_poles(plant.system)
+            for load, plant in plants.items()
+        }
         self._responses = {
             load: frequency_response(plant.system).reshape(len(FREQUENCIES), len(present), 2, len(present))
             for load, plant in plants.items()
@@ -35,8 +41,10 @@ class Robustness:
 
     def is_stable(self, settings: Mapping[str, float], loads: Sequence[str] | None = None) -> bool:
         for load in loads or self._plants:
-            poles = np.linalg.eigvals(self._closed(load, settings).A)
-            if poles[np.abs(poles) >= self._slowest[load]].real.max() >= NO_GROWTH:
+            growing = _growing_poles(self._closed(load, settings))
+            growing = growing[np.abs(growing) >= self._slowest[load]]
+            is_own = np.isclose(growing[:, None], self._own_growth[load], rtol=_SAME_POLE).any(axis=1)
+            if not is_own.all():
                 return False
         return True
 
@@ -78,3 +86,8 @@ class Robustness:
             around = np.einsum("wis,wisj->wij", controllers, plant)[self._slowest[load] <= FREQUENCIES]
             found[load] = np.einsum("wii->wi", np.linalg.inv(np.eye(len(self._present)) - around))
         return found
+
+
+def _growing_poles(system: Any) -> Complex:
+    poles = np.linalg.eigvals(system.A).astype(complex)
+    return poles[poles.real >= NO_GROWTH]

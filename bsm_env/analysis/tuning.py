@@ -160,7 +160,7 @@ def _doubts(after: Performance, bound: float) -> Iterator[str]:
         if unstable := [load for load, margins in loop.margins.items() if not margins.stable]:
             yield (
                 f"With these gains {name} is unstable at {' and '.join(unstable)} load. Bound the peak sensitivity, "
-                "or use a slower rule or a longer closed-loop time."
+                "or use a slower rule or a longer closed-loop time. If another loop is the cause, tune that too."
             )
         elif loop.peak_sensitivity > bound:
             yield f"The bound could not be met: {name} has a peak sensitivity of {loop.peak_sensitivity:.3g}."

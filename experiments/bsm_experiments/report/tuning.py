@@ -100,6 +100,7 @@ def _blocks(tuned: Tuned, loop: str) -> Iterator[dict[str, Any]]:
         rows = [
             [name, getattr(before, field), getattr(after, field)] for name, field in _STEP_FIGURES.items()
         ]
+        rows = [row for row in rows if not math.isnan(row[2])]  # a disturbance has no rise time
         remarks = [
             f"{when}: {doubt}"
             for when, each in (("Before", before), ("After", after))
