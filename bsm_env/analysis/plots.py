@@ -33,22 +33,23 @@ def plot_map(
     x, y = (np.abs(candidates.settings[name][is_finite]) for name in names)
     cost, excess = candidates.cost[is_finite], candidates.excess[is_finite]
     figure, panel = plt.subplots(figsize=(7.5, 5.5), layout="constrained")
-    mesh = Triangulation(x, y, Triangulation(*(np.log(each + 1e-12) for each in (x, y))).triangles)
+    has_contours = len(candidates.settings) == 2 and len(cost) >= 8
     top = min(
         np.percentile(cost, 92), cost.min() + 2 * abs(cost.min())
     )  # sluggish gains would take all shades
     levels = np.linspace(cost.min(), top + 1e-9, 16)
     shading: ScalarMappable
-    if len(candidates.settings) == 2:
+    if has_contours:
+        mesh = Triangulation(x, y, Triangulation(*(np.log(each + 1e-12) for each in (x, y))).triangles)
         shading = panel.tricontourf(mesh, cost, levels, cmap="Blues", extend="max")
-    else:  # contours would put the effect of the other settings down to these two
+    else:  # contours would put the effect of any other settings down to these two
         shading = panel.scatter(x, y, 70, cost, cmap="Blues", vmax=levels[-1], edgecolors="0.7")
     figure.colorbar(shading, label="objective (lower is better)", format="%.4g", extend="max")
     panel.plot(x[excess == 0], y[excess == 0], ".", color="0.25", ms=3, label="tried")
     if excess.any():
         panel.plot(x[excess > 0], y[excess > 0], "x", color=LIMIT, ms=3, mew=0.6, label="moves too much")
     peaks = candidates.peak_sensitivity[is_finite]
-    if len(candidates.settings) == 2 and peaks.max() > bound:
+    if has_contours and peaks.max() > bound:
         panel.tricontour(mesh, peaks, [bound], colors=LIMIT, linestyles="--")
         panel.plot([], [], "--", color=LIMIT, label=f"peak sensitivity {bound:g}")
     _mark(panel, *([abs(settings[name]) for name in names] for settings in (before, after)))

@@ -11,6 +11,8 @@ from bsm_env.engine.graph.maths import Array
 from bsm_env.simulation.linear import FREQUENCIES, Complex, frequency_response
 
 _SLOWEST_AWAY_FROM_REST = 2.0  # rad/d: a load that lasts for hours says nothing about the sludge's drift
+_QUICK_FREQUENCIES = np.count_nonzero(FREQUENCIES >= _SLOWEST_AWAY_FROM_REST)
+_CIRCLING = 1e3
 _SAME_POLE = 0.2  # the share by which closing the loops may move one of the plant's own
 
 
@@ -36,8 +38,15 @@ class Robustness:
         }
 
     def peaks(self, settings: Mapping[str, float]) -> Array:
-        """Each loop's peak sensitivity at its worst load. It is quick, and does not say whether they are stable."""
-        return np.max([np.abs(each).max(axis=0) for each in self._sensitivities(settings).values()], axis=0)
+        """Each loop's peak sensitivity at its worst load. It is quick, and only `is_stable` is sure about stability.
+
+        Far too much gain gives a low peak too, so a response that circles -1 counts as a very high one.
+        """
+        peaks = []
+        for each in self._sensitivities(settings).values():
+            turn = np.unwrap(np.angle(each[-_QUICK_FREQUENCIES:]), axis=0)
+            peaks.append(np.where(turn[-1] - turn[0] > np.pi, _CIRCLING, np.abs(each).max(axis=0)))
+        return np.max(peaks, axis=0)
 
     def is_stable(self, settings: Mapping[str, float], loads: Sequence[str] | None = None) -> bool:
         for load in loads or self._plants:

@@ -13,7 +13,7 @@ from bsm_env.simulation.step_test import StepTest, first_hours
 _FAR_OFF = 30  # times the rule's K or Ti
 _ROBUST = 2.0  # peak sensitivity
 _BACK_OFF = 0.95
-_MOST_BACK_OFFS = 140  # to a thousandth
+_MOST_BACK_OFFS = 140  # enough for a thousandth of the gain
 
 
 def starting_gains(

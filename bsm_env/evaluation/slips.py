@@ -8,7 +8,7 @@ from bsm_env.engine.graph.maths import MINUTES_PER_DAY
 
 # Our own choice: the integral time in days from which no loop on this quantity can be meant, as it answers in hours.
 _TOO_LONG = {"SO": 1, "SNO": 5, "SNH": 5, "OUR": 5}
-_SLOW_HANDLE = "Qw"  # the wastage acts over weeks
+_SLOW_HANDLES = ("Qw", "Qr")  # they act through the sludge, over weeks
 
 
 def times_in_minutes(loops: Sequence[Loop], settings: Mapping[str, float]) -> list[str]:
@@ -20,7 +20,7 @@ def times_in_minutes(loops: Sequence[Loop], settings: Mapping[str, float]) -> li
         for _ in loops:
             handle = inner.get(handle, handle)
         too_long = _TOO_LONG.get(pi.signal.rpartition(".")[2], float("inf"))
-        if too_long <= Ti <= MINUTES_PER_DAY and handle != _SLOW_HANDLE:
+        if too_long <= Ti <= MINUTES_PER_DAY and handle not in _SLOW_HANDLES:
             doubts.append(
                 f"{pi.name}.Ti is {Ti:g} days, which is far too slow for {pi.signal}. If you meant {Ti:g} minutes, "
                 f"give {Ti / MINUTES_PER_DAY:.3g}."
