@@ -167,11 +167,14 @@ class Bench:
         trial: Trial,
         objective: Objective,
         max_movement: float,
-        reference: Mapping[str, float],
+        references: Sequence[Mapping[str, float]],
         before: Performance,
     ) -> Judge:
-        """The limit on movement, and the weight of each of several loops, come from a run with ``reference``."""
-        variant, leading = Variant(self.seed, reference), [self.loops.index(pi) for pi in self.leading]
+        """The limit on movement, and the weight of each of several loops, come from runs with ``references``."""
+        variants, leading = (
+            [Variant(self.seed, each) for each in references],
+            [self.loops.index(pi) for pi in self.leading],
+        )
 
         def figures(result: Result) -> Array:
             return np.reshape([_figures(pi, result) for pi in self.loops], (-1, 3)).T
@@ -179,7 +182,10 @@ class Bench:
         present = [before.loops[pi.name].IAE for pi in self.leading]
         usual = limit = np.ones(len(self.loops))
         if self.loops:
-            usual, usual_movement, _ = figures(score(trial, variant, trial.run([variant])[0]))
+            runs = np.array(
+                [figures(score(trial, *run)) for run in zip(variants, trial.run(variants), strict=True)]
+            )
+            usual, usual_movement = runs[:, 0].min(axis=0), runs[:, 1].max(axis=0)
             limit = np.maximum(_MOVEMENT_RESERVE * max_movement * usual_movement, POSITIVE)
 
         def judge(result: Result) -> Verdict:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -83,23 +83,15 @@ def by_rule(
 
 
 def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: Progress | None) -> Found:
-    start, bound, names = before.settings, aim.max_sensitivity, [pi.name for pi in bench.loops]
-    replaced, notes = dict[str, float](), list[str]()
-    if names:
-        free = [name for name in names if not {f"{name}.K", f"{name}.Ti"} & set(aim.vary)]
-        replaced, notes = starting_gains(bench.robustness(start), bench.inner_first, start, free)
-    if replaced:
-        start = start | replaced
-        bench.stand_at(replaced)
-        notes += ["The limit on movement refers to that start."] * (aim.objective == "iae")
-    search, reference = _search(bench, before, aim, start), start
+    bound, names = aim.max_sensitivity, [pi.name for pi in bench.loops]
+    starts, notes = _starts(bench, before, aim)
+    search, has_present = _search(bench, before, aim, starts), before.settings in starts
     if names and bound < math.inf:
-        start = backed_off(bench.robustness(start), start, names, bound)
-    around = {
-        name: (start[name] / _SEARCH_FACTOR, start[name] * _SEARCH_FACTOR) for name in present_gains(bench)
-    }
-    box = Box(around | dict(aim.vary))
-    tried = search.run(box, start, count, progress)
+        starts = [backed_off(bench.robustness(start), start, names, bound) for start in starts]
+    box = Box(
+        {name: _around([start[name] for start in starts]) for name in present_gains(bench)} | dict(aim.vary)
+    )
+    tried = search.run(box, starts, count, progress)
     if not np.isfinite(tried.cost).any() or (
         tried.excess.min() > 0 and (aim.objective != "iae" or aim.max_movement < 1)
     ):
@@ -111,11 +103,11 @@ def optimise(bench: Bench, before: Performance, aim: Aim, count: int, progress: 
     finalists = tried.ranked()[:_FINALISTS]
     best = next((each for each in finalists if not names or _is_robust(bench, each, bound)), finalists[0])
     after, is_fragile = bench.performance(best), before.peak_sensitivity > bound
-    may_stay = not (replaced or is_fragile) and aim.max_movement >= 1 and box.holds(reference)
+    may_stay = has_present and not is_fragile and aim.max_movement >= 1 and box.holds(before.settings)
     if may_stay and (tried.excess.min() > 0 or not _is_better(bench, aim.objective, after, before)):
         doubt = "Nothing better was found, so the settings stay. Try more candidates or more movement."
         return Found(before, notes, [doubt], tried)
-    if is_fragile and not replaced:
+    if is_fragile and has_present and before.peak_sensitivity < math.inf:
         notes.append(
             f"The present gains have a peak sensitivity of {before.peak_sensitivity:.3g}, which is over the bound of "
             f"{bound:g}. So they could not stay, even if their score is better."
@@ -134,7 +126,11 @@ def survey(
     """Stable gains around ``centre``, from sluggish to fragile. All K change by one factor, and all Ti by another."""
     from scipy.stats import qmc
 
-    robustness, search, chosen = bench.robustness(centre), _search(bench, before, aim, centre), [dict(centre)]
+    robustness, search, chosen = (
+        bench.robustness(centre),
+        _search(bench, before, aim, [centre]),
+        [dict(centre)],
+    )
     own = present_gains(bench)
     for point in qmc.Halton(2, seed=bench.seed).random(20 * count):
         factors = dict(zip(("K", "Ti"), (6 ** (2 * point - 1)).tolist(), strict=True))
@@ -155,11 +151,35 @@ def survey(
     return Candidates.of(list(zip(chosen, verdicts, peaks, strict=True)))
 
 
-def _search(bench: Bench, before: Performance, aim: Aim, reference: Mapping[str, float]) -> Search:
-    robustness = bench.robustness(reference) if bench.loops else None
+def _starts(bench: Bench, before: Performance, aim: Aim) -> tuple[list[dict[str, float]], list[str]]:
+    """The present settings, a rule's, or both where the present ones work but are far off. With the reasons."""
+    present = before.settings
+    if not bench.loops:
+        return [present], []
+    free = [pi.name for pi in bench.loops if not {f"{pi.name}.K", f"{pi.name}.Ti"} & set(aim.vary)]
+    replaced, notes = starting_gains(bench.robustness(present), bench.inner_first, present, free)
+    if not replaced:
+        return [present], []
+    bench.stand_at(replaced)
+    do_work = before.peak_sensitivity < math.inf and all(
+        present[name] * new > 0 for name, new in replaced.items()
+    )
+    if aim.objective == "iae":
+        notes.append(
+            f"The limit on movement refers to that start{', or the present gains if they move more' * do_work}."
+        )
+    return [present | replaced, *[present] * do_work], notes
+
+
+def _around(values: Sequence[float]) -> tuple[float, float]:
+    return min(values, key=abs) / _SEARCH_FACTOR, max(values, key=abs) * _SEARCH_FACTOR
+
+
+def _search(bench: Bench, before: Performance, aim: Aim, references: Sequence[Mapping[str, float]]) -> Search:
+    robustness = bench.robustness(references[0]) if bench.loops else None
     return Search(
         [
-            (trial, bench.judge(trial, aim.objective, aim.max_movement, reference, before))
+            (trial, bench.judge(trial, aim.objective, aim.max_movement, references, before))
             for trial in bench.trials
         ],
         lambda settings: float(robustness.peaks(settings).max()) if robustness else 0.0,

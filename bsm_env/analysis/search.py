@@ -123,7 +123,9 @@ class Search:
             for means, worst in zip(judged.mean(axis=0), judged[..., 1].max(axis=0), strict=True)
         ]
 
-    def run(self, box: Box, start: Mapping[str, float], count: int, progress: Progress | None) -> Candidates:
+    def run(
+        self, box: Box, starts: Sequence[Mapping[str, float]], count: int, progress: Progress | None
+    ) -> Candidates:
         """Differential evolution, until ``count`` settings have been simulated."""
         from scipy.optimize import differential_evolution
 
@@ -144,7 +146,7 @@ class Search:
         differential_evolution(
             costs,
             [(0, 1)] * len(box.names),
-            init=self._first_points(box, start, size),
+            init=self._first_points(box, starts, size),
             maxiter=_PATIENCE * count // size,
             callback=lambda intermediate_result: len(tried) >= count,
             tol=0,
@@ -160,16 +162,15 @@ class Search:
             )
         return Candidates.of(tried)
 
-    def _first_points(self, box: Box, start: Mapping[str, float], size: int) -> Array:
-        """The start, and by turns a point near it and one anywhere. Those within the bound go first."""
+    def _first_points(self, box: Box, starts: Sequence[Mapping[str, float]], size: int) -> Array:
+        """The starts, and by turns a point near one and a point anywhere. Those within the bound go first."""
         from scipy.stats import qmc
 
-        first, points = (
-            box.point_of(start),
-            qmc.LatinHypercube(len(box.names), seed=self.seed).random(_PATIENCE * size),
-        )
-        points[::2] = np.random.default_rng(self.seed).normal(first, _NEAR, points[::2].shape).clip(0, 1)
-        points[0] = first
+        firsts = np.array([box.point_of(start) for start in starts])
+        points = qmc.LatinHypercube(len(box.names), seed=self.seed).random(_PATIENCE * size)
+        centres = np.resize(firsts, points[::2].shape)
+        points[::2] = np.random.default_rng(self.seed).normal(centres, _NEAR).clip(0, 1)
+        points[: len(firsts)] = firsts
         peaks = [max(self.sensitivity(box.settings_at(point)), self.bound) for point in points]
         return points[np.argsort(peaks, kind="stable")[:size]]
 

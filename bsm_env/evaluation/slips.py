@@ -7,7 +7,7 @@ from bsm_controllers.loop import Loop
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY
 
 # Our own choice: the integral time in days from which no loop on this quantity can be meant, as it answers in hours.
-_TOO_LONG = {"SO": 1, "SNO": 5, "SNH": 5, "OUR": 5}
+_TOO_LONG = {"SO": 1, "SNO": 5, "SNH": 15, "OUR": 5}
 _SLOW_HANDLES = ("Qw", "Qr")  # they act through the sludge, over weeks
 
 
@@ -23,6 +23,6 @@ def times_in_minutes(loops: Sequence[Loop], settings: Mapping[str, float]) -> li
         if too_long <= Ti <= MINUTES_PER_DAY and handle not in _SLOW_HANDLES:
             doubts.append(
                 f"{pi.name}.Ti is {Ti:g} days, which is far too slow for {pi.signal}. If you meant {Ti:g} minutes, "
-                f"give {Ti / MINUTES_PER_DAY:.3g}."
+                f"give {Ti / MINUTES_PER_DAY:.3g}. For no integral action, give inf."
             )
     return doubts
