@@ -97,10 +97,12 @@ def _blocks(tuned: Tuned, loop: str) -> Iterator[dict[str, Any]]:
         except (InputError, SimulationError) as error:  # the rest of the page still holds
             yield _block(title, step, None, remarks=[f"This step could not be made. {error}"])
             continue
+        sizes = {
+            name: (getattr(before, field), getattr(after, field)) for name, field in _STEP_FIGURES.items()
+        }
         rows = [
-            [name, getattr(before, field), getattr(after, field)] for name, field in _STEP_FIGURES.items()
-        ]
-        rows = [row for row in rows if not math.isnan(row[2])]  # a disturbance has no rise time
+            [name, *pair] for name, pair in sizes.items() if not math.isnan(pair[1])
+        ]  # a load has no rise time
         remarks = [
             f"{when}: {doubt}"
             for when, each in (("Before", before), ("After", after))
