@@ -159,7 +159,8 @@ def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
     line, old = sizing.line_of(plant), sizing.line_of(base)
     layout = generic.layout_of(line, plant.size, plant.actuators)
     usual = generic.layout_of(old)
-    if not listed and layout.air.keys() <= usual.air.keys():  # air was at most turned off, so the probe stays
+    if not listed and layout.air and layout.air.keys() <= usual.air.keys():
+        # Air was at most turned off, so the nitrate probe stays where it is.
         layout = replace(layout, anoxic=usual.anoxic, swing=usual.swing)
     offers = [OPEN_LOOP, *base.strategies_for(layout)]
     flow = plant.constant_influent["Q"]

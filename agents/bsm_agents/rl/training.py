@@ -83,6 +83,7 @@ def _usual_options(plant: Plant, settings: Mapping[str, float]) -> dict[str, Any
     air = [name for name in usual_actions(plant) if name not in ("Qa", "Qr")]
     oxygen = [f"tank{number}.SO" for number in range(2, len(air) + 1)]
     middle = f"tank{(len(air) + 1) // 2}.SNH"
+    settings = {**plant.settings, **settings}
     drawn = {name: settings.get(name, getattr(plant.kinetics, name)) for name in plant.kinetics.uncertain[:1]}
     has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
     return {
