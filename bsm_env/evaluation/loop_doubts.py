@@ -13,8 +13,8 @@ from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.simulation.scenario import Scenario
 
 _LEAST_CYCLES = 5
-_LEAST_SHARE, _LEAST_SHARE_IF_FAR_OFF = 0.25, 0.1  # of the scored time
-_FAR_OFF = 0.25  # the mean error, over the set-point
+_LEAST_SHARE = 0.1  # of the scored time
+_LEAST_SHARE_WITH_TIMER = 1 / 3  # each switch sets the loops ringing
 _HARMONICS = np.arange(1, 4)
 
 
@@ -25,9 +25,8 @@ def oscillation(
     if any(isinstance(each, OnOff) for each in _cascade(loop, loops)):  # cycling is how it works
         return
     cycles, days = Cycles.of(loop.name, samples), (len(samples[signal]) - 1) / ROWS_PER_DAY
-    error = np.ptp(samples[f"total.IAE.{loop.name}"]) / days
-    is_far_off = error > _FAR_OFF * np.abs(samples[f"{loop.name}.setpoint"]).mean()
-    share = _LEAST_SHARE_IF_FAR_OFF if is_far_off else _LEAST_SHARE
+    has_timer = any(isinstance(each, Schedule) and each.period and each.period < 1 for each in loops)
+    share = _LEAST_SHARE_WITH_TIMER if has_timer else _LEAST_SHARE
     if cycles.number < _LEAST_CYCLES or cycles.days < share * days or _keeps_time(cycles, loops):
         return
     setpoint, true = (np.abs(np.diff(samples[name])).sum() for name in (f"{loop.name}.setpoint", signal))
