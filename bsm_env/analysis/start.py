@@ -58,7 +58,7 @@ def _fault(
     if ratios[0] < 0:
         return "have the wrong sign"
     if not robustness.is_stable({**closed, **own}):
-        return "are unstable"
+        return "are unstable at one of the loads"
     if ratios.max() > _FAR_OFF or ratios.min() < 1 / _FAR_OFF:
         return "are far from those of the rule SIMC"
     return None

@@ -18,6 +18,7 @@ from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.influent.weather import weather
 from bsm_env.plants import get_plant
 from bsm_env.simulation.setup import Setup
+from bsm_experiments.report.tuning import loop_rows
 
 DAY = [weather(1)]
 s = control.tf("s")
@@ -115,7 +116,7 @@ def test_a_reduced_model_has_the_error_that_it_states():
 
 
 @pytest.mark.filterwarnings("ignore::bsm_env.BenchmarkWarning")
-def test_the_command_tells_an_infinite_gain_margin_from_an_unstable_loop(bsm, tmp_path):
+def test_the_command_and_its_page_name_an_unstable_loop(bsm, tmp_path):
     DAY[0].save(tmp_path / "day.csv")
     common = "tune", "SO5_KLa5", "--method", "lambda", "--influent", "day.csv", "--survey", "8", "--force"
     shown = json.loads(bsm(*common, "--set", "SO5_KLa5.K=2000", "--json").stdout)
@@ -124,7 +125,11 @@ def test_the_command_tells_an_infinite_gain_margin_from_an_unstable_loop(bsm, tm
     assert page.count("data:image/svg+xml") == 7
     assert "<td>gain margin</td><td>unstable</td>" in page
     assert "http" not in page
-    assert "infinite" in bsm(*common, "--sensors", "ideal").stdout
+
+
+def test_a_loop_without_delay_has_an_infinite_gain_margin():
+    tuned = bsm_env.tune("SO5_KLa5", method="lambda", sensors="ideal", influents=DAY)
+    assert ["gain margin", "infinite", "infinite"] in loop_rows(tuned, "SO5_KLa5")
 
 
 @pytest.mark.parametrize(
