@@ -214,8 +214,8 @@ def test_the_present_gains_stay_unless_better_ones_are_found():
         tuned = bsm_env.tune(
             "SO5_KLa5",
             candidates=16,
-            max_sensitivity=np.inf,
-            vary={"SO5_KLa5.K": (1, 25), "SO5_KLa5.Ti": (0.002, 1)},
+            settings={"SO5_KLa5.Ti": 0.01},
+            vary={"SO5_KLa5.K": (1, 25), "SO5_KLa5.Ti": (0.01, 1)},
             influents=[weather(1)],
         )
-    assert tuned.after.settings == {"SO5_KLa5.K": 25, "SO5_KLa5.Ti": 0.002}
+    assert tuned.after.settings == {"SO5_KLa5.K": 25, "SO5_KLa5.Ti": 0.01}

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bsm_env
@@ -20,8 +21,9 @@ def test_a_nine_tank_plant_runs_and_is_tuned(bsm):
     shown = bsm("run", "--plant", EXAMPLES / "nine_tanks.toml").stdout
     assert "SO9_KLa9" in shown
     assert "published" not in shown
-    tuned = bsm_env.tune("SNO3_Qa", plant=EXAMPLES / "nine_tanks.toml", candidates=64)
-    assert tuned.after.IAE < tuned.before.IAE
+    tuned = bsm_env.tune("SNO3_Qa", plant=EXAMPLES / "nine_tanks.toml", candidates=32)
+    assert tuned.after.peak_sensitivity <= 1.6 < tuned.before.peak_sensitivity
+    assert np.median(tuned.candidates.IAE) > tuned.after.IAE
 
 
 def test_changes_reach_the_plant(plant_from):

@@ -21,6 +21,8 @@ from bsm_experiments.cli.terminal import print_json, print_table, progress_bar, 
 if TYPE_CHECKING:
     from bsm_env import Tuned
 
+_SURVEY = 32
+
 
 def tune(
     loop: Annotated[list[str] | None, Argument(help="The PI loops, such as SNO2_Qa.")] = None,
@@ -41,7 +43,9 @@ def tune(
     candidates: Annotated[
         int, Option(help="How many settings to simulate. K and Ti vary tenfold either way.")
     ] = 320,
-    survey: Annotated[int, Option(help="How many more gains to simulate for the trade-off figures.")] = 32,
+    survey: Annotated[
+        int | None, Option(help="How many more gains to simulate for the trade-offs. By default 32.")
+    ] = None,
     influent: Annotated[
         list[str] | None, Option(metavar="NAME|FILE", help="The weather to tune on. May be repeated.")
     ] = None,
@@ -81,7 +85,7 @@ def tune(
             max_sensitivity=max_sensitivity,
             vary=arguments.bounds(vary),
             candidates=candidates,
-            survey=survey if loop else 0,
+            survey=_SURVEY * bool(loop) if survey is None else survey,
             influents=influent,
             sensors=sensors,
             settings=arguments.settings(settings),
