@@ -4,7 +4,7 @@ The paper says which variables are disturbed. The sizes and the timing are our o
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,36 @@ PULSES: dict[str, Sequence[tuple[str, float]]] = {
     "nitrate-carbon": [("Q", 1.2), ("SNO", 5), ("SS", 0.7)],
     "nitrate-recycle": [("Q", 1.2), ("SNO", 5), ("SS", 0.7)],
 }
+_TITLES = {
+    "do": "Fig. 4, oxygen by the air",
+    "our-return": "Fig. 5, uptake rate by the sludge return",
+    "our-air": "Fig. 6, uptake rate by the air",
+    "nitrate-carbon": "Fig. 7, nitrate by the carbon dose",
+    "nitrate-recycle": "Fig. 8, nitrate by the internal recycle",
+}
+_DISTURBED = {"Q": "inflow", "Qr": "sludge return", "Qa": "internal recycle"}
+# The paper's line for each zone.
+_ZONES = {
+    "tank1": ("anoxic zone", "-"),
+    "tank2": ("first aerobic zone", "--"),
+    "tank3": ("second aerobic zone", "-."),
+}
+_IN_ZONES = {
+    "SS": "Readily biodegradable substrate",
+    "XS": "Slowly biodegradable substrate",
+    "XBH": "Heterotrophic biomass",
+    "XBA": "Autotrophic biomass",
+    "SO": "Dissolved oxygen",
+    "OUR": "Oxygen uptake rate",
+    "SNO": "Nitrate",
+    "SNH": "Ammonium",
+    "SND": "Soluble organic nitrogen",
+    "XND": "Particulate organic nitrogen",
+}
+_OWN_CHOICE = (
+    "The paper gives the plant and names what is disturbed. The pulses' sizes and times, the gains, "
+    "the wastage and most of the influent are this project's own choice."
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +93,7 @@ def disturbed(name: str, settings: dict[str, float] | None = None) -> Result:
             )
         else:
             influent += Pulse(what.split(), start=start, days=1, factor=factor)
+    influent = replace(influent, name="three pulses")
     return bsm_env.evaluate(
         strategy, plant=PILOT, influent=influent, warmup="none", sensors="ideal", settings=settings
     )
@@ -76,42 +107,66 @@ def tests() -> Iterator[Test]:
 
 def reproduce() -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """The table, and the figures by name."""
-    open_loop, done = disturbed("open-loop"), list(tests())
-    shown = [
-        "influent.Q",
-        "influent.XS",
-        "influent.XND",
-        "tank3.SO",
-        "tank3.OUR",
-        "tank1.SNO",
-        "effluent.SNH",
-        "effluent.SNO",
+    done = list(tests())
+    rows = [
+        {
+            "strategy": test.strategy,
+            "loop": test.loop.name,
+            **dict(zip(("IAE frozen (h)", "IAE with PI (h)"), test.IAE_in_paper_units(), strict=True)),
+            "pulses (sizes are our own choice)": ", ".join(_pulse_names(test.strategy)),
+        }
+        for test in done
     ]
+    return rows, {"open-loop": _draw_zones(disturbed("open-loop")), "strategies": _draw_strategies(done)}
+
+
+def _draw_zones(run: Result) -> Any:
+    labels = [f"{words}, {name} ({run.units[f'tank1.{name}']})" for name, words in _IN_ZONES.items()]
+    figure, panels = bsm_env.time_panels(labels, "The pilot plant's three zones in open loop, after Fig. 3")
+    for name, panel in zip(_IN_ZONES, panels, strict=True):
+        for tank, (zone, line) in _ZONES.items():
+            panel.plot(run.series["time"], run.series[f"{tank}.{name}"], line, lw=1.2, label=zone)
+        _shade_pulses(panel, "open-loop", named=panel in panels[:2])
+    panels[2].legend(ncols=3, fontsize="small", frameon=False, loc="upper center")
+    panels[2].margins(y=0.35)
+    figure.supxlabel(_OWN_CHOICE, fontsize="small")
+    return figure
+
+
+def _draw_strategies(done: Sequence[Test]) -> Any:
     labels = [
         label
         for test in done
         for label in (
-            f"{test.strategy}: {test.loop.signal} ({test.held.units[test.loop.signal]})",
-            f"{test.loop.target} (m3/d); pulses: "
-            + ", ".join(f"{w} x{f:g}" for w, f in PULSES[test.strategy]),
+            f"{_TITLES[test.strategy]}: {test.loop.signal} ({test.held.units[test.loop.signal]})",
+            f"Its handle, {test.loop.target} ({test.held.units[test.loop.target]})",
         )
     ]
     figure, panels = bsm_env.time_panels(
-        labels, "The five PI strategies on the pilot plant (pale: the handle is frozen)"
+        labels, "The five PI strategies on the pilot plant (pale: the handle is frozen; dashed: set-point)"
     )
-    rows = []
     for test, left, right in zip(done, panels[::2], panels[1::2], strict=True):
         for panel, signal in (left, test.loop.signal), (right, test.loop.target):
             for run, opacity in (test.held, 0.35), (test.controlled, 1):
                 panel.plot(run.series["time"], run.series[signal], color="C0", alpha=opacity)
+            _shade_pulses(panel, test.strategy, named=panel is right)
         left.axhline(test.loop.setpoint, color="0.2", ls="--", lw=0.8)
-        held, controlled = test.IAE_in_paper_units()
-        rows.append(
-            {
-                "strategy": test.strategy,
-                "loop": test.loop.name,
-                "IAE frozen (h)": held,
-                "IAE with PI (h)": controlled,
-            }
-        )
-    return rows, {"open-loop": open_loop.plot(shown), "strategies": figure}
+    figure.supxlabel(_OWN_CHOICE, fontsize="small")
+    return figure
+
+
+def _shade_pulses(panel: Any, strategy: str, named: bool) -> None:
+    for start, name in zip(_PULSE_STARTS, _pulse_names(strategy), strict=True):
+        panel.axvspan(start, start + 1, color="0.93", zorder=0)
+        if named:
+            place = panel.get_xaxis_transform()
+            panel.text(start + 0.5, 0.98, name, transform=place, ha="center", va="top", fontsize="small")
+    if named:
+        panel.margins(y=0.3)
+
+
+def _pulse_names(strategy: str) -> list[str]:
+    return [
+        f"{_DISTURBED.get(what, ' and '.join(what.split()))} {factor - 1:+.0%}"
+        for what, factor in PULSES[strategy]
+    ]
