@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bsm_env.engine.graph.maths import Value
-from bsm_env.instruments.noise import seeded_noise
+from bsm_env.instruments.noise import GRID_SECONDS, seeded_noise
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.simulation.equipment import Equipment, declare_the_rest
 from bsm_env.simulation.forecasts import publish_if_forecast
@@ -33,11 +33,20 @@ class Sensing:
             sheet, sensor, span = self.sheet, self.sensor(signal), self.span(signal)
             true, earlier = sheet.signals[signal], self._lags_and_holds()
             noise = self._noise(signal) if sensor.is_noisy else 0.0
-            self.readings[signal] = sensor.read(sheet, signal, true.value, span, noise, true.unit)
+            soft = sheet.soft_sensors.get(signal)
+            sensed = soft(sheet, self.follow) if soft else true.value
+            self.readings[signal] = sensor.read(sheet, signal, sensed, span, noise, true.unit)
             declare_the_rest(sheet, signal, self.equipment.sensor_settings(signal))
             if forecast := sheet.forecasts.get(signal):
                 sheet.forecasts[signal] = replace(forecast, sensor_states=self._lags_and_holds() - earlier)
         return self.readings[signal]
+
+    def follow(self, signal: str) -> Value:
+        """The reading, for equations that take it in at all times."""
+        sensor = self.sensor(signal)
+        if sensor.is_noisy and not sensor.is_sampled:
+            self.sheet.break_every(GRID_SECONDS / 2)  # whole minutes would overstate clipped noise
+        return self.read(signal)
 
     def _noise(self, signal: str) -> Value:
         if self._recorded_noise:

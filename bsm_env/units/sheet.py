@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.engine.graph.model import Model
@@ -59,6 +60,9 @@ class Handle:
     mixes_from: float = 0.0
 
 
+SoftSensor: TypeAlias = Callable[["Sheet", Callable[[str], Value]], Value]
+"""Computes a signal from the readings of others, which it gets by name."""
+
 # The benchmark's recommended classes. B0 for the remaining concentrations is our choice.
 _SENSOR_CLASSES = {"SO": "A", "TSS": "A", "T": "A", "COD": "D", "BOD5": "D"}
 
@@ -88,6 +92,7 @@ class Sheet(Model):
         self.relaxed = relaxed
         self.largest_flow = largest_flow
         self.signals: dict[str, Signal] = {}
+        self.soft_sensors: dict[str, SoftSensor] = {}  # by the signal whose reading each computes
         self.handles: dict[str, Handle] = {}
         self.influent_columns: dict[str, Value] = {}  # before the kinetics map them
         self.forecasts: dict[str, Forecast] = {}

@@ -9,6 +9,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
 from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import TEMPERATURE
+from bsm_env.units.oxygen_balance import OxygenBalance
 from bsm_env.units.sheet import GROWS, Handle, Sheet
 from bsm_env.units.stream import Stream
 
@@ -66,7 +67,9 @@ class Tank:
         sheet.charge("EC", Qc * carbon / 1000)
         sheet.charge("AE_2002", 24 * V / 1333 * (0.0007 * KLa**2 + 0.3267 * KLa))
         outflow = sheet.stream(name, Stream(Q, c), {"Q": 3 * sheet.largest_flow})
-        sheet.signal(f"{name}.OUR", -reaction.get(roles.oxygen, 0.0), "g O2/m3/d", 2000, sensor="D")
+        OUR = sheet.signal(f"{name}.OUR", -reaction.get(roles.oxygen, 0.0), "g O2/m3/d", 2000, sensor="D")
+        sheet.signal(f"{name}.OUR_balance", OUR, "g O2/m3/d", 2000, sensor="ideal")
+        sheet.soft_sensors[f"{name}.OUR_balance"] = OxygenBalance(number, V)
         for gas, flux in stripped.items():
             sheet.signal(f"{name}.{gas}_stripped", V * flux / 1000, "kg/d", self.V, sensor="D")
         return Reactor(V, Qc, c, outflow)
