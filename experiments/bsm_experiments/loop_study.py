@@ -1,5 +1,6 @@
 """Does a loop earn its place? Tune it on drawn weather, and set it against a frozen handle on other draws."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 import bsm_env
 from bsm_controllers import PI, Strategy
-from bsm_env import BenchmarkWarning, Influent, InputError, Protocol, Result, Sweep
+from bsm_env import BenchmarkWarning, Influent, InputError, Protocol, Result, SimulationError, Sweep
 from bsm_env.plants import Plant
 
 MAX_SENSITIVITY = 1.6
@@ -19,7 +20,8 @@ MAX_SENSITIVITY = 1.6
 _TUNING_DRAWS = {1: 63, 2: 245}
 _UNSEEN_DRAWS = {11: 63, 12: 154, 13: 245, 14: 336}
 _UNSEEN_NOISE = 100
-_CONSTANTS, _NARROWINGS = 8, 3  # the search for the best constant
+_SETTLING_DAYS = 3  # of an unseen draw, before its scored week
+_REACH = 3  # the best constant is sought within this factor of the steady value
 
 
 @dataclass(frozen=True)
@@ -87,21 +89,21 @@ class Finding:
 
 def examine(plant: Plant, strategy: Strategy, candidates: int) -> Finding:
     """Tune the strategy's last PI loop, with the others as they are."""
-    name, unseen = last_loop(strategy).name, draws(plant, _UNSEEN_DRAWS)
-    protocol = Protocol(plant, influent=unseen[0])
+    name, unseen = last_loop(strategy).name, draws(plant, _UNSEEN_DRAWS, _SETTLING_DAYS + 7)
+    protocol = Protocol(plant, influent=unseen[0], warmup="none", window=(_SETTLING_DAYS, unseen[0].days))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BenchmarkWarning)  # the finding holds those that concern it
         tuned = bsm_env.tune(
             name,
             controller=strategy,
             plant=plant,
-            influents=draws(plant, _TUNING_DRAWS),
+            influents=draws(plant, _TUNING_DRAWS, 7),
             max_sensitivity=MAX_SENSITIVITY,
             candidates=candidates,
         )
         loop, results = last_loop(tuned.strategy), Sweep(tuned.strategy, protocol).run(_UNSEEN_NOISE, None, unseen)
         handle = FrozenHandle(strategy, protocol, unseen)
-        (frozen,), (best_value, best_frozen) = handle.scores([handle.steady]), handle.best()
+        frozen, (best_value, best_frozen) = handle.score(handle.steady), handle.best()
     doubts = dict.fromkeys([*tuned.warnings, *(doubt for result in results for doubt in result.warnings)])
     return Finding(
         tuned.strategy,
@@ -122,9 +124,8 @@ def last_loop(strategy: Strategy) -> PI:
     return loops[-1]
 
 
-def draws(plant: Plant, first_days: dict[int, int]) -> list[Influent]:
-    """A week each, or two on a plant that has no lead-in. A synthetic influent gets a synthetic lead-in."""
-    days = 14 if plant.procedure.long_term else 7
+def draws(plant: Plant, first_days: dict[int, int], days: float) -> list[Influent]:
+    """They are called synthetic, so that no official file serves as their lead-in."""
     return [
         replace(plant.task.weather(np.random.default_rng(seed), day, days), name=f"synthetic-draw-{seed}")
         for seed, day in first_days.items()
@@ -145,19 +146,21 @@ class FrozenHandle:
         loops = [constant if each is self._loop else each for each in strategy.loops]
         self._sweep = Sweep(replace(strategy, loops=loops), protocol)
 
-    def scores(self, values: Sequence[float]) -> list[Score]:
-        count = len(self._influents)
-        settings = [{f"{self._loop.name}.offset": value} for value in values for _ in range(count)]
-        results = self._sweep.run(_UNSEEN_NOISE, settings, self._influents * len(values))
-        return [Score.of(self._loop, results[at : at + count]) for at in range(0, len(results), count)]
+    def score(self, value: float) -> Score:
+        settings = {f"{self._loop.name}.offset": value}
+        return Score.of(self._loop, self._sweep.run(_UNSEEN_NOISE, settings, self._influents))
 
     def best(self) -> tuple[float, Score]:
-        """A grid of up to three times the steady value, which closes in on its best point."""
-        low, high = self._range[0], min(3 * self.steady or math.inf, self._range[1])
-        tried: dict[float, Score] = {}
-        for _ in range(_NARROWINGS):
-            values, spacing = np.linspace(low, high, _CONSTANTS + 2, retstep=True)
-            tried |= zip(inner := values[1:-1].tolist(), self.scores(inner), strict=True)
-            best = min(tried, key=lambda value: tried[value].IAE)
-            low, high = np.clip([best - spacing, best + spacing], *self._range)
-        return best, tried[best]
+        """Brent's search around the steady value, to 1 % of it."""
+        from scipy.optimize import minimize_scalar
+
+        tried = {self.steady: self.score(self.steady)}
+
+        def IAE(value: float) -> float:
+            with contextlib.suppress(SimulationError):  # such as too little return for a steady state
+                tried[float(value)] = self.score(float(value))
+            return tried[value].IAE if value in tried else 10 * tried[self.steady].IAE
+
+        bounds = np.clip([self.steady / _REACH, self.steady * _REACH], *self._range)
+        minimize_scalar(IAE, bounds=bounds if self.steady else self._range, options={"xatol": self.steady / 100})
+        return min(tried.items(), key=lambda pair: pair[1].IAE)
