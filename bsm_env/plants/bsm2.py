@@ -61,8 +61,11 @@ def strategies_for(layout: Layout) -> list[Offer]:
         ),
         *strategies.classical(
             layout,
-            our_by_return=Tuning(720, K=150, Ti=2),
-            our_by_air=Tuning(850, K=0.038, Ti=0.1),
+            our_by_return=Tuning(720, K=25, Ti=5),
+            ahead_of_return=strategies.ammonium_load(-0.085, 493_000 * layout.size, filter_days=0.15),
+            our_by_air=Tuning(850, K=0.02, Ti=0.01),
+            our_by_air_from_balance=Tuning(850, K=0.03, Ti=0.003),
+            air_range=(60, 160),
             nitrate_by_carbon=Tuning(1, K=-2, Ti=0.02),
             nitrate_by_recycle=Tuning(1, K=9000, Ti=0.015),
         ),

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from bsm_controllers.loop import Loop
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value, where
 from bsm_env.errors import InputError, number
-from bsm_env.instruments.noise import GRID_SECONDS
 from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.sensing import Sensing
 from bsm_env.simulation.setup import Setup
@@ -87,11 +86,8 @@ class _Panel:
         self.is_at_rest, self.can_switch = mode in (Mode.AT_REST, Mode.RELAXED_AT_REST), mode is Mode.REAL
 
     def reading(self, signal: str) -> Value:
-        sensor = self._sensing.sensor(signal)
         self._reads.append(signal)
-        if sensor.is_noisy and not sensor.is_sampled:
-            self._sheet.break_every(GRID_SECONDS / 2)  # whole minutes would overstate clipped noise
-        return self._sensing.read(signal)
+        return self._sensing.follow(signal)
 
     def setpoint(self, value: float, signal: str) -> Value:
         name, span = f"{self._name}.setpoint", self._sensing.span(signal)

@@ -84,24 +84,41 @@ def classical(
     our_by_air: Tuning,
     nitrate_by_carbon: Tuning,
     nitrate_by_recycle: Tuning,
+    our_by_air_from_balance: Tuning | None = None,
+    ahead_of_return: FeedForward | None = None,
+    air_range: tuple[float, float] | None = None,
 ) -> list[Offer]:
-    """The five strategies of Sotomayor, Park and Garcia."""
+    """The five strategies of Sotomayor, Park and Garcia, and one more. docs/loops.md gives the reasons for these:
+
+    Args:
+        our_by_air_from_balance: for the uptake rate from the tank's oxygen balance, in place of a respirometer.
+        ahead_of_return: a feed-forward term for the sludge return.
+        air_range: how far the integral may take the air while the uptake rate's set-point is out of reach.
+    """
+    by_air = {"our-air": ("OUR", our_by_air, "The oxygen uptake rate by the air")}
+    if our_by_air_from_balance:
+        words = "our-air, with the uptake rate from the tank's oxygen balance"
+        by_air["our-air-balance"] = "OUR_balance", our_by_air_from_balance, words
     if not layout.air:
-        names = "do", "our-return", "our-air", "nitrate-carbon", "nitrate-recycle"
+        names = "do", "our-return", *by_air, "nitrate-carbon", "nitrate-recycle"
         return [Unavailable(name, _AIR) for name in names]
-    oxygen, (by_return, by_air) = list(layout.oxygen), layout.respiring
+    oxygen, (by_return, aerated) = list(layout.oxygen), layout.respiring
+    low, high = air_range or (0, 0)
+    held_back = {"offset": (low + high) / 2, "integral_limit": (high - low) / 2} if air_range else {}
     dosed = (layout.anoxic, "Qc1") if layout.anoxic else layout.post_anoxic
     return [
         Strategy(oxygen, name="do", description="Dissolved oxygen by the air"),
         Strategy(
-            [*oxygen, _loop(f"{by_return}.OUR", "Qr", layout.for_flow(our_by_return))],
+            [
+                *oxygen,
+                _loop(f"{by_return}.OUR", "Qr", layout.for_flow(our_by_return), feedforward=ahead_of_return),
+            ],
             name="our-return",
             description="do, and the oxygen uptake rate by the sludge return",
         ),
-        Strategy(
-            [_loop(f"{by_air}.OUR", layout.air[by_air], our_by_air)],
-            name="our-air",
-            description="The oxygen uptake rate by the air",
+        *(
+            Strategy([_loop(f"{aerated}.{rate}", layout.air[aerated], tuning, **held_back)], {}, name, words)
+            for name, (rate, tuning, words) in by_air.items()
         ),
         Strategy(
             [*oxygen, _loop(f"{dosed[0]}.SNO", dosed[1], layout.for_flow(nitrate_by_carbon))],
@@ -155,9 +172,9 @@ def ammonium_cascade(
     return Strategy([first, *later, outer, *following, *others.loops], others.settings, name, description)
 
 
-def ammonium_load(gain: float, nominal: float) -> FeedForward:
+def ammonium_load(gain: float, nominal: float, filter_days: float = 0.02) -> FeedForward:
     """On the influent's load in g N/d."""
-    return FeedForward("influent.SNH", gain, nominal, times="influent.Q", filter_days=0.02)
+    return FeedForward("influent.SNH", gain, nominal, times="influent.Q", filter_days=filter_days)
 
 
 def flow_paced(layout: Layout, *, recycle: float, sludge_return: float) -> Offer:

@@ -20,6 +20,7 @@ MAX_SENSITIVITY = 1.6
 _TUNING_DRAWS = {1: 63, 2: 245}
 _UNSEEN_DRAWS = {11: 63, 12: 154, 13: 245, 14: 336}
 _UNSEEN_NOISE = 100
+_GAIN_FACTOR = 5
 _SETTLING_DAYS = 3  # of an unseen draw, before its scored week
 _REACH = 3  # the best constant is sought within this factor of the steady value
 
@@ -78,7 +79,7 @@ class Finding:
         return {
             "loop": self.loop.name,
             "K": self.loop.K,
-            "Ti": self.loop.Ti,
+            "Ti": self.loop.Ti if math.isfinite(self.loop.Ti) else None,
             "peak_sensitivity": self.peak_sensitivity if math.isfinite(self.peak_sensitivity) else None,
             **{name: {"IAE": score.IAE, **vars(score)} for name, score in scores.items()},
             "best_value": self.best_value,
@@ -89,21 +90,31 @@ class Finding:
 
 def examine(plant: Plant, strategy: Strategy, candidates: int) -> Finding:
     """Tune the strategy's last PI loop, with the others as they are."""
-    name, unseen = last_loop(strategy).name, draws(plant, _UNSEEN_DRAWS, _SETTLING_DAYS + 7)
+    present, unseen = last_loop(strategy), draws(plant, _UNSEEN_DRAWS, _SETTLING_DAYS + 7)
     protocol = Protocol(plant, influent=unseen[0], warmup="none", window=(_SETTLING_DAYS, unseen[0].days))
+    # Bounds of our own keep the search from starting at a rule's gains, which suit no uptake-rate loop.
+    around = {
+        f"{present.name}.{name}": (gain / _GAIN_FACTOR, gain * _GAIN_FACTOR)
+        for name, gain in {"K": present.K, "Ti": present.Ti}.items()
+        if math.isfinite(gain)
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BenchmarkWarning)  # the finding holds those that concern it
         tuned = bsm_env.tune(
-            name,
+            present.name,
             controller=strategy,
             plant=plant,
             influents=draws(plant, _TUNING_DRAWS, 7),
             max_sensitivity=MAX_SENSITIVITY,
             candidates=candidates,
+            vary=around,
         )
-        loop, results = last_loop(tuned.strategy), Sweep(tuned.strategy, protocol).run(_UNSEEN_NOISE, None, unseen)
+        loop, results = (
+            last_loop(tuned.strategy),
+            Sweep(tuned.strategy, protocol).run(_UNSEEN_NOISE, None, unseen),
+        )
         handle = FrozenHandle(strategy, protocol, unseen)
-        frozen, (best_value, best_frozen) = handle.score(handle.steady), handle.best()
+        frozen, (best_value, best_frozen) = handle.at_steady, handle.best()
     doubts = dict.fromkeys([*tuned.warnings, *(doubt for result in results for doubt in result.warnings)])
     return Finding(
         tuned.strategy,
@@ -145,6 +156,7 @@ class FrozenHandle:
         constant = PI(signal, target, setpoint=setpoint, K=0, Ti=1, offset=self.steady, name=self._loop.name)
         loops = [constant if each is self._loop else each for each in strategy.loops]
         self._sweep = Sweep(replace(strategy, loops=loops), protocol)
+        self.at_steady = self.score(self.steady)
 
     def score(self, value: float) -> Score:
         settings = {f"{self._loop.name}.offset": value}
@@ -154,7 +166,7 @@ class FrozenHandle:
         """Brent's search around the steady value, to 1 % of it."""
         from scipy.optimize import minimize_scalar
 
-        tried = {self.steady: self.score(self.steady)}
+        tried = {self.steady: self.at_steady}
 
         def IAE(value: float) -> float:
             with contextlib.suppress(SimulationError):  # such as too little return for a steady state
@@ -162,5 +174,7 @@ class FrozenHandle:
             return tried[value].IAE if value in tried else 10 * tried[self.steady].IAE
 
         bounds = np.clip([self.steady / _REACH, self.steady * _REACH], *self._range)
-        minimize_scalar(IAE, bounds=bounds if self.steady else self._range, options={"xatol": self.steady / 100})
+        minimize_scalar(
+            IAE, bounds=bounds if self.steady else self._range, options={"xatol": self.steady / 100}
+        )
         return min(tried.items(), key=lambda pair: pair[1].IAE)

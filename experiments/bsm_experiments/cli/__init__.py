@@ -13,6 +13,7 @@ from bsm_experiments.cli import (
     data,
     influent,
     listing,
+    loops,
     reproduce,
     run,
     steady,
@@ -38,6 +39,7 @@ app.command("list")(listing.list_)
 app.command()(validate.validate)
 app.command()(step.step)
 app.command()(tune.tune)
+app.command()(loops.loops)
 app.command()(reproduce.reproduce)
 app.command()(train.train)
 app.command()(compare.compare)

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from bsm_experiments.loop_study import Finding
 
 _PLANTS = ["bsm1", "bsm2", "pilot"]
-_STRATEGIES = ["do", "our-return-balance", "our-air-balance", "nitrate-recycle", "nitrate-carbon"]
+_STRATEGIES = ["do", "our-return", "our-air", "our-air-balance", "nitrate-recycle", "nitrate-carbon"]
 _HEADER = ["plant", "strategy", "K", "Ti (d)", "Ms", "IAE", "frozen", "best constant", "draws won", "EQI", ""]
 
 
 def loops(
     strategies: Annotated[
         list[str] | None,
-        Argument(help="Names or files. The last PI loop of each is tuned. By default the five classical loops."),
+        Argument(help="Names or files. The last PI loop of each is tuned. By default the classical loops."),
     ] = None,
     plants: Annotated[
         list[str] | None,
@@ -58,7 +58,9 @@ def loops(
         print_json({"format": 1, "loops": rows})
         return
     print_table(_HEADER, ([*key, *_cells(each)] for key, each in found.items()))
-    say("Ms is the peak sensitivity at the worst load. IAE, frozen and best constant are IAEs over an unseen week.")
+    say(
+        "Ms is the peak sensitivity at the worst load. IAE, frozen and best constant are IAEs over an unseen week."
+    )
     say("Draws won and EQI are against the frozen handle. docs/loops.md has the method.")
     for (plant_name, name), each in found.items():
         for doubt in each.warnings:

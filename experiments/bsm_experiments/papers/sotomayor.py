@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import bsm_env
-from bsm_controllers import Schedule, Strategy
+from bsm_controllers import PI, Schedule, Strategy
 from bsm_env import Influent, Result
 from bsm_env.influent import Pulse
 from bsm_env.plants import get_plant
@@ -27,6 +27,8 @@ PULSES: dict[str, Sequence[tuple[str, float]]] = {
     "nitrate-carbon": [("Q", 1.2), ("SNO", 5), ("SS", 0.7)],
     "nitrate-recycle": [("Q", 1.2), ("SNO", 5), ("SS", 0.7)],
 }
+# K and Ti for the paper's ideal sensors and small pulses. The built-in loops are tuned for a daily load.
+_UPTAKE_GAINS = {"our-return": (1, 1 / 24), "our-air": (0.001, 0.25 / 24)}
 _TITLES = {
     "do": "Fig. 4, oxygen by the air",
     "our-return": "Fig. 5, uptake rate by the sludge return",
@@ -80,10 +82,22 @@ class Test:
         return held, controlled
 
 
+def as_in_paper(name: str) -> Strategy:
+    """The built-in strategy, but with a plain PI loop on the uptake rate."""
+    strategy = PILOT.strategy(name)
+    if name not in _UPTAKE_GAINS:
+        return strategy
+    (*others, loop), (K, Ti) = strategy.loops, _UPTAKE_GAINS[name]
+    assert isinstance(loop, PI)
+    return replace(
+        strategy, loops=[*others, PI(loop.signal, loop.target, setpoint=loop.setpoint, K=K, Ti=Ti)]
+    )
+
+
 def disturbed(name: str, settings: dict[str, float] | None = None) -> Result:
     influent, strategy = (
         Influent.from_columns([0, _DAYS], PILOT.constant_influent, "pulses"),
-        PILOT.strategy(name),
+        as_in_paper(name),
     )
     for start, (what, factor) in zip(_PULSE_STARTS, PULSES[name], strict=True):
         if what in ("Qa", "Qr"):
@@ -101,7 +115,7 @@ def disturbed(name: str, settings: dict[str, float] | None = None) -> Result:
 
 def tests() -> Iterator[Test]:
     for name in list(PULSES)[1:]:
-        loop, controlled = PILOT.strategy(name).loops[-1], disturbed(name)
+        loop, controlled = as_in_paper(name).loops[-1], disturbed(name)
         yield Test(name, loop, controlled, disturbed(name, {loop.target: controlled.series[loop.target][0]}))
 
 
