@@ -1,5 +1,7 @@
 """The pilot plant, and the PI strategies on each plant."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from bsm_env.plants import PLANTS
 from bsm_experiments import published
 from bsm_experiments.papers import sotomayor
 
-FIVE = ["do", "our-return", "our-air", "nitrate-carbon", "nitrate-recycle"]
+LOOPS = ["do", "our-return", "our-air", "our-air-balance", "nitrate-carbon", "nitrate-recycle"]
 
 # The pilot's figures here come from an independent model of the same reconstruction, in hours.
 
@@ -72,19 +74,18 @@ def test_the_pilots_disturbance_tests():
     )
 
 
-@pytest.mark.parametrize("name", FIVE)
-@pytest.mark.parametrize("plant", ["bsm1", "bsm2"])
+@pytest.mark.parametrize(
+    ("plant", "name"),
+    [*itertools.product(["bsm1", "bsm2"], LOOPS), *(("pilot", name) for name in LOOPS if "our" in name)],
+)
 def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, name):
     loop = [each for each in PLANTS[plant].strategy(name).loops if isinstance(each, PI)][-1]
     state = bsm_env.steady_state(name, plant=plant)
-    stream, quantity = loop.signal.split(".")
-    assert state[stream][quantity] == pytest.approx(loop.setpoint)
+    assert state["signals"][loop.signal] == pytest.approx(loop.setpoint)
 
     options = {"plant": plant, "record": [loop.signal]}
     if plant == "bsm2":
-        # our-air beats the frozen handle only in summer: see docs/controllers.md.
-        first_day = 245 if name == "our-air" else 0
-        influent = bsm_env.generate_influent(28, model="bsm2", seed=5, first_day=first_day)
+        influent = bsm_env.generate_influent(28, model="bsm2", seed=5, first_day=49)  # in winter
         options |= {"influent": influent, "window": (14, 28)}
     frozen = bsm_env.evaluate(name, settings={loop.target: state["signals"][loop.target]}, **options)
     first, last = (round(96 * day) for day in frozen.provenance["window"])
@@ -176,3 +177,11 @@ def test_a_cascade_takes_over_again_without_a_bump():
 def test_reproduce_draws_the_tests(bsm, tmp_path):
     assert "nitrate-carbon" in bsm("reproduce", "sotomayor").stdout
     assert len(list((tmp_path / "sotomayor").glob("*.png"))) == 2
+
+
+def test_the_open_loop_figure_shows_three_zones_and_says_what_is_our_choice():
+    figure = sotomayor.reproduce()[1]["open-loop"]
+    (ammonium,) = (panel for panel in figure.axes if "Ammonium" in panel.get_title("left"))
+    assert [line.get_ydata()[0] for line in ammonium.lines] == pytest.approx([7.3447, 3.4130, 0.71605], rel=1e-3)
+    assert "own choice" in figure.get_supxlabel()
+    assert "+" not in figure.get_suptitle()
