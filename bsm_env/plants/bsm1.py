@@ -50,7 +50,7 @@ def alternatives_for(layout: Layout) -> list[Offer]:
     return [
         *strategies.classical(
             layout,
-            our_by_return=Tuning(1200, K=25, Ti=5),
+            our_by_return=Tuning(1200, K=15, Ti=5),
             ahead_of_return=strategies.ammonium_load(-0.03, 582_000 * layout.size, filter_days=0.15),
             our_by_air=Tuning(1300, K=0.047, Ti=0.0072),
             our_by_air_from_balance=Tuning(1300, K=0.05, Ti=0.003),

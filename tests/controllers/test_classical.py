@@ -182,6 +182,8 @@ def test_reproduce_draws_the_tests(bsm, tmp_path):
 def test_the_open_loop_figure_shows_three_zones_and_says_what_is_our_choice():
     figure = sotomayor.reproduce()[1]["open-loop"]
     (ammonium,) = (panel for panel in figure.axes if "Ammonium" in panel.get_title("left"))
-    assert [line.get_ydata()[0] for line in ammonium.lines] == pytest.approx([7.3447, 3.4130, 0.71605], rel=1e-3)
+    assert [line.get_ydata()[0] for line in ammonium.lines] == pytest.approx(
+        [7.3447, 3.4130, 0.71605], rel=1e-3
+    )
     assert "own choice" in figure.get_supxlabel()
     assert "+" not in figure.get_suptitle()

@@ -15,7 +15,9 @@ from bsm_experiments import loop_study
 def misreadings(plant, **options):
     """How far the balance's reading is from the true uptake rate, every 15 min."""
     (influent,) = loop_study.draws(PLANTS[plant], {3: 63}, 2)
-    series = bsm_env.evaluate("our-air-balance", plant=plant, influent=influent, warmup="none", **options).series
+    series = bsm_env.evaluate(
+        "our-air-balance", plant=plant, influent=influent, warmup="none", **options
+    ).series
     return (series["tank3.OUR_balance.reading"] - series["tank3.OUR"]) / series["tank3.OUR"].mean()
 
 
