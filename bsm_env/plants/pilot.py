@@ -103,7 +103,8 @@ def strategies_for(layout: Layout) -> list[Offer]:
         Strategy([*oxygen, *nitrate], name="default", description="The same as nitrate-recycle"),
         *strategies.classical(
             layout,
-            our_by_return=Tuning(23.6 * HOURS, K=0.09, Ti=0.5),
+            our_by_return=Tuning(23.6 * HOURS, K=0.15, Ti=1),
+            least_return=layout.flow("Qr", 20),
             ahead_of_return=strategies.ammonium_load(-0.05, 1470 * layout.size, filter_days=0.15),
             our_by_air=Tuning(23.6 * HOURS, K=0.0002, Ti=0.008),
             our_by_air_from_balance=Tuning(23.6 * HOURS, K=0.0002, Ti=0.003),

@@ -86,6 +86,7 @@ def classical(
     nitrate_by_recycle: Tuning,
     our_by_air_from_balance: Tuning | None = None,
     ahead_of_return: FeedForward | None = None,
+    least_return: float | None = None,
     air_range: tuple[float, float] | None = None,
 ) -> list[Offer]:
     """The five strategies of Sotomayor, Park and Garcia, and one more. docs/loops.md gives the reasons for these:
@@ -93,6 +94,7 @@ def classical(
     Args:
         our_by_air_from_balance: for the uptake rate from the tank's oxygen balance, in place of a respirometer.
         ahead_of_return: a feed-forward term for the sludge return.
+        least_return: the loop returns at least this, so that it does not wash the sludge out.
         air_range: how far the integral may take the air while the uptake rate's set-point is out of reach.
     """
     by_air = {"our-air": ("OUR", our_by_air, "The oxygen uptake rate by the air")}
@@ -111,7 +113,13 @@ def classical(
         Strategy(
             [
                 *oxygen,
-                _loop(f"{by_return}.OUR", "Qr", layout.for_flow(our_by_return), feedforward=ahead_of_return),
+                _loop(
+                    f"{by_return}.OUR",
+                    "Qr",
+                    layout.for_flow(our_by_return),
+                    feedforward=ahead_of_return,
+                    low=least_return,
+                ),
             ],
             name="our-return",
             description="do, and the oxygen uptake rate by the sludge return",

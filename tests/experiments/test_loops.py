@@ -40,8 +40,8 @@ def test_a_frozen_loop_is_a_constant_handle():
     handle = loop_study.FrozenHandle(plant.strategy("our-air"), protocol, [influent])
     uptake = protocol.evaluate("our-air", settings={"Qair3": 0.6}).series["tank3.OUR"]
     assert handle.steady == pytest.approx(0.033 * 24, rel=0.01)
-    assert handle.score(0.6).IAE == pytest.approx(np.abs(uptake[:-1] - 23.6 * 24).sum() / 96, rel=0.01)
-    assert handle.best()[1].IAE <= min(handle.score(value).IAE for value in (0.5, 0.55, 0.65, 0.7))
+    assert pytest.approx(np.abs(uptake[:-1] - 23.6 * 24).sum() / 96, rel=0.01) == handle.score(0.6).IAE
+    assert min(handle.score(value).IAE for value in (0.5, 0.55, 0.65, 0.7)) >= handle.best()[1].IAE
 
 
 def test_the_study_tunes_a_robust_loop_that_beats_the_frozen_handle(bsm, tmp_path):
@@ -50,7 +50,7 @@ def test_the_study_tunes_a_robust_loop_that_beats_the_frozen_handle(bsm, tmp_pat
     assert 1 < found["peak_sensitivity"] <= 1.6
     assert np.less(found["tuned"]["IAE_by_draw"], found["frozen"]["IAE_by_draw"]).all()
     assert found["best_frozen"]["IAE"] < found["frozen"]["IAE"]
-    assert load_strategy(tmp_path / "tuned" / "pilot-our-air.toml").loops[0].K == found["K"]
+    assert found["K"] == load_strategy(tmp_path / "tuned" / "pilot-our-air.toml").loops[0].K
 
 
 def test_a_strategy_without_a_loop_is_refused():
