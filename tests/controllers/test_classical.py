@@ -81,7 +81,8 @@ def test_the_pilots_disturbance_tests():
 def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, name):
     loop = [each for each in PLANTS[plant].strategy(name).loops if isinstance(each, PI)][-1]
     state = bsm_env.steady_state(name, plant=plant)
-    assert state["signals"][loop.signal] == pytest.approx(loop.setpoint)
+    stream, quantity = loop.signal.split(".")
+    assert state[stream][quantity] == pytest.approx(loop.setpoint)
 
     options = {"plant": plant, "record": [loop.signal]}
     if plant == "bsm2":
