@@ -36,7 +36,7 @@ def steady_state(
     others = {}
     for name in sheet.signals:
         stream, _, label = name.partition(".")
-        if stream in streams:
+        if stream in streams and name not in sheet.soft_sensors:  # those repeat a signal of the stream
             streams[stream][label] = values[name]
         else:
             others[name] = values[name]

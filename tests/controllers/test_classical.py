@@ -82,7 +82,7 @@ def test_each_strategy_holds_its_set_point_and_beats_the_frozen_handle(plant, na
     loop = [each for each in PLANTS[plant].strategy(name).loops if isinstance(each, PI)][-1]
     state = bsm_env.steady_state(name, plant=plant)
     stream, quantity = loop.signal.split(".")
-    assert state[stream][quantity] == pytest.approx(loop.setpoint)
+    assert state[stream][quantity.removesuffix("_balance")] == pytest.approx(loop.setpoint)
 
     options = {"plant": plant, "record": [loop.signal]}
     if plant == "bsm2":
