@@ -33,12 +33,12 @@ def loops(
 ) -> None:
     """Tune loops on generated weather, and set each against a frozen handle on unseen weather."""
     import bsm_env
-    from bsm_controllers import save_strategy
-    from bsm_env.plants import get_plant
+    from bsm_controllers import Strategy, save_strategy
+    from bsm_env.plants import Plant, get_plant
     from bsm_experiments import loop_study
     from bsm_experiments.cli import arguments
 
-    cases = {}
+    cases: dict[tuple[str, str], tuple[Plant, Strategy]] = {}
     for plant, name in itertools.product(map(get_plant, plants or _PLANTS), strategies or _STRATEGIES):
         strategy = bsm_env.get_strategy(name, plant)
         loop_study.last_loop(strategy)  # refuses a strategy without one before the long part
