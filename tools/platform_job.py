@@ -54,8 +54,8 @@ def study() -> str:
 def tuning() -> str:
     from bsm_env import tune
 
-    loop = tune("SO5_KLa5", method="simc").after
-    return f"K {loop.K:.4g}, Ti {loop.Ti:.4g}"
+    loops = tune("SO5_KLa5", method="simc").strategy.loops
+    return next(f"K {loop.K:.4g}, Ti {loop.Ti:.4g}" for loop in loops if loop.name == "SO5_KLa5")
 
 
 def linear_mpc() -> str:

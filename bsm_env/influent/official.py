@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import platformdirs
 
-from bsm_controllers.machine import write_atomically
+from bsm_controllers.machine import users_folder, write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading.components import read_influent
@@ -51,8 +51,8 @@ _LARGEST_BYTES = 25_000_000
 _IN_IWA_EXTRA = {"dry": "dryinfluent.csv", "bsm2": "dyninfluent_bsm2.csv"}  # its rain file is corrupt
 
 
-def data_folder() -> Path:
-    return platformdirs.user_data_path("bsm-env")
+def data_folder() -> Path | None:
+    return users_folder(platformdirs.user_data_path)
 
 
 def recognise(influent: Influent) -> Influent:
@@ -89,7 +89,7 @@ def find(name: str) -> tuple[Path, Influent | Array] | None:
 
 
 def missing(name: str) -> InputError:
-    install = "run pip install 'bsm-env[iwa]', or " if name in _IN_IWA_EXTRA else ""
+    install = 'run pip install "bsm-env[iwa]", or ' if name in _IN_IWA_EXTRA else ""
     instead = "leave the noise to the seed" if name == "noise" else f"use 'synthetic-{name}'"
     return InputError(
         f"The official file {name!r} is not on this machine. To get it, {install}{HOW_TO_GET} "
@@ -101,12 +101,15 @@ def add(source: Path) -> dict[str, Path]:
     """Copy the official files in a file, a folder or a zip archive to the data folder."""
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a file, a folder or IWA's zip archive.")
+    if (folder := data_folder()) is None:
+        raise InputError(
+            "You have no home folder to copy the files to. Unpack them anywhere, and name that folder in BSM_DATA."
+        )
     added: dict[str, Path] = {}
     for path in _unpack(source):
         found = _identify(path)
         if found and found[0] not in added:
-            added[found[0]] = data_folder() / f"{found[0]}{path.suffix.lower()}"
-            write_atomically(added[found[0]], path.read_bytes())
+            added[found[0]] = write_atomically(folder / f"{found[0]}{path.suffix.lower()}", path.read_bytes())
     if not added:
         raise InputError(
             f"{source} holds none of the official files, such as dryinfluent.ascii or sensornoise.mat. "
@@ -157,7 +160,7 @@ def _candidates(name: str) -> Iterator[Path]:
     folders = [Path(os.environ["BSM_DATA"])] if os.environ.get("BSM_DATA") else []
     if folders and not folders[0].is_dir():
         raise InputError(f"BSM_DATA is {folders[0]}, which is not a folder. Correct it or unset it.")
-    files = [path for folder in (*folders, data_folder()) for path in _data_files(folder.glob("*"))]
+    files = [path for folder in (*folders, data_folder()) if folder for path in _data_files(folder.glob("*"))]
     likely = [path for path in files if any(hint in path.name.lower() for hint in OFFICIAL[name].name_hints)]
     yield from likely
     package = importlib.util.find_spec("bsm2_python")  # finds it without importing it

@@ -15,6 +15,7 @@ import tomli_w
 from bsm_controllers.errors import InputError, check_format, look_up, number, setting_value
 from bsm_controllers.gain_schedule import GainSchedule
 from bsm_controllers.loop import Loop
+from bsm_controllers.machine import write_atomically
 from bsm_controllers.nitrate import RecycleFeedForward
 from bsm_controllers.on_off import OnOff
 from bsm_controllers.pi import PI, FeedForward
@@ -61,8 +62,7 @@ def save_strategy(strategy: Strategy, path: str | PathLike[str]) -> None:
         "settings": dict(strategy.settings),
         "loops": [table(loop, _LOOPS) for loop in strategy.loops],
     }
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(tomli_w.dumps(content), encoding="utf-8")
+    write_atomically(Path(path), tomli_w.dumps(content).encode())
 
 
 def strategy_from(table: Mapping[str, Any]) -> Strategy:

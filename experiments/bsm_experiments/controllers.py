@@ -23,7 +23,11 @@ ARGUMENT = "controller."
 
 
 def names_an_object(text: str) -> bool:
-    return text.endswith(".py") or (":" in text and not text.lower().endswith((".toml", ".npz")))
+    """Whether it is code to import. The colon of a drive or a folder, as in ``Z:\\model.zip``, does not make it so."""
+    source, colon, name = text.rpartition(":")
+    is_on_a_drive = len(source) == 1 and "." in name
+    is_a_path = is_on_a_drive or "/" in name or "\\" in name or name.lower().endswith((".toml", ".npz"))
+    return text.endswith(".py") or bool(colon and not is_a_path)
 
 
 def load_module(text: str, folder: str | None = None) -> ModuleType:

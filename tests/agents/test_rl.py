@@ -145,7 +145,7 @@ def test_a_saved_policy_runs_without_pytorch_and_only_on_its_plant(bsm, tmp_path
     )
     without = {"PYTHONPATH": str(tmp_path / "blocked")}
     assert "mine on bsm1" in bsm("run", "--controller", "mine.npz", **without).stdout
-    assert "pip install 'bsm-env[rl]'" in bsm("train", status=2, **without).stderr
+    assert 'pip install "bsm-env[rl]"' in bsm("train", status=2, **without).stderr
     with pytest.raises(InputError, match="trained on bsm1, not pilot"):
         bsm_env.evaluate(tmp_path / "mine.npz", plant="pilot")
     (tmp_path / "mine.npz").write_bytes(b"PK\x03\x04")

@@ -7,4 +7,4 @@ from bsm_env import InputError
 
 def require(purpose: str, *modules: str) -> None:
     if missing := [module for module in modules if importlib.util.find_spec(module) is None]:
-        raise InputError(f"{purpose} needs {' and '.join(missing)}. Install with: pip install 'bsm-env[rl]'")
+        raise InputError(f'{purpose} needs {" and ".join(missing)}. Install with: pip install "bsm-env[rl]"')

@@ -18,7 +18,7 @@ from bsm_agents.planner import usual_actions
 from bsm_agents.rl.extras import require
 from bsm_agents.rl.policy import Policy
 from bsm_controllers.errors import check_format, look_up, whole_number
-from bsm_controllers.machine import write_atomically
+from bsm_controllers.machine import write_atomically, write_figure
 from bsm_env import InputError, PlantVectorEnv, Reward, time_panels
 from bsm_env.plants import Plant, get_plant
 
@@ -223,7 +223,7 @@ class _Run:
         figure, panels = time_panels(names, "On held-out generated weather", on_screen=False, axis="steps")
         for name, panel in zip(names, panels, strict=True):
             panel.plot(*np.array([(row["steps"], row[name]) for row in self._curve]).T, ".-")
-        figure.savefig(self._folder / "curve.png", dpi=120)
+        write_figure(self._folder / "curve.png", figure)
 
 
 def held_out_scores(policy: Policy, envs: PlantVectorEnv) -> dict[str, float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import platformdirs
 
-from bsm_controllers.machine import write_atomically
+from bsm_controllers.machine import users_folder, write_atomically
 
 _MOST_FILES = 500
 
@@ -17,7 +17,10 @@ _MOST_FILES = 500
 def cached(key: str, make: Callable[[], bytes]) -> bytes:
     """What ``make`` returns. ``key`` and the engine's source must determine it."""
     identity = hashlib.sha256(key.encode() + _engine_digest())
-    folder = Path(os.environ.get("BSM_CACHE") or platformdirs.user_cache_path("bsm-env"))
+    chosen = os.environ.get("BSM_CACHE")
+    folder = Path(chosen) if chosen else users_folder(platformdirs.user_cache_path)
+    if folder is None:  # a temporary folder would not do: others could put machine code there
+        return make()
     path = folder / f"{identity.hexdigest()}.cached"
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
@@ -25,7 +28,7 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
             return stored[32:]
     content = make()
     with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
-        write_atomically(path, hashlib.sha256(content).digest() + content)
+        write_atomically(path, hashlib.sha256(content).digest() + content, or_beside=False)
         for old in sorted(folder.glob("*.cached"), key=os.path.getmtime)[:-_MOST_FILES]:
             old.unlink()
     return content

@@ -93,7 +93,7 @@ def _write_loops(program: Program, writer: Writer, slots: int) -> str:
         f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, i64 {len(rows) // 2})"
         for index, rows in enumerate(program.series.values())
     ]
-    files = (Path(__file__).with_name(name).read_text() for name in ("loop.ll", "threads.ll"))
+    files = (Path(__file__).with_name(name).read_text("utf-8") for name in ("loop.ll", "threads.ll"))
     return Template("\n".join(files)).substitute(
         real=writer.real,
         flag=writer.flag,

@@ -22,6 +22,7 @@ from bsm_experiments.cli import (
     tune,
     validate,
 )
+from bsm_experiments.shells import print_any_letter
 
 __all__: list[str] = []
 
@@ -50,6 +51,7 @@ app.add_typer(influent.app, name="influent")
 def main() -> None:
     gc.set_threshold(50_000)  # imports and equations make many objects, and little garbage
     os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files
+    print_any_letter()
     warnings.formatwarning = _format_warning
     try:
         app(prog_name="bsm")

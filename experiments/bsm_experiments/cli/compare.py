@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import re
-import shlex
 import sys
 import tomllib
 from pathlib import Path
@@ -17,6 +16,7 @@ from bsm_experiments.cli.options import (
     Json,
 )
 from bsm_experiments.cli.terminal import print_json, print_wide_table, progress_bar, say
+from bsm_experiments.shells import command_line
 
 if TYPE_CHECKING:
     from bsm_experiments.report.content import Comparison
@@ -70,7 +70,7 @@ def compare(
         comparison = runner.compare(
             study,
             out,
-            command=shlex.join(["bsm", *sys.argv[1:]]),
+            command=command_line(["bsm", *sys.argv[1:]]),
             progress=progress,
             scheduler=scheduler,
             workers=workers,

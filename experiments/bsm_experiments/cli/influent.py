@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     Disturb,
     Force,
@@ -95,8 +96,7 @@ def inspect(
         for name in UNITS
     }
     if plot:
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        influent.plot().savefig(plot, dpi=120)
+        plot = write_figure(plot, influent.plot())
     if as_json:
         described = influent.describe() | {"rows": len(influent.time), "notes": influent.notes}
         print_json({"format": 1, **described, "columns": statistics})

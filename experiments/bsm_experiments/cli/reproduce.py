@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     Force,
     Json,
@@ -34,9 +35,7 @@ def reproduce(
         module = importlib.import_module(f"bsm_experiments.papers.{paper}")
         rows, figures = module.reproduce()
         text, evidence = module.remarks() if hasattr(module, "remarks") else ("", [])
-    for name, path in paths.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figures[name].savefig(path, dpi=120)
+    paths = {name: write_figure(path, figures[name]) for name, path in paths.items()}
     if as_json:
         remarks: dict[str, object] = {"remarks": {"text": text, "table": evidence}} if text else {}
         print_json({"format": 1, "table": rows, "figures": [str(path) for path in paths.values()]} | remarks)

@@ -1,7 +1,6 @@
 """``bsm run``"""
 
 import json
-import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from bsm_controllers.machine import write_atomically, write_figure
 from bsm_experiments.cli.options import (
     AnyFlow,
     Controller,
@@ -21,6 +21,7 @@ from bsm_experiments.cli.options import (
     Settings,
 )
 from bsm_experiments.cli.terminal import Figure, print_json, print_table, progress_bar, say
+from bsm_experiments.shells import command_line
 
 if TYPE_CHECKING:
     from bsm_env import Result
@@ -124,7 +125,7 @@ def run(
             progress=progress,
         )
     result.provenance["controller"]["arguments"] = for_controller
-    result.provenance["command"] = shlex.join(["bsm", *sys.argv[1:]])
+    result.provenance["command"] = command_line(["bsm", *sys.argv[1:]])
     if out:
         _save(result, out)
     if as_json:
@@ -144,9 +145,9 @@ def _save(result: "Result", folder: Path) -> None:
 
     archive, summary, series, plot, report = (folder / name for name in _FILES)
     result.save(archive)
-    summary.write_text(json.dumps(result.to_dict(), indent=2))
-    result.to_dataframe().to_csv(series, float_format="%.8g")
-    result.plot().savefig(plot, dpi=120)
+    write_atomically(summary, json.dumps(result.to_dict(), indent=2).encode())
+    write_atomically(series, result.to_dataframe().to_csv(float_format="%.8g").encode())
+    write_figure(plot, result.plot())
     page.write(Comparison.of_one(result), report)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import AnyFlow, Force, Json, Plant, Sensors, Settings
 from bsm_experiments.cli.terminal import Figure, print_json, print_table, say
 
@@ -88,8 +89,7 @@ def step(
         responses = [test(*case, longest) for case in cases]
     first, *others = responses
     if plot:
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        first.plot(*others).savefig(plot, dpi=120)
+        plot = write_figure(plot, first.plot(*others))
     if as_json:
         print_json(first.to_dict() | {"others": [each.to_dict() for each in others]})
         return

@@ -1,12 +1,12 @@
 """``bsm tune``"""
 
 import math
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     AnyFlow,
     Controller,
@@ -17,6 +17,7 @@ from bsm_experiments.cli.options import (
     Settings,
 )
 from bsm_experiments.cli.terminal import print_json, print_table, progress_bar, say
+from bsm_experiments.shells import command_line
 
 if TYPE_CHECKING:
     from bsm_env import Tuned
@@ -101,7 +102,7 @@ def tune(
     if tuned.after.margins:
         figures[bode_path] = tuned.after.margins.bode()
     for path, figure in figures.items():
-        figure.savefig(path, dpi=120)
+        write_figure(path, figure)
     write_tuning_page(tuned, page_path)
 
     if as_json:
@@ -112,7 +113,7 @@ def tune(
     for name, value in tuned.plant_settings.items():
         again += ["--set", f"{name}={value:g}"]
     say(f"Wrote {', '.join(map(str, [out, page_path, *figures]))}. Score it on the plant's usual influent:")
-    say(shlex.join(again))
+    say(command_line(again))
 
 
 def _show(tuned: "Tuned") -> None:

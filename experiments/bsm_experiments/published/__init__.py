@@ -18,7 +18,7 @@ _PROTOCOLS = {"bsm1": ("dry", [7, 14]), "bsm2": (None, [245, 609])}  # the lead-
 
 @functools.cache
 def figures(plant: str) -> dict[str, Any]:
-    return json.loads(resources.files(__name__).joinpath(f"{plant}.json").read_text())
+    return json.loads(resources.files(__name__).joinpath(f"{plant}.json").read_text("utf-8"))
 
 
 def for_run(run: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -13,7 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from bsm_controllers.machine import write_atomically
+from bsm_controllers.machine import remove_outdated, write_atomically
 from bsm_experiments.report import figures
 from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict
@@ -46,7 +46,7 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
         if re.fullmatch(
             rf"\d+-.*-(ranking|trade-off|sweep|costs|violations)\.({'|'.join(_SUFFIXES)})", old.name
         ):
-            old.unlink()
+            remove_outdated(old)
     groups = comparison.summary.groupby(SCENARIO, sort=False) if comparison.records else ()
     for index, (scenario, rows) in enumerate(groups, start=1):
         own = [record for record in shown if record.scenario == scenario]

@@ -13,7 +13,7 @@ from bsm_experiments.study.worker import Outcome, pack
 
 def on_cluster(jobs: Sequence[Job], scheduler: str) -> Generator[list[Outcome], None, None]:
     if importlib.util.find_spec("distributed") is None:
-        raise InputError("A cluster needs Dask. Install with: pip install 'bsm-env[cluster]'")
+        raise InputError('A cluster needs Dask. Install with: pip install "bsm-env[cluster]"')
     import distributed
 
     try:

@@ -13,11 +13,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
+import psutil
 
 import bsm_env
 from bsm_controllers import Strategy
 from bsm_experiments.controllers import describe, fresh, load_controller, split_settings
 from bsm_experiments.report.records import series_to_show
+from bsm_experiments.shells import print_any_letter
 from bsm_experiments.sources import is_users_file, release_digest
 from bsm_experiments.study.jobs import Job, Lane
 from bsm_experiments.study.loaded import LoadedFiles
@@ -85,7 +87,7 @@ def run_packed(packed: bytes) -> list[Outcome]:
     try:
         child = _idle.pop()
     except IndexError:
-        command = [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve()"]
+        command = [sys.executable, "-P", "-c", f"import {__name__} as worker; worker.serve({os.getpid()})"]
         child = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | _ONE_THREAD
         )
@@ -127,11 +129,12 @@ def _stop(child: "subprocess.Popen[bytes]") -> None:
         child.communicate()
 
 
-def serve() -> None:
+def serve(parent: int) -> None:
     """The child's loop. What a controller prints goes to standard error."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    print_any_letter()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     warnings.simplefilter("ignore", bsm_env.BenchmarkWarning)  # each result keeps its own
     own_paths = list(sys.path)
     _loaded.watch()
@@ -162,8 +165,14 @@ def _open_and_run(parcel: _Parcel, own_paths: Sequence[str]) -> list[Outcome]:
 
 
 def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    """``os.getppid`` would not do. On Windows it never changes, and in a venv it names a launcher."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        if psutil.WINDOWS:
+            process.wait()
+        else:
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
     os._exit(1)
 
 
