@@ -10,6 +10,7 @@ from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.drivers.export import TrainedAgent
 from bsm_env.drivers.names import get_controller, get_strategy, list_controllers
 from bsm_env.drivers.policies import PolicyInterface
+from bsm_env.engine.graph.plugins import make_solvers_findable
 from bsm_env.envs import register_environments
 from bsm_env.envs.reward import Reward
 from bsm_env.envs.single import PlantEnv
@@ -65,4 +66,5 @@ __all__ = [
     "tune",
 ]
 
+make_solvers_findable()
 register_environments()

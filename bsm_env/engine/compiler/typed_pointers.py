@@ -1,0 +1,47 @@
+"""The engine's modules in the dialect of llvmlite 0.43 and 0.44, which an older numba holds in place.
+
+There, a pointer has a type. So every ``ptr`` becomes an ``i8*``, which is cast wherever memory is reached through it.
+"""
+
+import re
+
+_POINTER = r"i8\* (?P<pointer>[%\w.]+)"
+_ACCESSES = [
+    re.compile(pattern)
+    for pattern in (
+        rf"= load (?:atomic |volatile )?(?P<type>[^,]+), {_POINTER}",
+        rf"store (?:atomic |volatile )?(?P<type><[^>]+>|\S+) .+, {_POINTER}",
+        rf"atomicrmw \w+ {_POINTER}, (?P<type>\w+)",
+    )
+]
+_ADDRESS = re.compile(rf"(?P<name>\S+) = getelementptr (?P<type>[^,]+), {_POINTER}, (?P<indices>[^;]+)")
+
+
+def with_typed_pointers(module: str) -> str:
+    module = re.sub(r"\bptr\b", "i8*", module).replace(".p0.p0.", ".p0i8.p0i8.")
+    structures = {name: fields.split(", ") for name, fields in re.findall(r"(%\w+) = type { (.+) }", module)}
+    lines = enumerate(module.splitlines())
+    return "\n".join(_translated(line, f"%typed.{number}", structures) for number, line in lines)
+
+
+def _translated(line: str, cast: str, structures: dict[str, list[str]]) -> str:
+    if line.lstrip().startswith(";"):
+        return line
+    found = _ADDRESS.search(line) or next(filter(None, (each.search(line) for each in _ACCESSES)), None)
+    if not found:
+        return line
+    kind, pointer = found["type"], found["pointer"]
+    casting = f"{cast} = bitcast i8* {pointer} to {kind}*\n"
+    if found.re is not _ADDRESS:
+        before, after = line[: found.start("pointer")].removesuffix("i8* "), line[found.end("pointer") :]
+        return f"{casting}{before}{kind}* {cast}{after}"
+    element = kind
+    for index in found["indices"].split(", ")[1:]:
+        if element in structures:
+            element = structures[element][int(index.split()[1])]
+        else:  # an array, such as [4 x double]
+            element = element[1:-1].partition(" x ")[2]
+    return (
+        f"{casting}{cast}.at = getelementptr {kind}, {kind}* {cast}, {found['indices']}\n"
+        f"{found['name']} = bitcast {element}* {cast}.at to i8*"
+    )
