@@ -13,7 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 JOB = ROOT / "tools/platform_job.py"
-_FOR_THIS_HOST = ("OPENBLAS_CORETYPE", "PYTHONPATH")
+_FOR_THIS_HOST = ("BSM_CACHE", "BSM_DATA", "OPENBLAS_CORETYPE", "PYTHONPATH")
 Launch = tuple[list[str | Path], dict[str, str]]  # the command that starts Python, and its environment
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from bsm_env.engine.compiler.cache import cached
-from bsm_env.engine.compiler.typed_pointers import with_typed_pointers
+from bsm_env.engine.compiler.old_llvm import for_old_llvm
 
 _IS_OLD = llvm.llvm_version_info < (16,)  # as in llvmlite 0.43 and 0.44
 _LOCK = threading.Lock()
@@ -34,7 +34,7 @@ def load(key: str, write_module: Callable[[], str]) -> Any:
     """The compiled module, as an execution engine. ``key`` must determine the module's text."""
 
     def compile_module() -> bytes:
-        module = llvm.parse_assembly(with_typed_pointers(write_module()) if _IS_OLD else write_module())
+        module = llvm.parse_assembly(for_old_llvm(write_module()) if _IS_OLD else write_module())
         module.triple = triple
         module.verify()
         return machine.emit_object(module)

@@ -1,6 +1,7 @@
 """The engine's modules in the dialect of llvmlite 0.43 and 0.44, which an older numba holds in place.
 
 There, a pointer has a type. So every ``ptr`` becomes an ``i8*``, which is cast wherever memory is reached through it.
+And a constant vector lists all of its elements, since there is no ``splat``.
 """
 
 import re
@@ -14,19 +15,30 @@ _ACCESSES = [
         rf"atomicrmw \w+ {_POINTER}, (?P<type>\w+)",
     )
 ]
+_ROOM = re.compile(r"(?P<name>\S+) = alloca (?P<type>[^,]+)")
 _ADDRESS = re.compile(rf"(?P<name>\S+) = getelementptr (?P<type>[^,]+), {_POINTER}, (?P<indices>[^;]+)")
 
 
-def with_typed_pointers(module: str) -> str:
+def for_old_llvm(module: str) -> str:
     module = re.sub(r"\bptr\b", "i8*", module).replace(".p0.p0.", ".p0i8.p0i8.")
     structures = {name: fields.split(", ") for name, fields in re.findall(r"(%\w+) = type { (.+) }", module)}
     lines = enumerate(module.splitlines())
-    return "\n".join(_translated(line, f"%typed.{number}", structures) for number, line in lines)
+    return "\n".join(
+        _with_casts(_without_splats(line), f"%typed.{number}", structures) for number, line in lines
+    )
 
 
-def _translated(line: str, cast: str, structures: dict[str, list[str]]) -> str:
+def _without_splats(line: str) -> str:
+    if not (vector := re.search(r"<(\d+) x ", line)):
+        return line
+    return re.sub(r"splat \((.+?)\)", lambda splat: f"<{', '.join([splat[1]] * int(vector[1]))}>", line)
+
+
+def _with_casts(line: str, cast: str, structures: dict[str, list[str]]) -> str:
     if line.lstrip().startswith(";"):
         return line
+    if room := _ROOM.search(line):
+        return f"{cast}{line[room.end('name') :]}\n{room['name']} = bitcast {room['type']}* {cast} to i8*"
     found = _ADDRESS.search(line) or next(filter(None, (each.search(line) for each in _ACCESSES)), None)
     if not found:
         return line
