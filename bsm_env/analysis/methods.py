@@ -67,6 +67,11 @@ def by_rule(
         if method == "relay":
             relay_tests[pi.name] = relay_test(bench.model(pi, gains), process)
         K, Ti = relay_tests[pi.name].pi() if method == "relay" else process.pi(method, closed_loop_days)
+        if pi.gain_schedule:  # the rule's gains are those that should act at mean load
+            K, Ti = (
+                value / bench.robustness({}).scheduled(pi.name, gain)
+                for gain, value in (("K", K), ("Ti", Ti))
+            )
         gains |= {
             name: new
             for name, new in {f"{pi.name}.K": K, f"{pi.name}.Ti": Ti}.items()
@@ -79,6 +84,11 @@ def by_rule(
         for name in gains
         if lowered[name] != gains[name]
     ]
+    for pi in bench.loops:
+        if f"{pi.name}.Ti" not in gains:
+            notes.append(f"{pi.name} stays without integral action, and {method} chose its K for a PI loop.")
+        if Td := bench.present.get(f"{pi.name}.Td"):
+            notes.append(f"{pi.name}.Td stays at {Td:g} d, since {method} gives only K and Ti.")
     return Found(bench.performance(lowered), notes, step_tests=step_tests, relay_tests=relay_tests)
 
 

@@ -66,6 +66,10 @@ class Robustness:
                 found[name][load] = Margins.of(FREQUENCIES[-len(sensitivity) :], 1 / sensitivity - 1, stable)
         return found
 
+    def scheduled(self, loop: str, gain: str) -> float:
+        """The factor that a gain schedule puts on ``gain`` at mean load."""
+        return self._plants["mean"].factors.get(loop, {}).get(gain, 1.0)
+
     def process(self, loop: str, settings: Mapping[str, float]) -> Any:
         """What ``loop`` controls at mean load: from its output to its reading."""
         index = self.loops.index(loop)

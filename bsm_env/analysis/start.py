@@ -80,5 +80,6 @@ def _by_rule(
         fitted = first_hours(step_test, pi.signal).fit(pi.signal)
     except InputError:  # no response: the loop's figures will show that
         return None
-    gains = zip(own, fitted.pi("simc"), strict=False)
+    acting = zip(("K", "Ti"), fitted.pi("simc"), strict=True)
+    gains = zip(own, (value / robustness.scheduled(pi.name, gain) for gain, value in acting), strict=False)
     return {name: value for name, value in gains if math.isfinite(own[name])}

@@ -16,6 +16,7 @@ from bsm_env.drivers.agents import resolve
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY
 from bsm_env.errors import BenchmarkWarning, InputError, number, whole_number
 from bsm_env.evaluation.scoring import plain
+from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.influent.sources import CONSTANT, InfluentChoice, constant
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
@@ -212,7 +213,8 @@ def _label(rig: StepRig) -> str:
 
 
 def _doubts(rig: StepRig, shape: Shape, saturated: float, has_weather: bool) -> Iterator[str]:
-    loop, hours = rig.loop.name, shape.minutes[-1] / 60
+    loop, hours = f"{rig.loop.name} ({_label(rig)})", shape.minutes[-1] / 60
+    yield from times_in_minutes([rig.loop], rig.setup.all_settings)
     if not shape.has_effect:
         yield f"The step in {rig.step} did not move {rig.signal} in {hours:.4g} h."
     elif isinstance(rig.loop, OnOff):

@@ -137,7 +137,7 @@ def _bound(given: float | None, is_usual: bool) -> float:
         return _USUAL_BOUND if is_usual else math.inf
     if given != math.inf and number("max_sensitivity", given) <= 1:
         raise InputError(
-            f"max_sensitivity must be above 1, which no loop reaches, and not {given:g}. Try 1.6."
+            f"max_sensitivity must be above 1, and not {given:g}: no real loop gets as low as 1. Try 1.6."
         )
     return float(given)
 

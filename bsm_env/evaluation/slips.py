@@ -5,10 +5,24 @@ from collections.abc import Mapping, Sequence
 from bsm_controllers import PI
 from bsm_controllers.loop import Loop
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY
+from bsm_env.plants import PLANTS, Plant
 
 # Our own choice: the integral time in days from which no loop on this quantity can be meant, as it answers in hours.
 _TOO_LONG = {"SO": 1, "SNO": 5, "SNH": 15, "OUR": 5}
 _SLOW_HANDLES = ("Qw", "Qr")  # they act through the sludge, over weeks
+
+
+def made_for_another_size(loops: Sequence[Loop], plant: Plant) -> list[str]:
+    """A warning for loops of a built-in plant that a resized one has with other gains."""
+    own = [loop for strategy in plant.strategies for loop in strategy.loops]
+    built_in = [loop for each in PLANTS.values() for strategy in each.strategies for loop in strategy.loops]
+    misfits = [loop.name for loop in loops if plant.size != 1 and loop not in own and loop in built_in]
+    if not misfits:
+        return []
+    return [
+        f"The gains of {', '.join(misfits)} are those for a built-in plant, and {plant.name} has another size. "
+        "Give the strategy by its name, or take it from get_strategy(name, plant)."
+    ]
 
 
 def times_in_minutes(loops: Sequence[Loop], settings: Mapping[str, float]) -> list[str]:

@@ -144,3 +144,25 @@ def test_a_loop_without_delay_has_an_infinite_gain_margin():
 def test_bad_input(loop, options, message):
     with pytest.raises(InputError, match=message):
         bsm_env.tune(loop, influents=DAY, **options)
+
+
+def test_a_rules_gain_is_the_one_that_acts_under_a_gain_schedule():
+    plain = get_plant("bsm1").strategy("do").loops[0]
+    tripled = dataclasses.replace(
+        plain, gain_schedule=GainSchedule("influent.Q", at=[1000, 2000], K_times=[1, 3])
+    )
+    K, scheduled_K = (
+        bsm_env.tune(
+            "SO5_KLa5", controller=Strategy([each]), method="amigo", influents=[weather(0.5)]
+        ).after.settings["SO5_KLa5.K"]
+        for each in (plain, tripled)
+    )
+    assert 3 * scheduled_K == pytest.approx(K, rel=0.01)
+
+
+def test_a_built_in_plants_gains_on_a_resized_one_are_pointed_out(tmp_path):
+    (plant := tmp_path / "small.toml").write_text('base = "bsm1"\nscale_to_flow = 750\n')
+    options = {"plant": plant, "influent": weather(0.25).scaled(750 / 18_446), "warmup": "none"}
+    with pytest.warns(BenchmarkWarning, match="gains of SNO2_Qa are those for a built-in plant"):
+        bsm_env.evaluate(bsm_env.get_strategy("default"), **options)
+    assert bsm_env.evaluate(bsm_env.get_strategy("default", plant), **options).warnings == []

@@ -55,7 +55,11 @@ def _topics(plant_name: str, controller: str) -> dict[str, Callable[[], _Rows]]:
         "controllers": lambda: _controllers(plant),
         "loops": lambda: [
             {"name": loop.name, "controller": strategy.name}
-            | _row(loop.name, loop, "signal", "target", "setpoint", "K", "Ti")
+            | _row(loop.name, loop, "signal", "target")
+            | {
+                key: strategy.settings.get(f"{loop.name}.{key}", getattr(loop, key))
+                for key in ("setpoint", "K", "Ti")
+            }
             for strategy in plant.strategies
             for loop in strategy.loops
             if isinstance(loop, PI)
