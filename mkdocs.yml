@@ -14,6 +14,7 @@ nav:
       - formats.md
       - validation.md
       - speed.md
+      - platforms.md
       - architecture.md
       - api.md
 plugins:

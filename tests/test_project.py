@@ -94,7 +94,8 @@ def test_the_examples_run(page, tmp_path):
         if named := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / named[1]).write_text(code)
         elif language == "sh":
-            subprocess.run(["sh", "-ec", code], cwd=tmp_path, env=environment, check=True)
+            for line in code.splitlines():  # in this system's own shell
+                subprocess.run(line, shell=True, cwd=tmp_path, env=environment, check=True)
         elif language == "python":
             program += code
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

@@ -1,6 +1,5 @@
 import copy
 import itertools
-import signal
 import subprocess
 import sys
 import time
@@ -107,7 +106,7 @@ def test_a_killed_run_resumes_and_ends_with_a_score(bsm, tmp_path):
     while not (tmp_path / "agent/curve.csv").exists() or len(curve(tmp_path / "agent")) < 4:
         assert process.poll() is None
         time.sleep(0.05)
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     process.wait()
     before = curve(tmp_path / "agent")
     assert "effluent quality" in bsm(*arguments).stdout

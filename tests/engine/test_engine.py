@@ -31,7 +31,7 @@ def every_operation(a, b):
     return [
         *(a + b, a - b, a * b, b / size, -a, a**2, 2 * a, 1 / size, size**b, size**1.5),
         *(ca.exp(a), ca.log(size), ca.sqrt(size), ca.floor(a), ca.ceil(a), ca.sign(a), ca.copysign(a, b)),
-        *(ca.sin(a), ca.cos(a), ca.tanh(a), ca.fmin(a, b), ca.fmax(a, b), where(a < b, a, 3 * b)),
+        *(ca.sin(a), ca.cos(a), ca.tan(b), ca.tanh(a), ca.fmin(a, b), ca.fmax(a, b), where(a < b, a, 3 * b)),
         *(a <= b, a == b, a != b, ca.logic_and(a > 0, b), ca.logic_or(a > 0, b > 0), ca.logic_not(a)),
     ]
 

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -124,7 +123,7 @@ def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(folder, b
     (folder / "calls.log").unlink()
     process = start(folder, "--out", "killed", "--workers", "1")
     wait_for(lambda: stored(folder / "killed") >= 15, process)
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     process.wait()
     finished = stored(folder / "killed")
     assert (
@@ -237,7 +236,7 @@ def test_the_report_draws_offline_without_errors(awkward, tmp_path):
     flags += "disable-background-networking disable-component-update disable-sync"
     flags += (
         f" user-data-dir={tmp_path} enable-logging=stderr virtual-time-budget=10000 dump-dom"
-        + " no-sandbox" * (os.geteuid() == 0)
+        + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     )
     command = [chromium, *(f"--{flag}" for flag in flags.split()), "--host-resolver-rules=MAP * ~NOTFOUND"]
     done = subprocess.run(

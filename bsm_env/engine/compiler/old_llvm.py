@@ -1,7 +1,7 @@
 """The engine's modules in the dialect of llvmlite 0.43 and 0.44, which an older numba holds in place.
 
 There, a pointer has a type. So every ``ptr`` becomes an ``i8*``, which is cast wherever memory is reached through it.
-And a constant vector lists all of its elements, since there is no ``splat``.
+A constant vector lists all of its elements, since there is no ``splat``. And tan and tanh come from the C library.
 """
 
 import re
@@ -21,10 +21,36 @@ _ADDRESS = re.compile(rf"(?P<name>\S+) = getelementptr (?P<type>[^,]+), {_POINTE
 
 def for_old_llvm(module: str) -> str:
     module = re.sub(r"\bptr\b", "i8*", module).replace(".p0.p0.", ".p0i8.p0i8.")
+    module = _with_tangents(module)
     structures = {name: fields.split(", ") for name, fields in re.findall(r"(%\w+) = type { (.+) }", module)}
     lines = enumerate(module.splitlines())
     return "\n".join(
         _with_casts(_without_splats(line), f"%typed.{number}", structures) for number, line in lines
+    )
+
+
+def _with_tangents(module: str) -> str:
+    """LLVM would take their intrinsics for functions of that name, and call a null pointer."""
+    declared = re.findall(r"(declare (.+) (@llvm\.(tanh?)\.(?:v(\d+))?f64)\(.+\))", module)
+    for declaration, real, intrinsic, function, width in declared:
+        body = [f"%y0 = call double @{function}(double %x)"] if not width else [f"%y0 = freeze {real} %x"]
+        for lane in range(int(width or 0)):
+            body += [
+                f"%x{lane} = extractelement {real} %x, i64 {lane}",
+                f"%value{lane} = call double @{function}(double %x{lane})",
+                f"%y{lane + 1} = insertelement {real} %y{lane}, double %value{lane}, i64 {lane}",
+            ]
+        lines = [
+            f"define internal {real} {intrinsic}({real} %x) #0 {{",
+            *body,
+            f"ret {real} %y{width or 0}",
+            "}",
+        ]
+        module = module.replace(declaration, "\n".join(lines)).replace(
+            intrinsic, f"@{function}_of_{width or 1}"
+        )
+    return module + "".join(
+        f"\ndeclare double @{name}(double)" for name in sorted({each[3] for each in declared})
     )
 
 
