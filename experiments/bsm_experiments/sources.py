@@ -58,4 +58,6 @@ def _own_folders() -> list[Path]:
 def _not_the_users() -> list[Path]:
     """Not all of ``sys.prefix``: a project's folder may be its virtual environment too."""
     libraries = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
-    return [*libraries, libraries[0].with_name("DLLs"), *_own_folders()]
+    standard = Path(functools.__file__).resolve().parent  # in Windows' embedded Python, a zip beside the DLLs
+    embedded = [standard, *standard.parent.glob("*.pyd")] if standard.suffix == ".zip" else []
+    return [*libraries, libraries[0].with_name("DLLs"), *embedded, *_own_folders()]

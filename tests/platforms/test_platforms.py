@@ -21,6 +21,7 @@ import bsm_env
 from bsm_controllers.machine import users_folder, write_atomically
 from bsm_env.engine.compiler import cache
 from bsm_env.engine.compiler.old_llvm import for_old_llvm
+from bsm_experiments import sources
 from bsm_experiments.cli import app
 from bsm_experiments.controllers import names_an_object
 from bsm_experiments.shells import command_line
@@ -226,3 +227,12 @@ def test_the_test_command_lints_and_tests():
     assert programs == {"ruff", "mypy", "lint-imports", "pytest"}
     for caller in "README.md", ".ci/run":
         assert "python make.py test" in (ROOT / caller).read_text(encoding="utf-8")
+
+
+def test_a_zipped_standard_library_is_not_the_users_code(monkeypatch, tmp_path):
+    """A worker imports the user's modules afresh, which would break importlib."""
+    (tmp_path / "_ctypes.pyd").touch()
+    monkeypatch.setattr(sources.functools, "__file__", str(tmp_path / "python311.zip/functools.pyc"))
+    monkeypatch.setattr(sources, "_not_the_users", sources._not_the_users.__wrapped__)
+    names = "python311.zip/importlib/__init__.pyc", "_ctypes.pyd", "mine.py"
+    assert [name for name in names if sources.is_users_file(str(tmp_path / name))] == ["mine.py"]
