@@ -1,6 +1,10 @@
-"""How the time and memory to read a timestamped plant export grow with its length."""
+"""How the time and memory to read a timestamped plant export grow with its length.
+
+It reads with the ``bsm_env`` that Python finds, so ``PYTHONPATH`` chooses the version to measure.
+"""
 
 import datetime
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -23,9 +27,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for years in 1, 3, 10:
             write(path := Path(folder, "export.csv"), years)
-            seconds, megabytes = measure([sys.executable, "-c", read, str(path)], folder)
+            before = sum(os.times()[2:4])
+            _, megabytes = measure([sys.executable, "-c", read, str(path)], folder)
+            seconds = sum(os.times()[2:4]) - before
             print(
-                f"{years:>2} years of 1 min rows: {seconds / years:.1f} s and {megabytes / years:.0f} MB per year"
+                f"{years:>2} years of 1 min rows: {seconds:.1f} s of CPU with the imports, and {megabytes:.0f} MB"
             )
 
 

@@ -116,7 +116,8 @@ def evaluate(
             result, warnings=[*result.warnings, *doubts], provenance=result.provenance | {"controller": said}
         )
     for doubt in result.warnings:
-        warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
+        if doubt not in scenario.doubts:  # the reader has warned of those
+            warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
     return result
 
 

@@ -61,6 +61,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             *doubts,
             *marked,
             *plant.doubts,
+            *(variant.scenario or trial.scenario).doubts,
             *sensor_doubts(assembly.equipment, recording.read, samples),
             *unit_doubts(trial.scenario.days, recording.opening, recording.series),
         ],

@@ -10,7 +10,7 @@ from bsm_env.influent.inventory import (
 )
 from bsm_env.influent.reading.fractions import Fractions
 from bsm_env.influent.series import UNITS
-from bsm_env.influent.sources import official_or_synthetic
+from bsm_env.influent.sources import InfluentFile, official_or_synthetic
 
 __all__ = [
     "HOW_TO_GET_OFFICIAL_FILES",
@@ -18,6 +18,7 @@ __all__ = [
     "Catchment",
     "ColdSpell",
     "Fractions",
+    "InfluentFile",
     "LoadShock",
     "Pulse",
     "Ramp",

@@ -48,7 +48,7 @@ class Disturbance(ABC):
             value = np.interp(time, influent.time, influent[name])
             columns[name] = value + strength * (value * (self.factor - 1) + self.add)
         disturbed = Influent.from_columns(time, columns, f"{influent.name}+{type(self).__name__.lower()}")
-        return dataclasses.replace(disturbed, notes=(*influent.notes, repr(self)))
+        return dataclasses.replace(disturbed, notes=(*influent.notes, repr(self)), doubts=influent.doubts)
 
 
 @dataclass(frozen=True)

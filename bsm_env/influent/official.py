@@ -20,11 +20,10 @@ from bsm_controllers.machine import users_folder, write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading.components import read_influent
-from bsm_env.influent.reading.fractions import Fractions
+from bsm_env.influent.reading.options import InfluentOptions
 from bsm_env.influent.series import Influent
 from bsm_env.storage import read_matlab
 from bsm_env.tables.cells import is_matlab
-from bsm_env.tables.options import Options
 
 
 class Official(NamedTuple):
@@ -62,7 +61,9 @@ def recognise(influent: Influent) -> Influent:
         if name != "noise" and len(influent.time) in (official.rows, official.rows + 1):
             time, values = influent.time[: official.rows], influent.values[: official.rows]
             if _matches(official, values, time):
-                return dataclasses.replace(influent, time=time, values=values, name=name, official=True)
+                return dataclasses.replace(
+                    influent, time=time, values=values, name=name, official=True, doubts=()
+                )
     return influent
 
 
@@ -140,7 +141,7 @@ def _identify(path: Path) -> tuple[str, Influent | Array] | None:
         content = read_matlab(path) if is_matlab(path) else path
         if isinstance(content, np.ndarray) and _is_noise(content):
             return "noise", content[:, 1:]
-        influent = recognise(read_influent(content, Options(), Fractions())[0])
+        influent = recognise(read_influent(content, InfluentOptions()).influent)
     except (InputError, OSError):
         return None
     return (influent.name, influent) if influent.official else None

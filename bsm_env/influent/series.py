@@ -46,6 +46,7 @@ class Influent:
         values: one column for each of ``columns``.
         official: whether these are the numbers of the official file ``name``.
         notes: how it was read or made.
+        doubts: the warnings from reading it, which each result repeats.
     """
 
     COD_COLUMNS: ClassVar[tuple[str, ...]] = ("SI", "SS", "XI", "XS", "XBH", "XBA", "XP")
@@ -64,6 +65,7 @@ class Influent:
     name: str = "custom"
     official: bool = False
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.time) < 2 or self.values.shape != (len(self.time), len(self.columns)):
@@ -111,7 +113,9 @@ class Influent:
     def scaled(self, flow: float) -> "Influent":
         """The same water at ``flow`` times the flow."""
         factors = np.where(np.array(self.columns) == "Q", number("flow", flow, low=0), 1)
-        return Influent(self.time, self.values * factors, self.columns, self.name, notes=self.notes)
+        return Influent(
+            self.time, self.values * factors, self.columns, self.name, notes=self.notes, doubts=self.doubts
+        )
 
     def mean(self, column: str) -> float:
         """Over time for Q and T, and weighted by the flow for a concentration."""

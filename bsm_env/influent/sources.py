@@ -15,12 +15,13 @@ from bsm_env.influent import official
 from bsm_env.influent.catchment import NOMINAL_FLOW, Catchment
 from bsm_env.influent.reading.components import read_influent
 from bsm_env.influent.reading.fractions import Fractions
+from bsm_env.influent.reading.inspection import Reading
+from bsm_env.influent.reading.options import InfluentOptions
 from bsm_env.influent.series import Influent, quarter_hours
 from bsm_env.influent.weather import BSM1_AVERAGE, SYNTHETIC_RAINS, random_weather, weather
-from bsm_env.tables.options import Options
 
 InfluentChoice: TypeAlias = Any
-"""A name, a path, a DataFrame, an array or an `Influent`."""
+"""A name, a path, a DataFrame, an array, an `InfluentFile` or an `Influent`."""
 
 OFFICIAL_NAMES = ("dry", "rain", "storm", "bsm2")
 SYNTHETIC = {name: functools.partial(weather, 14, rains) for name, rains in SYNTHETIC_RAINS.items()} | {
@@ -33,6 +34,47 @@ _CONSTANT_NOTE = "The constant influent on which the plant settles."
 _MOST_DAYS = 100_000
 
 
+class InfluentFile:
+    """A file with the options of `load_influent`, for wherever an influent is accepted.
+
+    It is read when it is used, so that what it lacks can come from the plant. ``{"file": path, **options}`` means
+    the same, as in a plant or study file.
+    """
+
+    def __init__(self, file: str | PathLike[str], **options: Any) -> None:
+        if not isinstance(file, str | PathLike):
+            raise InputError(f"file must be a path, not {file!r}.")
+        for name in options:
+            look_up("option of an influent file", name, vars(InfluentOptions()))
+        self.path, self.options = Path(file), InfluentOptions(**options)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> "InfluentFile":
+        if "file" not in table:
+            raise InputError(
+                'an influent with options needs the key file, as in { file = "a.csv", sheet = "In" }.'
+            )
+        return cls(**table)
+
+    def beside(self, folder: str | PathLike[str]) -> "InfluentFile":
+        """The same file in ``folder``, if it is there."""
+        path = Path(folder, self.path)
+        return InfluentFile(path, **self.options.given()) if path.is_file() else self
+
+    def read(self, usual: Mapping[str, float] | None = None) -> Reading:
+        """Its ``influent``, with ``origins()`` and a ``plot()`` of the columns. ``usual`` is the plant's influent."""
+        if not self.path.is_file():
+            raise unknown_name("influent", str(self.path), NAMES, "There is no such file either.")
+        return _read(self.path, self.options, usual)
+
+    def __str__(self) -> str:
+        return " ".join([str(self.path), *self.options.flags()])
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.options.given().items())
+        return f"InfluentFile({str(self.path)!r}{options})"
+
+
 def load_influent(
     source: InfluentChoice,
     *,
@@ -42,11 +84,13 @@ def load_influent(
     sheet: str | None = None,
     max_gap_hours: float = 6.0,
     fractions: Fractions | None = None,
+    repeats: str | None = None,
+    concentrations: Mapping[str, float] | str | None = None,
 ) -> Influent:
     """An influent by name, or from a file, a DataFrame or an array. Its ``notes`` say how it was read.
 
     Args:
-        source: a name such as ``"dry"``; a CSV, TSV, xlsx or official file; a DataFrame; or an array.
+        source: a name such as ``"dry"``; a text file, a workbook or an official file; a DataFrame; or an array.
         columns: new names for headings that are not understood, such as ``{"FT101": "Q (m3/h)"}``, with
             ``"ignore"`` to skip one. For a table without a header, a list of all the names.
         dates: ``"day-first"`` or ``"month-first"``, where the dates leave it open.
@@ -54,33 +98,63 @@ def load_influent(
         sheet: of a workbook in which several hold influent.
         max_gap_hours: the longest gap to interpolate.
         fractions: how measurements are divided into ASM1's components.
+        repeats: ``"mean"`` averages rows that have the same time and different values.
+        concentrations: means for what is not measured, such as ``{"COD": 420, "NH4": 35}``. The rest, or all with
+            ``"plant"``, is BSM1's here, and the plant's own when the file is given as an `InfluentFile`.
     """
-    options = Options(
+    options = InfluentOptions(
         columns={} if columns is None else columns,
         dates=dates,
         decimal=decimal,
         sheet=sheet,
+        repeats=repeats,
         max_gap_hours=max_gap_hours,
+        fractions=fractions or Fractions(),
+        concentrations=concentrations,
     )
-    if not isinstance(fractions := fractions or Fractions(), Fractions):
-        raise InputError(f"fractions must be a Fractions(...), not {fractions!r}.")
-    if isinstance(source, Influent):
-        return source
-    if isinstance(source, str) and source in SYNTHETIC:
-        return _synthetic(source)
-    if isinstance(source, str) and source == CONSTANT:
+    return _load(source, options)
+
+
+def load_for_plant(source: InfluentChoice, usual: Mapping[str, float]) -> Influent:
+    """A table takes what it lacks from ``usual``, the plant's constant influent."""
+    return _load(source, InfluentOptions(), usual)
+
+
+def _load(
+    source: InfluentChoice, options: InfluentOptions, usual: Mapping[str, float] | None = None
+) -> Influent:
+    if isinstance(source, Influent) or (isinstance(source, str) and source in NAMES):
+        if given := options.given():
+            message = f"{source} is not read from a table, so {' and '.join(given)} cannot apply."
+            warnings.warn(message, BenchmarkWarning, stacklevel=3)
+        return source if isinstance(source, Influent) else _named(source)
+    if isinstance(source, Mapping) and isinstance(source.get("file"), str | PathLike):
+        source = InfluentFile.from_table(source)
+    if isinstance(source, InfluentFile):
+        return InfluentFile(source.path, **source.options.given() | options.given()).read(usual).influent
+    if isinstance(source, str | PathLike):
+        return InfluentFile(source, **options.given()).read(usual).influent
+    return _read(source, options, usual).influent
+
+
+def _named(name: str) -> Influent:
+    if name in SYNTHETIC:
+        return _synthetic(name)
+    if name == CONSTANT:
         return constant(BSM1_AVERAGE)
-    if isinstance(source, str) and source in OFFICIAL_NAMES:
-        if (found := _find_official(source)) is None:
-            raise official.missing(source)
-        return found
-    if isinstance(source, str | PathLike) and not (source := Path(source)).is_file():
-        raise unknown_name("influent", str(source), NAMES, "There is no such file either.")
-    influent, doubts = read_influent(source, options, fractions)
-    influent = official.recognise(influent)
-    for doubt in [] if influent.official else [*doubts, *official.known_flaws(influent)]:
-        warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
-    return influent
+    if (found := _find_official(name)) is None:
+        raise official.missing(name)
+    return found
+
+
+def _read(source: Any, options: InfluentOptions, usual: Mapping[str, float] | None) -> Reading:
+    reading = read_influent(source, options, usual)
+    influent = official.recognise(reading.influent)
+    if not influent.official:
+        influent = dataclasses.replace(influent, doubts=(*influent.doubts, *official.known_flaws(influent)))
+    for doubt in influent.doubts:
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=5)
+    return dataclasses.replace(reading, influent=influent)
 
 
 def generate_influent(

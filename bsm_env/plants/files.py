@@ -20,6 +20,7 @@ from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.models import MODELS
 from bsm_env.plants import extensions, generic, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.influent_file import take_influent_file
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
 from bsm_env.plants.settings import with_settings
@@ -65,9 +66,16 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
                 f'a plant from scratch needs [{missing[0]}]. Or start from one, with base = "bsm1".'
             )
         original = look_up("base", table.get("base", "bsm1"), built_in)
+        with under("influent"):
+            measured = take_influent_file(table, Path(path).parent, original)
         base = _at_size(original, table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
+    if measured:
+        plant = replace(plant, procedure=replace(plant.procedure, influent=measured))
+        text += (
+            f"\n# The influent's SHA-256: {measured.describe()['sha256']}\n"  # so that a study sees a change
+        )
     for doubt in plant.doubts:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=3)
     name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))

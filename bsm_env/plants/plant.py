@@ -16,7 +16,7 @@ from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
 from bsm_env.influent.rescaled import Rescaled
 from bsm_env.influent.series import Influent
-from bsm_env.influent.sources import CONSTANT, SYNTHETIC, InfluentChoice, constant, load_influent
+from bsm_env.influent.sources import CONSTANT, SYNTHETIC, InfluentChoice, constant, load_for_plant
 from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
@@ -70,7 +70,7 @@ class Procedure:
             largest step of a handle in either direction.
     """
 
-    influent: str
+    influent: InfluentChoice
     warmup: str | None
     windows: Mapping[float, tuple[float, float]]
     long_term: bool = False
@@ -158,7 +158,7 @@ class Plant:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""
         if isinstance(choice, str) and choice == CONSTANT:
             return constant(self.constant_influent)
-        influent, weather = load_influent(choice), self.task.weather
+        influent, weather = load_for_plant(choice, self.constant_influent), self.task.weather
         name = choice if isinstance(choice, str) else None
         if isinstance(weather, Resembling) and name in SYNTHETIC_RAINS:
             return Resembling(self.constant_influent).adapt(influent)

@@ -73,6 +73,11 @@ class Scenario:
         """For how long a controller acts."""
         return sum(stage.end - stage.start for stage in self.stages()) / SECONDS_PER_DAY
 
+    @property
+    def doubts(self) -> list[str]:
+        """About how its influents were read."""
+        return list(dict.fromkeys(doubt for stage in self.stages() for doubt in stage.influent.doubts))
+
     def stages(self) -> Iterator[Stage]:
         if self.warmup is not None:
             yield Stage(self.warmup, -round(self.warmup.days * SECONDS_PER_DAY), 0)

@@ -1,112 +1,149 @@
-"""What a column's heading says: the quantity, and its unit."""
+"""Which column holds which quantity, and in what unit."""
 
-import functools
 import math
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bsm_env.errors import InputError, unknown_name
+from bsm_env.errors import unknown_name
+from bsm_env.tables.names import Name, parse
+from bsm_env.tables.places import WORD, Place
+from bsm_env.tables.questions import Question
 from bsm_env.tables.vocabulary import TIME_UNITS, Vocabulary
+
+_ROLES = ("ignore", "tag", "value", "unit", "quality", "year", "month", "day", "hour", "minute")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A cell becomes ``(value - zero) * factor``."""
+    """A cell becomes ``(value - zero) * factor``. ``key`` picks the column out in the option ``columns``."""
 
     position: int
     heading: str
     quantity: str
     unit: str
+    key: str
     factor: float = 1.0
     zero: float = 0.0
+    is_reinterpreted: bool = False  # as another quantity than its heading names
 
     @property
     def label(self) -> str:
         return f"column {self.position + 1} ({self.heading})"
 
 
-def count_known(cells: Sequence[Any], vocabulary: Vocabulary, renamed: Mapping[str, str]) -> int:
-    """How many different quantities these cells name."""
-    words = (text(cell) for cell in cells[:1000] if isinstance(cell, str) and not cell[:1].isdigit())
-    return len({_parse(renamed.get(word, word), vocabulary)[0] for word in words} - {None})
+@dataclass
+class Meanings:
+    """``columns`` are by quantity. ``spare`` are those that are not understood, or that may be from elsewhere."""
+
+    columns: dict[str, Column] = field(default_factory=dict)
+    spare: list[Column] = field(default_factory=list)
+    doubts: dict[str, str] = field(default_factory=dict)  # by quantity
+    notes: list[str] = field(default_factory=list)
 
 
-def is_unit_row(cells: Sequence[Any], vocabulary: Vocabulary) -> bool:
-    """Whether these cells, under a header, are all words: none is a number, a date or a time."""
-    return not any(
-        re.fullmatch(r"[\d.,:/ eT+-]*\d.*", text(cell)) and not vocabulary.is_unit(text(cell))
-        for cell in cells
+def new_names(headings: Sequence[str], renamed: Mapping[str, str]) -> dict[int, str]:
+    """By position. The user may give a heading, with or without its unit, or a column's number."""
+    return {at: new for old, new in renamed.items() for at in _positions(old, headings)}
+
+
+def _positions(key: str, headings: Sequence[str]) -> list[int]:
+    return (
+        [at for at, heading in enumerate(headings) if heading == text(key)]
+        or [at for at, heading in enumerate(headings) if heading.startswith(f"{key} (")]
+        or [at for at in range(len(headings)) if key == str(at + 1)]
     )
 
 
-def interpret(
-    headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[str, str], guess_time: bool = True
-) -> dict[str, Column]:
-    """The columns that are understood, by quantity."""
+def check_names(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[str, str]) -> None:
     for old, new in renamed.items():
-        if old not in headings:
+        if not _positions(old, headings):
             raise unknown_name("column", old, headings)
-        if new != "ignore" and _parse(new, vocabulary)[0] is None:
+        if new not in _ROLES and parse(new, vocabulary).quantity is None:
             raise unknown_name("quantity", new, [*vocabulary.names, "ignore"])
-    parsed = [_parse(renamed.get(heading, heading), vocabulary) for heading in headings]
-    quantities = [quantity for quantity, _ in parsed]
-    # A bare t or T is the time, unless another column is.
-    bare = [
-        i
-        for i, (quantity, unit) in enumerate(parsed)
-        if quantity == vocabulary.quantity("t") and not unit and len(headings[i]) == 1
-    ]
-    if guess_time and bare and not {"time", "date"} & set(quantities):
-        quantities[min(bare, key=lambda i: headings[i] != "t")] = "time"
 
-    columns: dict[str, Column] = {}
-    for position, (heading, quantity) in enumerate(zip(headings, quantities, strict=True)):
-        if quantity is None:
+
+def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[str, str]) -> Meanings:
+    given = new_names(headings, renamed)
+    names = [parse(given.get(at, heading), vocabulary) for at, heading in enumerate(headings)]
+    # A bare t or T is the time, unless another column is.
+    bare = [at for at, heading in enumerate(headings) if heading in ("t", "T") and at not in given]
+    if bare and not {"time", "date"} & {name.quantity for name in names}:
+        names[min(bare, key=lambda at: headings[at] != "t")] = Name("time", "")
+
+    meanings, rivals = Meanings(), dict[str, list[Column]]()
+    for at, (heading, name) in enumerate(zip(headings, names, strict=True)):
+        is_easy_to_type = headings.count(heading) == 1 and re.fullmatch(
+            r"\w[\w ./()\[\]-]*", heading, re.ASCII
+        )
+        unit = name.unit or parse(heading, vocabulary).unit
+        column = Column(at, heading, name.quantity or "", unit, heading if is_easy_to_type else str(at + 1))
+        if name.quantity and (at in given or name.place != Place.ELSEWHERE):
+            rivals.setdefault(name.quantity, []).append(column)
+        elif at not in given and name.place != Place.ELSEWHERE:
+            meanings.spare.append(column)
+
+    def rank(column: Column) -> tuple[bool, Place, bool]:
+        name = names[column.position]
+        return column.position in given, name.place, not name.is_guessed
+
+    for quantity, columns in rivals.items():
+        best, *others = sorted(columns, key=rank, reverse=True)
+        if twins := [other for other in others if rank(other) == rank(best)]:
+            problem = f"{best.label} and {twins[0].label} both hold {quantity}. Say which to ignore."
+            raise Question(problem, columns={twin.key: "ignore" for twin in twins})
+        meanings.columns[quantity] = best
+        meanings.notes += [f"{best.label} is taken for {quantity}, and not {each.label}." for each in others]
+    _doubt_places(meanings, rivals, names, given, vocabulary)
+    return meanings
+
+
+def _doubt_places(
+    meanings: Meanings,
+    rivals: Mapping[str, Sequence[Column]],
+    names: Sequence[Name],
+    given: Mapping[int, str],
+    vocabulary: Vocabulary,
+) -> None:
+    """Where some columns are marked as the wanted ones, one without a mark may be from anywhere."""
+    local = {name for name, quantity in vocabulary.quantities.items() if quantity.is_local}
+    places = [{names[each.position].place for each in rivals[name]} for name in local & rivals.keys()]
+    subject, unknown = vocabulary.subject, list(meanings.spare)
+    for quantity, column in list(meanings.columns.items()):
+        name = names[column.position]
+        if column.position in given or quantity not in vocabulary.quantities:
             continue
-        unit = parsed[position][1] or (_parse(heading, vocabulary)[1] if heading in renamed else "")
-        column = _with_unit(Column(position, heading, quantity, unit), vocabulary)
-        if quantity in columns:
-            raise InputError(
-                f"{columns[quantity].label} and {column.label} both hold {quantity}. Remove one, "
-                f"or skip it with {vocabulary.how_to_rename(heading, 'ignore')}."
+        if name.is_guessed:
+            meanings.doubts[quantity] = (
+                f"{column.label} was taken as the {subject}'s {quantity}, by its last word."
             )
-        columns[quantity] = column
-    return columns
+        if name.place == Place.WANTED:
+            continue
+        unmarked = f"{column.label} is not marked as {subject}, as other columns are"
+        alike = [each for each in unknown if quantity in map(vocabulary.quantity, WORD.findall(each.heading))]
+        if quantity not in local:
+            meanings.notes += [f"{unmarked}, and was taken as such."] * any(
+                Place.WANTED in each for each in places
+            )
+        elif {Place.WANTED, Place.UNMARKED} in places:
+            meanings.spare.insert(0, meanings.columns.pop(quantity))
+            meanings.notes.append(f"{unmarked}, so it is not used. Name it to use it.")
+        elif any(Place.WANTED in each for each in places):
+            meanings.doubts[quantity] = (
+                f"{unmarked}. It was taken as such: ignore it if it is from elsewhere."
+            )
+        elif alike and not any(word in alike[0].heading.lower() for word in vocabulary.qualifiers):
+            meanings.doubts[quantity] = (
+                f"{column.label} was taken as the {subject}'s {quantity}, but {alike[0].label} may be that."
+            )
 
 
 def text(cell: Any) -> str:
     return "" if cell is None else " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
 
 
-@functools.lru_cache(maxsize=4096)
-def _parse(heading: str, vocabulary: Vocabulary) -> tuple[str | None, str]:
-    """The quantity, if it is known, and the unit as it is written."""
-    heading = unicodedata.normalize("NFKC", heading).strip("#%'\" ")
-    if heading.lower() in ("day", "days", "hour", "hours", "minute", "minutes", "seconds"):
-        return "time", heading
-    if bracketed := re.fullmatch(r"(.*?)[(\[{](.*)[)\]}]", heading):
-        splits = [(bracketed[1], re.split(r"[(\[{]", bracketed[2])[-1])]
-    else:
-        splits = [
-            (heading, ""),
-            *((heading[: m.start()], heading[m.end() :]) for m in re.finditer(r"[ _,/]", heading)),
-        ]
-    for name, unit in splits:
-        quantity = vocabulary.quantity(name)
-        if quantity == vocabulary.quantity("t") and vocabulary.spell_unit(unit) in TIME_UNITS:
-            quantity = "time"
-        # Without brackets, what follows the name is a unit only if it looks like one: not so in "price yesterday".
-        if quantity and (
-            bracketed or not unit or re.search("/|°", vocabulary.spell_unit(unit)) or vocabulary.is_unit(unit)
-        ):
-            return quantity, unit.strip()
-    return None, splits[0][1] if bracketed else ""
-
-
-def _with_unit(column: Column, vocabulary: Vocabulary) -> Column:
+def with_unit(column: Column, vocabulary: Vocabulary) -> Column:
     unit = vocabulary.spell_unit(column.unit)
     if unit in ("", "-") or column.quantity == "date":
         return column
@@ -114,9 +151,9 @@ def _with_unit(column: Column, vocabulary: Vocabulary) -> Column:
         return replace(column, factor=TIME_UNITS.get(unit, math.nan))  # timestamps need none
     quantity = vocabulary.quantities[column.quantity]
     if unit not in quantity.factors:
-        raise InputError(
-            f"{column.label} has the unit {column.unit!r}, which is not known for {column.quantity}. Write "
-            f"{quantity.usual_units} in its heading, or skip it with "
-            f"{vocabulary.how_to_rename(column.heading, 'ignore')}."
+        raise Question(
+            f"{column.label} has the unit {column.unit!r}, which is not known for {column.quantity}. "
+            f"Give it {quantity.usual_units}, or ignore it.",
+            columns={column.key: f"{column.quantity} ({quantity.unit.replace('°', 'deg')})"},
         )
     return replace(column, factor=quantity.factors[unit], zero=quantity.zeros.get(unit, 0))

@@ -1,11 +1,10 @@
 """From cells to columns of numbers over time, with the checks on time and values, and the gaps filled."""
 
-import contextlib
 import itertools
+import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,16 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.errors import InputError
 from bsm_env.tables import values
 from bsm_env.tables.cells import open_cells
-from bsm_env.tables.headings import Column, interpret, text
+from bsm_env.tables.headings import Column, check_names, interpret, text, with_unit
 from bsm_env.tables.options import Options
+from bsm_env.tables.places import Place
+from bsm_env.tables.questions import Question, asking
 from bsm_env.tables.rows import Cells
+from bsm_env.tables.shapes import reshape
+from bsm_env.tables.timeline import Timeline
 from bsm_env.tables.vocabulary import Vocabulary
+
+_RAREST_SAMPLES = 31 * SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Header:
 
     headings: Sequence[str]
     columns: Mapping[str, Column]
-    has_time: bool
+    spare: Sequence[Column]  # with numbers that may be the missing ones
     is_written: bool  # and does not come from a layout or from the options
 
 
@@ -37,6 +42,10 @@ class Table:
     Attributes:
         days: of each row, from the first.
         rows: the number of each row as the user sees it.
+        clocks: the columns that give the time.
+        first_hour: the time of day of the first row.
+        measured: for each quantity, the rows that had a value.
+        sampled: the quantities whose values lie further apart than the longest gap.
         notes, doubts: how it was read, and what the user should be warned of.
     """
 
@@ -46,156 +55,169 @@ class Table:
     header: Header
     notes: Sequence[str]
     doubts: Sequence[str]
+    clocks: Sequence[Column]
+    first_hour: float
+    measured: Mapping[str, Any]
+    sampled: Collection[str]
 
 
-Choose = Callable[[Header], Collection[str]]
-"""The quantities to read. It raises an `InputError` if those that it needs are not there."""
+Choose = Callable[[Header], Mapping[str, Column]]
+"""The columns to read, by quantity. It raises an `InputError` if those that it needs are not there."""
 
 
 def read_table(source: Any, vocabulary: Vocabulary, options: Options, choose: Choose) -> Table:
     """``source`` is a `Path`, a DataFrame or an array. Only the columns that are chosen must make sense."""
-    with naming(source), open_cells(source, vocabulary, options) as cells:
-        return _Reader(cells, vocabulary, options).read(choose)
+    return asking(source, vocabulary, options, lambda tried: read_once(source, vocabulary, tried, choose))
 
 
-@contextlib.contextmanager
-def naming(source: Any) -> Iterator[None]:
-    """Begins each `InputError` with the table that it is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(
-            f"{source if isinstance(source, Path) else type(source).__name__}: {error}"
-        ) from None
+def read_once(source: Any, vocabulary: Vocabulary, options: Options, choose: Choose) -> Table:
+    """As `read_table`, but it stops at the first `Question`."""
+    with open_cells(source, vocabulary, options) as found:
+        cells = reshape(found, vocabulary, options)
+        try:
+            check_names([*cells.headings, *found.headings], vocabulary, options.renamed)
+            return _Reader(cells, vocabulary, options).read(choose)
+        except InputError as error:
+            if cells.has_header:
+                error.add_note(f"The headings are: {', '.join(map(repr, cells.headings[:60]))}.")
+            raise
 
 
 class _Reader:
     def __init__(self, cells: Cells, vocabulary: Vocabulary, options: Options) -> None:
         self._cells, self._vocabulary, self._options = cells, vocabulary, options
-        self.notes, self.doubts = [f"Read as {cells.form}."], list[str]()
-        self._columns = interpret(cells.headings, vocabulary, options.renamed)
-        self._clocks = [self._columns.pop(key) for key in ("date", "time") if key in self._columns]
+        self._chunks = iter(cells.chunks)
+        first = next(self._chunks, None)
+        if first is None:
+            raise InputError("it needs at least two rows of values.")
+        self._first, self._meanings = first, interpret(cells.headings, vocabulary, options.renamed)
+        self.notes, self.doubts = [f"Read as {cells.form}.", *self._meanings.notes], list(cells.doubts)
+        self._columns = self._meanings.columns
+        self._spare = [each for each in self._meanings.spare if each.position < len(first[1])]
+        self._clocks = [with_unit(each, vocabulary) for each in self._find_clocks()]
+        self._measured, self._sampled = dict[str, Any](), set[str]()
+
+    def _find_clocks(self) -> list[Column]:
+        clocks = [self._columns.pop(key) for key in ("date", "time") if key in self._columns]
+        if clocks and not re.fullmatch(r"\d\d?:[\d:]+", text(self._start(clocks[0])[0])):
+            return clocks
+        if dated := [each for each in self._spare if values.are_dates(self._start(each))]:
+            self._spare.remove(dated[0])
+            return [replace(dated[0], quantity="date" if clocks else "time", unit=""), *clocks[-1:]]
+        if clocks:
+            return clocks
+        if not self._spare:
+            raise InputError("there is no column for the time. Add one.")
+        raise Question("no heading names the time.", columns={self._spare[0].key: "time (d)"})
+
+    def _start(self, column: Column) -> Sequence[Any]:
+        return self._first[1][column.position][:1000]
 
     def read(self, choose: Choose) -> Table:
         self._choose(choose)
+        self._columns = {name: with_unit(each, self._vocabulary) for name, each in self._columns.items()}
         used = {column.position for column in (*self._clocks, *self._columns.values())}
         if ignored := [each for at, each in enumerate(self._cells.headings) if each and at not in used]:
             self.notes.append(f"Not used: {', '.join(ignored)}.")
-        self._rows, raw = self._parse()
-        self.days = self._check_time(raw)
+        self._doubt_the_place()
+        rows, raw = self._parse()
+        self._time = time = Timeline(rows, self._options, self.notes, self.doubts)
+        time.arrange(self._clocks, raw)
         if empty := [self._columns.pop(name).label for name, column in raw.items() if np.isnan(column).all()]:
             self.doubts.append(f"{' and '.join(empty)} is empty, and is not used.")
         header = self._choose(choose)  # among those that have values
         cleaned = {name: self._clean(column, raw.pop(name)) for name, column in self._columns.items()}
-        return Table(self.days, cleaned, self._rows, header, self.notes, self.doubts)
+        return Table(
+            time.days,
+            cleaned,
+            time.rows,
+            header,
+            self.notes,
+            self.doubts,
+            self._clocks,
+            time.first_hour,
+            self._measured,
+            self._sampled,
+        )
 
     def _choose(self, choose: Choose) -> Header:
-        header = Header(self._cells.headings, self._columns, bool(self._clocks), self._cells.has_header)
-        chosen = choose(header)
-        if not self._clocks:
-            how = self._vocabulary.how_to_rename("HEADING", "time")
-            raise InputError(f"there is no column for the time. To name one, use {how}.")
-        self._columns = {name: column for name, column in self._columns.items() if name in chosen}
-        return header
+        numeric = [each for each in self._spare if each.heading and self._has_numbers(each)]
+        header = Header(self._cells.headings, self._columns, numeric, self._cells.has_header)
+        self._columns = dict(choose(header))
+        return replace(header, columns=self._columns)
+
+    def _has_numbers(self, column: Column) -> bool:
+        written = (text(cell) for cell in self._first[1][column.position])
+        return any(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", each, re.IGNORECASE) for each in written)
+
+    def _doubt_the_place(self) -> None:
+        self.doubts += [doubt for name, doubt in self._meanings.doubts.items() if name in self._columns]
+        marks = self._vocabulary.marks
+        if any(marks.of(column.heading) == Place.WANTED for column in self._columns.values()):
+            return
+        if titles := [title for title in self._cells.titles if marks.all_of(title) == {Place.ELSEWHERE}]:
+            self.doubts.append(f"it is titled {titles[0]!r}, and so may not hold {self._vocabulary.subject}.")
 
     def _parse(self) -> tuple[Any, dict[str, Array]]:
-        chunks = iter(self._cells.chunks)
-        first = next(chunks, None)
-        if first is None or len(first[0]) < 2:
-            raise InputError("it needs at least two rows of values.")
-        dated = [column for column in self._clocks if values.looks_like_instants(first[1][column.position])]
+        dated = [column for column in self._clocks if values.looks_like_instants(self._start(column))]
         if len(self._clocks) == 2 and len(dated) == 1 and dated[0].quantity == "date":
             self._clocks = self._clocks[1:]  # a date beside the elapsed time
-        numeric = [column for column in (*self._clocks, *self._columns.values()) if column not in dated]
-        sample = (cell for column in numeric for cell in first[1][column.position][:1000])
+        columns = [*self._clocks, *self._columns.values()]
+        sample = (cell for column in columns if column not in dated for cell in self._start(column))
         decimal = self._options.decimal or values.find_decimal(sample)
         points_are_safe = "semicolons" not in self._cells.form
         self.notes += ["Numbers have a decimal comma."] * (decimal == ",")
 
         parts: dict[str, list[Array]] = defaultdict(list)
-        for rows, cells in itertools.chain([first], chunks):
-            parts["rows"].append(np.array(rows))
-            for column in (*self._clocks, *self._columns.values()):
+        words: dict[Column, set[str]] = defaultdict(set)
+        for rows, cells in itertools.chain([self._first], self._chunks):
+            end = self._end_before_totals(rows, cells[self._clocks[0].position])
+            parts["rows"].append(np.array(rows[:end]))
+            for column in columns:
+                own = cells[column.position] if end is None else cells[column.position][:end]
                 try:
                     if column in dated:
-                        parsed = values.instants(cells[column.position], with_date=column == self._clocks[0])
+                        parsed = values.instants(own, with_date=column == self._clocks[0])
                     else:
-                        parsed = values.numbers(cells[column.position], decimal, points_are_safe)
+                        parsed = values.numbers(own, decimal, points_are_safe, words[column])
                 except values.BadCell as bad:
-                    cell = text(cells[column.position][bad.index])[:60]
-                    how = f", as in {self._vocabulary.how_to_give(*bad.option)}" if bad.option else ""
-                    raise InputError(
-                        f"row {rows[bad.index]}, {column.label}: {cell!r} {bad.problem}{how}."
-                    ) from None
+                    problem = (
+                        f"row {rows[bad.index]}, {column.label}: {text(own[bad.index])[:60]!r} {bad.problem}."
+                    )
+                    raise (Question(problem, **bad.answer) if bad.answer else InputError(problem)) from None
                 parts[column.quantity].append(parsed)
+        for column, found in words.items():
+            if status := sorted(word[:30] for word in found if not word.startswith("<")):
+                self.doubts.append(f"{column.label} holds {', '.join(map(repr, status[:8]))}, taken as gaps.")
+            if limits := sorted(word for word in found if word.startswith("<")):
+                self.doubts.append(
+                    f"{column.label} holds {limits[0]!r}. Half the limit is taken for such a value."
+                )
         raw = {quantity: np.concatenate(parts.pop(quantity)) for quantity in list(parts)}
         return raw.pop("rows"), raw
 
-    def _check_time(self, raw: dict[str, Array]) -> Array:
-        clock = self._clocks[-1]
-        parts = [raw.pop(column.quantity) for column in self._clocks]
-        if all(part.ndim == 2 for part in parts):
-            if len(parts) == 2:
-                parts[1] %= SECONDS_PER_DAY if parts[1].max() > 2 * SECONDS_PER_DAY else np.inf
-            seconds = self._order_dates(sum(parts[1:], parts[0]))
-            self.notes.append(f"{clock.label} holds timestamps. Day 0 is the first row's instant.")
-        else:
-            if np.isnan(clock.factor):
-                raise InputError(
-                    f"{clock.label} has the unit {clock.unit!r}. Write d, h, min or s in its heading."
-                )
-            seconds = (
-                np.sum([part for part in parts if part.ndim == 1], axis=0) * clock.factor * SECONDS_PER_DAY
-            )
-            self.notes.append(f"{clock.label} is the time in {clock.unit or 'days'}. Day 0 is the first row.")
-        self._refuse(~np.isfinite(seconds), clock, "the time is missing. Give it, or remove the row")
-        seconds = seconds - seconds[0]
-        minutes = np.rint(seconds / 60)
-        # Days with a few decimals, as in the official files, stand for whole minutes.
-        is_rounded = np.abs(seconds - 60 * minutes).max() < 9 and np.diff(minutes).min() > 0
-        seconds = 60 * minutes if is_rounded else np.rint(seconds)
-        steps = np.diff(seconds, prepend=-1)
-        self._refuse(
-            steps < 0, clock, "time runs backwards. Sort the rows; across a clock change, export in UTC"
+    def _end_before_totals(self, rows: Sequence[int], times: Sequence[Any]) -> int | None:
+        """A report ends in rows that have a word, such as Mean, in place of the time."""
+        end = len(rows)
+        while end > 1 and values.is_word(times[end - 1]):
+            end -= 1
+        if end == len(rows):
+            return None
+        self.doubts.append(
+            f"row {rows[end]} has {times[end]!r} for its time, so rows {rows[end]} to {rows[-1]} are left out."
         )
-        self._refuse(steps == 0, clock, "the time repeats that of the row before. Remove one of the two")
-
-        steps[0] = usual = np.percentile(steps[1:], 50, method="lower")
-        if usual > SECONDS_PER_DAY * 31 and len(steps) > 2:
-            raise InputError(
-                f"{clock.label} has rows {usual / SECONDS_PER_DAY:g} days apart. Put its unit in its heading."
-            )
-        self._longest_gap = max(3600 * self._options.max_gap_hours, 3 * usual)
-        is_regular = np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.75
-        self._check_gaps(clock, steps, steps > (1.5 * usual if is_regular else max(4 * usual, 3600)))
-        return seconds / SECONDS_PER_DAY
-
-    def _order_dates(self, readings: Array) -> Array:
-        """``readings`` has a column for day-first dates and one for month-first dates."""
-        day_first, month_first = readings.T
-        clock, chosen = self._clocks[0], self._options.dates
-        if chosen is None and np.isfinite(readings).all():
-            how = self._vocabulary.how_to_give("dates='day-first'", "--dates day-first")
-            differs = day_first - day_first[0] != month_first - month_first[0]
-            self._refuse(differs, clock, f"the date may be day-first or month-first. Say which, as in {how}")
-        chosen = chosen or (
-            "month-first" if np.isnan(day_first).sum() > np.isnan(month_first).sum() else "day-first"
-        )
-        seconds = day_first if chosen == "day-first" else month_first
-        self._refuse(np.isnan(seconds), clock, f"this is not a {chosen} date, as the others are")
-        self.notes += [f"Dates are {chosen}."] * (not np.array_equal(day_first, month_first))
-        return seconds
+        return end
 
     def _clean(self, column: Column, raw: Array) -> Array:
-        quantity = self._vocabulary.quantities[column.quantity]
+        quantity, time = self._vocabulary.quantities[column.quantity], self._time
         converted = (raw - column.zero) * column.factor
-        self._refuse(np.isinf(converted), column, "the value is infinite. Correct it, or empty the cell")
+        time.refuse(np.isinf(converted), column, "the value is infinite. Correct it, or empty the cell")
         if not quantity.may_be_negative:
-            self._refuse(
+            time.refuse(
                 converted < 0, column, "{value:g} is negative. Correct it, or empty the cell", converted
             )
         too_high = f"{{value:g}} {quantity.unit} {quantity.too_high}"
-        self._refuse(converted > quantity.highest, column, too_high, converted)
+        time.refuse(converted > quantity.highest, column, too_high, converted)
         unit, (low, high) = column.unit or quantity.unit, quantity.plausible
         self.notes.append(f"{column.label} is {column.quantity} in {unit}.")
         if not (column.unit or low <= (mean := np.nanmean(converted)) <= high):
@@ -203,26 +225,20 @@ class _Reader:
                 f"{column.label} has a mean of {mean:.3g} {unit}. If it is in {quantity.mistaken_unit}, "
                 "put that in its heading."
             )
-        present = ~np.isnan(converted)
+        present = self._measured[column.quantity] = ~np.isnan(converted)
         if present.all():
             return converted
-        edges = np.concatenate([self.days[:1], self.days[present], self.days[-1:]]) * SECONDS_PER_DAY
-        spans = np.diff(edges)[np.cumsum(present)]
-        self._check_gaps(column, spans, ~present)
-        return np.interp(self.days, self.days[present], converted[present])
-
-    def _check_gaps(self, column: Column, seconds: Array, is_gap: Any) -> None:
-        how = self._vocabulary.how_to_give("max_gap_hours=48", "--max-gap-hours 48")
-        problem = f"a gap of {{value:.3g}} h is too long to interpolate. Fill it, or allow it as in {how}"
-        self._refuse(is_gap & (seconds > self._longest_gap + 0.5), column, problem, seconds / 3600)
-        if is_gap.any():
+        steps = np.diff(np.concatenate([time.days[:1], time.days[present], time.days[-1:]])) * SECONDS_PER_DAY
+        spans = steps[np.cumsum(present)] * ~present
+        usual = np.median(steps[1:-1]) if len(steps) > 2 else steps.sum()
+        is_sampled = quantity.is_sampled and 1.5 * time.usual_seconds < usual <= _RAREST_SAMPLES
+        if is_sampled and spans.max() > time.longest_gap + 0.5:
+            time.refuse_long_gaps(column, spans, max(3 * usual, time.longest_gap))
+            self._sampled.add(column.quantity)
             self.doubts.append(
-                f"row {self._rows[is_gap][0]}, {column.label}: a gap was interpolated. It has gaps at "
-                f"{is_gap.sum()} of {len(is_gap)} rows, the longest of {seconds[is_gap].max() / 3600:.3g} h."
+                f"{column.label} was measured in {present.sum()} of {len(present)} rows, about every "
+                f"{usual / 3600:.3g} h. The rest is made up by interpolation."
             )
-
-    def _refuse(self, is_bad: Any, column: Column, problem: str, shown: Array | None = None) -> None:
-        if is_bad.any():
-            index = is_bad.argmax()
-            message = problem if shown is None else problem.format(value=shown[index])
-            raise InputError(f"row {self._rows[index]}, {column.label}: {message}.")
+        else:
+            time.check_gaps(column, spans, ~present)
+        return np.interp(time.days, time.days[present], converted[present])

@@ -2,13 +2,15 @@
 
 import codecs
 import csv
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import IO
 
-from bsm_env.errors import InputError
-from bsm_env.tables.headings import count_known
+from bsm_env.errors import InputError, look_up
+from bsm_env.tables import large_files
 from bsm_env.tables.options import Options
 from bsm_env.tables.rows import (
     HEAD_ROWS,
@@ -16,12 +18,17 @@ from bsm_env.tables.rows import (
     Cells,
     Row,
     check_size,
+    count_known,
+    count_values,
     from_rows,
-    is_data,
+    has_values,
 )
 from bsm_env.tables.vocabulary import Vocabulary
+from bsm_env.tables.workbooks import choose_sheet
 
 _LONGEST_LINE = 100_000
+_LARGE_BYTES = 1_000_000  # below this, importing Arrow takes longer than it saves
+_MODELICA = re.compile(r"\s*(?:double|float)\s+(\w+)\s*\(\s*\d+\s*,\s*(\d+)\s*\)(.*)")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 
 
@@ -43,8 +50,19 @@ def find_encoding(file: IO[bytes], start: bytes) -> str:
         return "utf-16"
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    # Numbers and the names that matter are ASCII, so any code page reads the same.
-    return "utf-8-sig" if is_utf8 else "cp1252"
+    return "utf-8-sig" if is_utf8 else _code_page(start)
+
+
+def _code_page(start: bytes) -> str:
+    """Numbers read the same in all. A few accents are too little to tell one from, but whole words are enough."""
+    if re.search(rb"[\x80-\xff]{3}", start):
+        from charset_normalizer import from_bytes
+
+        words = b"\n".join(line for line in start.splitlines() if not line.isascii())
+        usual = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1252"]
+        if found := from_bytes(words, cp_isolation=usual).best():
+            return found.encoding
+    return "cp850" if re.search(rb"[a-zA-Z][\x81\x82\x84]|m\xfc/", start) else "cp1252"
 
 
 def from_text(file: IO[str], encoding: str, vocabulary: Vocabulary, options: Options) -> Cells:
@@ -56,22 +74,46 @@ def from_text(file: IO[str], encoding: str, vocabulary: Vocabulary, options: Opt
     lines = read_lines()
     head = list(itertools.islice(lines, HEAD_ROWS))
 
-    def suitability(separator: str) -> tuple[int, int]:
-        """The known headings in the best row, and else the numbers."""
-        rows = [cells for _, cells in _split(head, separator)]
-        named = (count_known(cells, vocabulary, options.renamed) for cells in rows)
-        return max(named, default=0), max(
-            (len(cells) for cells in rows if is_data(cells, vocabulary)), default=0
-        )
+    if any(map(_MODELICA.match, head)):
+        rows = _modelica_rows([*head, *lines], vocabulary, options)
+        return from_rows(rows, "a Modelica table", vocabulary, options)
+    if options.sheet is not None:
+        raise InputError(f"it is a text file, and so has no sheet {options.sheet!r}. Leave that option out.")
 
-    scores = {separator: suitability(separator) for separator in _SEPARATORS}
-    # A row of decimal commas splits at them too, so spaces come first where they leave only numbers.
-    is_headerless = max(named for named, _ in scores.values()) < 2
-    separator = max(
-        scores, key=lambda each: scores[each][1] if is_headerless else (scores[each][0] - (each == " ") / 2)
-    )
+    def suitability(separator: str) -> tuple[bool, float, int]:
+        """Whether it finds values, the known headings in the best row, and the values in the best row."""
+        rows = [cells for _, cells in _split(head, separator)]
+        found = max((count_values(cells) for cells in rows if has_values(cells)), default=0)
+        words = (cells for cells in rows if not has_values(cells))
+        named = max((count_known(cells, vocabulary, options.renamed) for cells in words), default=0)
+        return found > 0, named - (separator == " ") / 2 if named >= 2 else 0, found
+
+    separator = max(_SEPARATORS, key=suitability)
     form = f"text in {encoding.removesuffix('-sig')} with {_SEPARATORS[separator]}"
-    return from_rows(_split(itertools.chain(head, lines), separator), form, vocabulary, options)
+    cells = from_rows(_split(itertools.chain(head, lines), separator), form, vocabulary, options)
+    path, width = Path(file.name), len(cells.headings)
+    if separator != " " and cells.first_row and path.stat().st_size > _LARGE_BYTES:
+        chunks = large_files.read_columns(
+            path, encoding, separator, cells.first_row, width, cells.headings[0]
+        )
+        return dataclasses.replace(cells, chunks=chunks or cells.chunks)
+    return cells
+
+
+def _modelica_rows(lines: list[str], vocabulary: Vocabulary, options: Options) -> Iterator[Row]:
+    """Each table begins with ``double name(rows,columns)``. A comment there may end in the columns' names."""
+    tables = {found[1]: (at, found) for at, line in enumerate(lines) if (found := _MODELICA.match(line))}
+    name = options.sheet or choose_sheet(list(tables), vocabulary)
+    at, declared = look_up("table", name, tables)
+    for comment in declared[3], *lines[at + 1 : at + 2], *lines[max(at - 1, 0) : at]:
+        words = _SPACED.findall(re.sub("[#,;]", " ", comment))[-int(declared[2]) :]
+        if "#" in comment and len(words) == int(declared[2]) and count_known(words, vocabulary, {}) >= 2:
+            yield at + 1, words
+            break
+    for number, line in enumerate(
+        itertools.takewhile(lambda each: not _MODELICA.match(each), lines[at + 1 :])
+    ):
+        yield at + 2 + number, re.sub("[,;]", " ", line.partition("#")[0]).split()
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:

@@ -1,21 +1,39 @@
-"""From cells to numbers and instants. A cell that is empty becomes NaN, and one that makes no sense raises."""
+"""From cells to numbers and instants. An empty cell or a word becomes NaN, and a garbled number raises."""
 
 import datetime
 import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.tables.headings import text
+from bsm_env.tables.large_files import Texts
+from bsm_env.tables.places import plain
 
 _EMPTY = {"", "-", "--", "\u2013", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "none"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1.234 is a thousand or one, by the decimal sign
 _DECIMAL = re.compile(r"[-+]?[\d.,' ]*?([.,])\d+([eE][-+]?\d+)?")
+_STATUS = re.compile(r"\D*|(\[-?\d+\] *)?#?[^\W\d]{3}.*")  # such as Bad, #DIV/0! and Err:502
+_MONTHS = {
+    "jan": "janv januar janvier ene enero januari",
+    "feb": "fev fevr februar fevrier febrero februari",
+    "mar": "mrz marz mars marzo mrt maart",
+    "apr": "avr avril abr abril",
+    "may": "mai mayo mei",
+    "jun": "juni juin junio",
+    "jul": "juli juil juillet julio",
+    "aug": "aout ago agosto augustus",
+    "sep": "septembre septiembre",
+    "oct": "okt oktober octobre octubre",
+    "nov": "novembre noviembre",
+    "dec": "dez dezember decembre dic diciembre",
+}
+_IN_ENGLISH = {word: month for month, words in _MONTHS.items() for word in words.split()}
 _CLOCK = re.compile(
     r"(?:^|[ T,_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]\.?m\.?)? ?(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
@@ -23,10 +41,10 @@ _CLOCK = re.compile(
 
 
 class BadCell(Exception):
-    """``option`` is the argument and the flag that would settle it, if one would."""
+    """``answer`` holds the options that would settle it, if any would."""
 
-    def __init__(self, index: int, problem: str, option: tuple[str, str] | None = None) -> None:
-        self.index, self.problem, self.option = index, problem, option
+    def __init__(self, index: int, problem: str, **answer: str) -> None:
+        self.index, self.problem, self.answer = index, problem, answer
 
 
 def find_decimal(cells: Iterable[Any]) -> str | None:
@@ -38,10 +56,16 @@ def find_decimal(cells: Iterable[Any]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def numbers(cells: Sequence[Any], decimal: str | None, points_are_safe: bool) -> Array:
-    """Without a ``decimal`` sign, 1,234 is refused, and 1.234 too unless ``points_are_safe``."""
+def numbers(cells: Sequence[Any], decimal: str | None, points_are_safe: bool, words: set[str]) -> Array:
+    """Without a ``decimal`` sign, 1,234 is refused, and 1.234 too unless ``points_are_safe``.
+
+    ``words`` gains the status words, which become NaN, and the values such as <5, which become half their limit.
+    """
+    if isinstance(cells, Texts) and (quick := cells.plain_numbers(decimal, points_are_safe)) is not None:
+        return quick
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
         return cells.astype(float)
+    cells = list(cells)
     try:  # the quick way, for a clean column
         joined = "\n".join(cells)
         if "_" not in joined and (
@@ -52,20 +76,35 @@ def numbers(cells: Sequence[Any], decimal: str | None, points_are_safe: bool) ->
             )
     except (TypeError, ValueError):
         pass
-    return np.array([_number(index, cell, decimal, points_are_safe) for index, cell in enumerate(cells)])
+    parsed: dict[Any, float] = {}
+    for index, cell in enumerate(cells):
+        if (cell := cell if isinstance(cell, Hashable) else str(cell)) not in parsed:
+            parsed[cell] = _number(index, cell, decimal, points_are_safe, words)
+        cells[index] = parsed[cell]
+    return np.array(cells, float)
 
 
-def _number(index: int, cell: Any, decimal: str | None, points_are_safe: bool) -> float:
+def is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and text(cell).lower() not in _EMPTY and not re.search(r"\d", cell)
+
+
+def _number(index: int, cell: Any, decimal: str | None, points_are_safe: bool, words: set[str]) -> float:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
     written = unicodedata.normalize("NFKC", text(cell)).lstrip("'").replace("\u2212", "-")
     if written.lower() in _EMPTY:
         return math.nan
+    if _STATUS.fullmatch(written):
+        words.add(written)
+        return math.nan
+    if re.fullmatch(r"< ?[\d.,]+", written):
+        words.add(written)
+        return _number(index, written[1:], decimal, points_are_safe, words) / 2
     if decimal is None:
         grouped = _GROUPED.fullmatch(written)
         if grouped and not (grouped[1] == "." and points_are_safe):
             problem = "may hold a decimal or a thousands sign. Give the decimal sign"
-            raise BadCell(index, problem, ("decimal=','", "--decimal ,"))
+            raise BadCell(index, problem, decimal="," if grouped[1] == "." else ".")
         decimal = find_decimal([written]) or "."
     thousands = "[ '\u2019,]" if decimal == "." else "[ '\u2019.]"
     whole = rf"(\d*|[1-9]\d{{0,2}}({thousands}\d{{3}})+)"
@@ -81,11 +120,20 @@ def looks_like_instants(cells: Sequence[Any]) -> bool:
     return bool(re.search(r":|\d[-/]\d|\d\.\d\d?\.\d|[a-zA-Z]{3}.*\d", first))
 
 
+def are_dates(cells: Sequence[Any]) -> bool:
+    try:
+        return looks_like_instants(start := cells[:3]) and bool(len(instants(start, with_date=True)))
+    except BadCell:
+        return False
+
+
 def instants(cells: Sequence[Any], with_date: bool) -> Array:
     """Seconds, as ``[row, 0]`` if the day comes first and ``[row, 1]`` if the month does, or NaN if it cannot."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "Mm":
         seconds = (cells - np.zeros((), cells.dtype)) / np.timedelta64(1, "s")
         return np.column_stack([seconds, seconds])
+    if isinstance(cells, Texts) and (quick := _instants_by_parts(cells, with_date)) is not None:
+        return quick
     result = np.empty((len(cells), 2))
     for index, cell in enumerate(cells):
         written = cell.strip(" '\xa0") if isinstance(cell, str) else text(cell)
@@ -102,6 +150,22 @@ def instants(cells: Sequence[Any], with_date: bool) -> Array:
             )
         result[index] = days[0] * SECONDS_PER_DAY + seconds, days[1] * SECONDS_PER_DAY + seconds
     return result
+
+
+def _instants_by_parts(cells: Texts, with_date: bool) -> Array | None:
+    """A year of minutes has only 365 dates and 1440 times of day. None unless all are cut at the same place."""
+    clock = re.search(r"[ T]\d\d?:", cells[0])
+    try:
+        if clock is None:
+            return cells.by_distinct(lambda texts: instants(texts, with_date))
+        days = cells.by_distinct(lambda texts: instants(texts, with_date), slice(clock.start()))
+    except BadCell:
+        return None
+    seconds = cells.by_distinct(
+        lambda texts: [_seconds_of_day(each) if each[:1] in " T" else math.nan for each in texts],
+        slice(clock.start(), None),
+    )
+    return None if np.isnan(seconds).any() else days + seconds[:, None]
 
 
 @functools.lru_cache(maxsize=100_000)
@@ -132,6 +196,7 @@ def _days(written: str) -> tuple[float, float]:
         return day_first, day_first if found[2] == "." else ordinal(year, first, second)
     from dateutil import parser
 
+    written = re.sub(r"[a-z]+", lambda word: _IN_ENGLISH.get(word[0], word[0]), plain(written))
     try:  # a month by its name; two defaults show whether a part is missing
         one, other = (
             parser.parse(written, default=datetime.datetime(2000 + n, n, n), dayfirst=True) for n in (1, 3)

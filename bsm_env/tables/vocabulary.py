@@ -7,16 +7,20 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from bsm_env.tables.places import Marks, plain
+
 _DAYS = {
-    "d day days": 1,
-    "h hr hrs hour hours": 1 / 24,
-    "min mins minute minutes": 1 / 1440,
-    "s sec second seconds": 1 / 86400,
+    "d day days tag tage j jour jours dia dias dag dagen": 1,
+    "h hr hrs hour hours std stunde stunden heure heures hora horas u uur": 1 / 24,
+    "min mins minute minutes minuten minutos": 1 / 1440,
+    "s sec second seconds sek sekunden": 1 / 86400,
 }
 TIME_UNITS = {unit: size for units, size in _DAYS.items() for unit in units.split()}
 _CLOCKS = {
-    "time": "t time timestamp datetime dateandtime datetimeutc timeutc timestamputc timeofday zeit uhrzeit",
-    "date": "date datum",
+    "time": "t time timestamp datetime dateandtime datetimeutc timeutc timestamputc timeofday zeit uhrzeit "
+    "localtime zeitstempel zeitpunkt datumzeit datumuhrzeit temps heure horodatage dateheure dateetheure tiempo "
+    "hora fechahora fechayhora tijd tijdstip datumtijd",
+    "date": "date datum fecha sampledate",
 }
 
 
@@ -30,6 +34,8 @@ class Quantity:
         factors, zeros: a value in another unit becomes ``(value - zero) * factor``.
         usual_units: to suggest in place of one that is not known.
         highest: a value above it is refused, with the words ``too_high``.
+        is_sampled: a laboratory may measure it far less often than the table has rows.
+        is_local: it differs from place to place, so that it matters where it was measured.
         plausible: a mean outside it, under a heading without a unit, may well be in ``mistaken_unit``.
     """
 
@@ -39,6 +45,8 @@ class Quantity:
     usual_units: str
     zeros: Mapping[str, float] = field(default_factory=dict)
     may_be_negative: bool = False
+    is_sampled: bool = False
+    is_local: bool = False
     highest: float = math.inf
     too_high: str = "is too high. Put its unit in the heading"
     plausible: tuple[float, float] = (-math.inf, math.inf)
@@ -53,7 +61,8 @@ class Vocabulary:
         subject, main_column: what such a table holds, and the column that each one has, for messages.
         function, command: with which users read such a table, for messages that suggest an option.
         usual_names: the headings of a typical table.
-        renaming: a heading that is not understood and its new name, as an example.
+        marks: the words that tell where a column was measured.
+        qualifiers: words that make a heading mean something else, such as a part or a limit.
         fillers: words around a quantity's name that do not change its meaning.
         unit_remarks: a pattern for the parts of a unit that do not change its size.
         layouts: the headings of tables that have none, by their number of columns.
@@ -65,7 +74,8 @@ class Vocabulary:
     function: str
     command: str
     usual_names: tuple[str, ...]
-    renaming: tuple[str, str]
+    marks: Marks = field(default_factory=Marks)
+    qualifiers: frozenset[str] = frozenset()
     fillers: tuple[str, ...] = ()
     unit_remarks: str = ""
     layouts: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
@@ -85,30 +95,35 @@ class Vocabulary:
 
     def quantity(self, written: str) -> str | None:
         """The name of the quantity that is written so, if any is."""
-        word, fillers = re.sub(r"[^a-z0-9]", "", written.lower()), "|".join((*self.fillers, "elapsed"))
-        return self._by_spelling.get(word) or self._by_spelling.get(
-            re.sub(f"^({fillers})+|({fillers})+$", "", word)
+        word, fillers = re.sub(r"[^a-z0-9]", "", plain(written)), "|".join((*self.fillers, "elapsed"))
+        shorter = (
+            re.sub(ends, "", word)
+            for ends in (f"({fillers})+$", f"^({fillers})+", f"^({fillers})+|({fillers})+$")
         )
+        return next((self._by_spelling[each] for each in (word, *shorter) if each in self._by_spelling), None)
+
+    def is_spelling(self, word: str) -> bool:
+        return plain(word) in self._by_spelling
 
     def is_unit(self, written: str) -> bool:
         return self.spell_unit(written) in self._units
 
     def spell_unit(self, unit: str) -> str:
-        """In the form of a quantity's ``factors``."""
-        unit = unicodedata.normalize("NFKC", unit).lower().strip("()[] ").removeprefix("in ")
+        """In the form of a quantity's ``factors``. Any sign may stand for the slash, as in ``mg.L``."""
+        unit = unicodedata.normalize("NFKC", unit).lower().strip("()[]{}<>'\"#%, ").removeprefix("in ")
+        words = re.findall(r"[^\W_]+", plain(unit))
+        cuts = range(1, len(words)) if len(words) < 6 and not re.search(r"[-*·]\d|/.*/", unit) else ()
+        slashed = (f"{' '.join(words[:cut])}/{' '.join(words[cut:])}" for cut in cuts)
+        spelt = [self._spell(each) for each in (unit, *slashed)]
+        return next((each for each in spelt if each in self._units), spelt[0])
+
+    def _spell(self, unit: str) -> str:
         unit = re.sub(r"^[^\x00-\x7f]+(?=g)", "u", unit)  # µ, ³ and ° are whatever the code page made of them
         unit = re.sub(r"(?<=m)[^\x00-\x7f·]+(?=/)", "3", unit)
         unit = re.sub(r"^([^\x00-\x7f]+|deg(rees?)?|o)[ _]?(?=[cfk])", "", unit)
         unit = re.sub(r"[ .·*]([a-z]+)\^?[-\u2212]1$", r"/\1", re.sub(r"[ .·*]m\^?[-\u2212]3$", "/m3", unit))
-        unit = re.sub(r"[ _]per[ _]", "/", unit)
+        unit = re.sub(r"[ _](per|pro|par|por)[ _]", "/", unit)
         unit = re.sub(self.unit_remarks, "", unit)
         if unit not in self._units:
             unit = re.sub(r"^(m3|l|m?g)_?(?=(d|h|s|l|m3)$)", r"\1/", re.sub(r"[ ^]", "", unit))
         return {"celsius": "c", "fahrenheit": "f", "kelvin": "k"}.get(unit, unit)
-
-    def how_to_give(self, argument: str, flag: str) -> str:
-        """An option in Python and in the shell, for a message."""
-        return f"{self.function}(..., {argument}) or {self.command} {flag}"
-
-    def how_to_rename(self, heading: str, name: str) -> str:
-        return self.how_to_give(f"columns={{{heading!r}: {name!r}}}", f"--column '{heading}={name}'")

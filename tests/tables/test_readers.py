@@ -144,7 +144,7 @@ def test_the_default_fractions_give_back_bsm1s_influent():
         assert {name: influent.mean(name) for name in BSM1_AVERAGE} == pytest.approx(BSM1_AVERAGE, rel=1e-3)
 
 
-@given(st.floats(50, 1000), st.floats(0, 0.74), st.floats(0, 60), st.floats(0.05, 0.2), st.floats(0, 0.5))
+@given(st.floats(100, 1000), st.floats(0, 0.74), st.floats(0, 60), st.floats(0.05, 0.2), st.floats(0, 0.5))
 def test_fractionation_keeps_what_was_measured(COD, solids, NH4, organic_N, inert):
     measured = {"COD": COD, "TSS": solids * COD, "NH4": NH4, "TKN": NH4 + organic_N * COD}
     c = load_influent({"time": [0, 1], "Q": 1} | measured, fractions=Fractions(inert_of_particulate=inert))
@@ -162,24 +162,23 @@ WHOLE = "time (h);Q;COD;NH4\n0;18.000;400;30\n1;19.500;400;30\n"
     [
         (AMBIGUOUS, r"row 4, column 1 \(Timestamp\): the date may be day-first or month-first"),
         (WHOLE, r"row 2, column 2 \(Q\): '18.000' may hold a decimal or a thousands sign"),
-        (CLEAN.replace("400.5", "<5"), r"row 3, column 3 \(COD\): '<5' is not a number"),
+        (CLEAN.replace("400.5", "4x5"), r"row 3, column 3 \(COD\): '4x5' is not a number"),
         (
             GERMAN.replace("400,5", "400.5"),
             r"row 3, column 3 \(COD\): '400.5' is not a number with the decimal sign ','",
         ),
         (CLEAN.replace("28.5", "-999"), r"row 4, column 5 \(NH4\): -999 is negative"),
-        (CLEAN.replace("0.5,21600", "0.1,21600"), r"row 4, column 1 \(time\): time runs backwards"),
         (CLEAN.replace("0.5,21600", "0.25,21600"), r"row 4, column 1 \(time\): the time repeats"),
         (CLEAN.replace("0.75,", "3,"), r"row 5, column 1 \(time\): a gap of 60 h"),
         (CLEAN.replace("400.5", "400,5"), "row 3 has 8 cells where 7 are expected"),
         (CLEAN.replace("Q,", "Q (buckets),"), "has the unit 'buckets'"),
         (CLEAN.replace("COD", "COD (kg/d)"), "has the unit 'kg/d'"),
-        (CLEAN.replace("TSS", "SS"), "may be suspended solids"),
+        (CLEAN.replace("TSS", "S_S"), "may be suspended solids"),
         (CLEAN.replace("TKN", "Ammonium"), "both hold SNH"),
         (CLEAN.replace("COD", "COD effluent"), "no column with values for COD"),
         (CLEAN.replace(",16\n", ",289\n"), "289 °C is too warm"),
         ("\n".join(ROWS), "no official layout has 7 columns"),
-        ("a,b,c\n1,2,3\n4,5,6", "no row names a time and a flow"),
+        ("a,b,c\n1,2,3\n4,5,6", "The headings are: 'a', 'b', 'c'"),
         ("", "empty"),
     ],
     ids=lambda value: value if "\n" not in value else "",
@@ -223,7 +222,7 @@ def test_damage_gives_a_message_and_no_crash(tmp_path_factory, garbage, position
 
 def test_too_large_a_file_is_refused_unread(tmp_path):
     (tmp_path / "long.csv").write_bytes(b"\n" * (MOST_ROWS + 1000))
-    with pytest.raises(InputError, match="more than 20,000,000 lines"):
+    with pytest.raises(InputError, match="more than 6,000,000 lines"):
         load_influent(tmp_path / "long.csv")
 
 

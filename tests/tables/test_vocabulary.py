@@ -15,7 +15,6 @@ PRICES = Vocabulary(
     function="load_prices",
     command="prices",
     usual_names=("time", "price"),
-    renaming=("Tarif", "price"),
 )
 
 

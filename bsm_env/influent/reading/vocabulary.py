@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bsm_env.influent.reading.places import MARKS, QUALIFIERS
 from bsm_env.influent.series import COMPONENTS, UNITS
 from bsm_env.tables.vocabulary import TIME_UNITS, Quantity, Vocabulary
 
@@ -21,53 +22,76 @@ _CONCENTRATION = {"mg/l": 1, "g/m3": 1, "ppm": 1, "g/l": 1e3, "kg/m3": 1e3, "ug/
 
 
 def _concentration(spellings: str = "", unit: str = "g/m3", **checks: Any) -> Quantity:
-    return Quantity(spellings, unit, _CONCENTRATION, "mg/L, g/m3 or g/L", **checks)
+    return Quantity(
+        spellings, unit, _CONCENTRATION, "mg/L, g/m3 or g/L", is_sampled=True, is_local=True, **checks
+    )
 
 
 _QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | {
-    "Q": Quantity("flow flowrate inflow discharge", UNITS["Q"], _FLOW, "m3/d, m3/h, L/s, ML/d or MGD"),
+    "Q": Quantity(
+        "flow flowrate inflow discharge durchfluss volumenstrom menge wassermenge abwassermenge debit caudal debiet",
+        UNITS["Q"],
+        _FLOW,
+        "m3/d, m3/h, L/s, ML/d or MGD",
+    ),
     "T": Quantity(
-        "temp temperature",
+        "temp temperature temperatur temperatura temperatuur wassertemperatur abwassertemperatur",
         UNITS["T"],
         {"c": 1, "f": 5 / 9, "k": 1},
         "°C, °F or K",
         zeros={"f": 32, "k": 273.15},
+        is_sampled=True,
         highest=60,
         too_high="is too warm. Put °F or K in the heading",
         plausible=(0, 40),
         mistaken_unit="°F",
     ),
     "SNH": _concentration(
-        "snh4 nh nh4 nh4n nh3 nh3n nnh4 ammonium ammonia ammoniumn ammonian ammoniumnitrogen ammonianitrogen",
+        "snh4 nh nh4 nh4n nh3 nh3n nnh4 ammonium ammonia ammoniumn ammonian ammoniumnitrogen ammonianitrogen "
+        "snhx nhx ammoniacaln ammoniacalnitrogen ammoniumstickstoff "
+        "azoteammoniacal amonio nitrogenoamoniacal ammoniumstikstof",
         UNITS["SNH"],
     ),
-    "SNO": _concentration("sno3 no3 no3n nox noxn nitrate nitraten", UNITS["SNO"]),
-    "SO": _concentration("so2 do o2 oxygen dissolvedoxygen", UNITS["SO"]),
+    "SNO": _concentration(
+        "sno3 no3 no3n nox noxn nitrate nitraten snox nno3 nitrat nitrates nitrato nitratos nitraat",
+        UNITS["SNO"],
+    ),
+    "SO": _concentration("so2 do o2 oxygen dissolvedoxygen sauerstoff oxygene oxigeno zuurstof", UNITS["SO"]),
     "SALK": Quantity(
-        "alk alkalinity",
+        "alk alkalinity saurekapazitat alcalinite alcalinidad alkaliniteit",
         UNITS["SALK"],
-        {"mol/m3": 1, "mmol/l": 1, "meq/l": 1, "mgcaco3/l": 1 / 50.04, "mg/lcaco3": 1 / 50.04},
-        "mmol/L or mg CaCO3/L",
+        {"mol/m3": 1, "mmol/l": 1, "meq/l": 1, "mgcaco3/l": 1 / 50.04, "mg/lcaco3": 1 / 50.04}
+        | {"gcaco3/m3": 1 / 50.04, "gc/m3": 1 / 12, "mgc/l": 1 / 12},
+        "mmol/L, mg CaCO3/L or g C/m3",
+        is_sampled=True,
         plausible=(0, 50),
-        mistaken_unit="mg CaCO3/L",
+        mistaken_unit="mg CaCO3/L or g C/m3",
     ),
     "COD": _concentration(
-        "codt tcod codtot totalcod codtotal csb dco", plausible=(10, math.inf), mistaken_unit="g/L"
+        "codt tcod codtot totalcod codtotal csb dco dqo czv chemicaloxygendemand",
+        plausible=(10, math.inf),
+        mistaken_unit="g/L",
     ),
-    "TSS": _concentration("suspendedsolids totalsuspendedsolids"),
-    "TKN": _concentration("kjeldahln kjeldahlnitrogen totalkjeldahlnitrogen"),
-    "TN": _concentration("ntot totaln totalnitrogen"),
+    "TSS": _concentration("suspendedsolids totalsuspendedsolids xtss afs mes sst zwevendestof"),
+    "TKN": _concentration("kjeldahln kjeldahlnitrogen totalkjeldahlnitrogen ntk nkj kjn nk"),
+    "TN": _concentration("ntot totaln totalnitrogen nges gesamtn tnb ngl nt ntotal ntotaal"),
 }
+
+_FILLERS = (
+    "influent inlet raw inf in water wastewater sewage conc concentration 0 plant wwtp avg average mean daily pv "
+    "value lab abwasser eaux eau agua de"
+)
 
 INFLUENT = Vocabulary(
     subject="influent",
     main_column="flow",
     quantities=_QUANTITIES,
     function="load_influent",
-    command="bsm influent convert",
+    command="bsm influent inspect",
     usual_names=("time", "Q", "COD", "NH4"),
-    renaming=("Zulauf", "Q (m3/h)"),
-    fillers=("influent", "inlet", "raw", "inf", "in", "water", "wastewater", "conc", "concentration", "0"),
-    unit_remarks=r"(?<=g)[ _-]?(cod|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|[ _](as )?(n|o2|cod)$| as(?= )",
+    marks=MARKS,
+    qualifiers=QUALIFIERS,
+    fillers=tuple(_FILLERS.split()),
+    unit_remarks=r"(?<=g)[ _-]?(cod|csb|dco|dqo|czv|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|[ _](as )?(n|o2|cod)$| as(?= )",
     layouts=_LAYOUTS,
 )

@@ -15,6 +15,7 @@ from bsm_experiments.cli.options import (
     AnyFlow,
     Json,
 )
+from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import print_json, print_wide_table, progress_bar, say
 from bsm_experiments.shells import command_line
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 60
 
 
+@reads_influent_files
 def compare(
     controllers: Annotated[
         list[str], Argument(help="Controllers, with the baseline first, or one study file.")

@@ -1,8 +1,7 @@
 """``bsm influent``"""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,6 +12,7 @@ from bsm_experiments.cli.options import (
     Force,
     Json,
 )
+from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -21,22 +21,12 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Generate, inspect and convert influent.", no_args_is_help=True, rich_markup_mode=None)
 
 Source = Annotated[
-    str, Argument(help="A name from bsm list influents, or a CSV, TSV, xlsx or official file.")
+    str, Argument(help="A name from bsm list influents, or a text file, a workbook or an official file.")
+]
+Plant = Annotated[
+    str, Option(metavar="NAME|FILE", help="The plant whose concentrations fill in what a file lacks.")
 ]
 Table = Annotated[Path, Argument(help="The .csv, .tsv or .xlsx file to write.")]
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column", metavar="HEADING=NAME", help="What a column holds, such as 'FT101=Q (m3/h)', or 'ignore'."
-    ),
-]
-Dates = Annotated[str | None, Option(metavar="day-first|month-first", help="Where the dates leave it open.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="Where the numbers leave it open.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")]
-MaxGap = Annotated[float, Option(help="The longest gap to interpolate.")]
-Shares = Annotated[
-    list[str] | None, Option("--fraction", metavar="NAME=VALUE", help="Such as inert_of_soluble=0.25.")
-]
 
 
 @app.command()
@@ -65,19 +55,15 @@ def generate(
 
 
 @app.command()
+@reads_influent_files
 def inspect(
     source: Source,
-    columns: Columns = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    max_gap_hours: MaxGap = 6,
-    fractions: Shares = None,
+    plant: Plant = "bsm1",
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as PNG, SVG or PDF.")] = None,
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Show what was read and how, with statistics."""
+    """Show which column became what, with statistics."""
     from bsm_controllers.errors import look_up
     from bsm_env.influent import UNITS
     from bsm_experiments.cli import arguments
@@ -85,7 +71,8 @@ def inspect(
     if plot:
         look_up("file type for a plot", plot.suffix.lower(), dict.fromkeys([".png", ".svg", ".pdf"]))
         arguments.check_outputs([plot], force)
-    influent = _load(source, columns, dates, decimal, sheet, max_gap_hours, fractions)
+    influent, reading = _load(source, plant)
+    origins = reading.origins() if reading else []
     statistics = {
         name: {
             "unit": UNITS[name],
@@ -96,10 +83,12 @@ def inspect(
         for name in UNITS
     }
     if plot:
-        plot = write_figure(plot, influent.plot())
+        plot = write_figure(plot, (reading or influent).plot())
     if as_json:
         described = influent.describe() | {"rows": len(influent.time), "notes": influent.notes}
-        print_json({"format": 1, **described, "columns": statistics})
+        print_json(
+            {"format": 1, **described, "warnings": influent.doubts, "origins": origins, "columns": statistics}
+        )
         return
     say(
         f"{'official ' * influent.official}{influent.name}: {len(influent.time)} rows over {influent.days:g} d",
@@ -107,21 +96,21 @@ def inspect(
     )
     say("\n".join(influent.notes) + "\n")
     print_table(
+        ["column", "heading", "became", "unit", "values"],
+        ([*(each | {"became": each["became"] or "not used"}).values()] for each in origins),
+    )
+    print_table(
         ["", "unit", "mean", "min", "max"], ([name, *row.values()] for name, row in statistics.items())
     )
     say("The mean of a concentration is weighted by the flow.")
 
 
 @app.command()
+@reads_influent_files
 def convert(
     source: Source,
     out: Table,
-    columns: Columns = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    max_gap_hours: MaxGap = 6,
-    fractions: Shares = None,
+    plant: Plant = "bsm1",
     disturb: Disturb = None,
     force: Force = False,
 ) -> None:
@@ -130,38 +119,19 @@ def convert(
 
     arguments.check_outputs([out], force)
     disturbances = arguments.disturbances(disturb)
-    _write(sum(disturbances, _load(source, columns, dates, decimal, sheet, max_gap_hours, fractions)), out)
+    _write(sum(disturbances, _load(source, plant)[0]), out)
 
 
-def _load(
-    source: str,
-    columns: Sequence[str] | None,
-    dates: str | None,
-    decimal: str | None,
-    sheet: str | None,
-    max_gap_hours: float,
-    fractions: Sequence[str] | None,
-) -> "Influent":
-    from bsm_controllers.files import build
-    from bsm_env import InputError, load_influent
-    from bsm_env.influent import Fractions
-    from bsm_experiments.cli import arguments
+def _load(source: Any, plant: str) -> tuple["Influent", Any]:
+    """The influent, and for a file how it was read."""
+    from bsm_env.influent import InfluentFile, list_influents
+    from bsm_env.plants import get_plant
 
-    renamed = {}
-    for assignment in columns or ():
-        heading, equals, name = assignment.rpartition("=")
-        if not equals:
-            raise InputError(f"--column takes HEADING=NAME, such as 'FT101=Q (m3/h)', not {assignment!r}.")
-        renamed[heading.strip()] = name.strip()
-    return load_influent(
-        source,
-        columns=renamed,
-        dates=dates,
-        decimal=decimal,
-        sheet=sheet,
-        max_gap_hours=max_gap_hours,
-        fractions=build(Fractions, arguments.settings(fractions)),
-    )
+    if source in list_influents():
+        return get_plant(plant).influent(source), None
+    file = source if isinstance(source, InfluentFile) else InfluentFile(source)
+    reading = file.read(get_plant(plant).constant_influent)
+    return reading.influent, reading
 
 
 def _write(influent: "Influent", out: Path) -> None:

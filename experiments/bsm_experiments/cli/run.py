@@ -20,6 +20,7 @@ from bsm_experiments.cli.options import (
     Sensors,
     Settings,
 )
+from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import Figure, print_json, print_table, progress_bar, say
 from bsm_experiments.shells import command_line
 
@@ -50,6 +51,7 @@ _COST = {
 }
 
 
+@reads_influent_files
 def run(
     plant: Plant = "bsm1",
     controller: Controller = "default",

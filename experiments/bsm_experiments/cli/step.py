@@ -10,12 +10,14 @@ from typer import Argument, Option
 
 from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import AnyFlow, Force, Json, Plant, Sensors, Settings
+from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import Figure, print_json, print_table, say
 
 if TYPE_CHECKING:
     from bsm_env import StepResponse
 
 
+@reads_influent_files
 def step(
     loop: Annotated[str, Argument(help="A loop from bsm list loops, such as SO5_KLa5.")],
     size: Annotated[

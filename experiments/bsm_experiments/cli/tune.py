@@ -16,6 +16,7 @@ from bsm_experiments.cli.options import (
     Sensors,
     Settings,
 )
+from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import print_json, print_table, progress_bar, say
 from bsm_experiments.shells import command_line
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _SURVEY = 32
 
 
+@reads_influent_files
 def tune(
     loop: Annotated[list[str] | None, Argument(help="The PI loops, such as SNO2_Qa.")] = None,
     plant: Plant = "bsm1",

@@ -16,6 +16,7 @@ from bsm_controllers.errors import POSITIVE, InputError, look_up, number, settin
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env import CostWeights
+from bsm_env.influent import InfluentFile
 from bsm_env.instruments import REALISM
 
 FORMAT = 1
@@ -72,7 +73,8 @@ class Study:
 
     Args:
         controllers: names, files, ``module:object``, objects, or `Entrant`.
-        influents: names or files. ``generated`` is new weather for each seed. By default each plant's own.
+        influents: names, files, or files with options. ``generated`` is new weather for each seed.
+            By default each plant's own.
         seeds: how many. A seed fixes the noise, generated weather and the draws from ``distributions``.
         sweep: the values to try for each setting.
         distributions: for each setting ``{"uniform": [low, high]}``, ``{"loguniform": [low, high]}`` or
@@ -87,12 +89,12 @@ class Study:
     controllers: Sequence[Any]
     name: str = "comparison"
     plants: Sequence[str] = ("bsm1",)
-    influents: Sequence[str] = ()
+    influents: Sequence[Any] = ()
     sensors: Sequence[str] = ("realistic",)
     seeds: int = 5
     sweep: Mapping[str, Sequence[float]] = field(default_factory=dict)
     distributions: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
-    warmup: str | None = None
+    warmup: Any = None
     window: Sequence[float] | None = None
     any_flow: bool = False
     metric: str = "cost"
@@ -107,10 +109,15 @@ class Study:
         except InputError as error:
             raise InputError(f"{error} To keep both, give each a name of its own.") from None
         object.__setattr__(self, "controllers", entrants)
+        if self.influents:
+            object.__setattr__(
+                self, "influents", list(map(_with_options, _listed("influents", self.influents)))
+            )
+        object.__setattr__(self, "warmup", _with_options(self.warmup))
         for key in ("plants", "sensors", *["influents"] * bool(self.influents)):
             distinct_names(key, map(str, _listed(key, getattr(self, key))))
         for each in (*self.plants, *self.influents, self.warmup or ""):
-            if not isinstance(each, str | PathLike):
+            if not isinstance(each, str | PathLike | InfluentFile):
                 raise InputError(
                     f"A study takes plants and influents as names or files, not as a {type(each).__name__}. "
                     "Save it to a file first."
@@ -197,6 +204,10 @@ def _listed(key: str, values: Any) -> list[Any]:
     if isinstance(values, str | Mapping) or not np.iterable(values) or not len(values := list(values)):
         raise InputError(f"{key} must be a list with at least one entry, not {values!r}.")
     return list(values)
+
+
+def _with_options(influent: Any) -> Any:
+    return InfluentFile.from_table(influent) if isinstance(influent, Mapping) else influent
 
 
 def _entrant(choice: Any) -> Entrant:

@@ -16,6 +16,7 @@ import numpy as np
 
 from bsm_controllers import Strategy
 from bsm_env import Influent, Protocol, Sweep, get_controller
+from bsm_env.influent import InfluentFile
 from bsm_env.plants import Plant, get_plant
 from bsm_experiments.controllers import fresh, load_controller, load_module, names_an_object, split_settings
 from bsm_experiments.sources import release_digest
@@ -68,13 +69,21 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
     def located(name: str) -> str:
         return str(Path(study.folder, name)) if Path(study.folder, name).is_file() else name
 
+    def located_influent(choice: Any) -> Any:
+        return choice.beside(study.folder) if isinstance(choice, InfluentFile) else choice and located(choice)
+
+    influents: dict[str | None, Any] = {str(each): each for each in study.influents}
     software = [release_digest(), *map(metadata.version, _DISTRIBUTIONS)]
     plant_of = functools.cache(lambda name: get_plant(located(name)))
 
     @functools.cache
     def protocol_of(name: str, influent: str | None, sensors: str) -> Protocol:
-        source = _weather(plant_of(name), 0) if influent == GENERATED else influent and located(influent)
-        warmup = study.warmup and located(study.warmup)
+        source = (
+            _weather(plant_of(name), 0)
+            if influent == GENERATED
+            else located_influent(influents.get(influent))
+        )
+        warmup = located_influent(study.warmup)
         return Protocol(
             plant_of(name),
             influent=source,
