@@ -5,7 +5,7 @@ from bsm_env.analysis.step_result import StepResponse
 from bsm_env.analysis.steps import step_response
 from bsm_env.analysis.tuned import Tuned
 from bsm_env.analysis.tuning import tune
-from bsm_env.charts import time_panels
+from bsm_env.charts import new_figure, time_panels
 from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.drivers.export import TrainedAgent
 from bsm_env.drivers.names import get_controller, get_strategy, list_controllers
@@ -27,6 +27,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.simulation.catalogue import catalogue
 from bsm_env.simulation.cost import CostWeights
+from bsm_env.simulation.linear_files import save_linear
 from bsm_env.simulation.model import PlantModel
 
 __all__ = [
@@ -60,6 +61,8 @@ __all__ = [
     "list_controllers",
     "load_influent",
     "margins",
+    "new_figure",
+    "save_linear",
     "steady_state",
     "step_response",
     "time_panels",

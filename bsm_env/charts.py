@@ -10,24 +10,32 @@ if TYPE_CHECKING:
 LINE, FAINT, LIMIT, TARGET = "#1f5fa8", "#a9c4e2", "#c0392b", "#333333"
 
 
+def new_figure(width: float, height: float, *, on_screen: bool = True) -> "Figure":
+    """An empty Matplotlib figure, sized in inches, that draws any script for which the system has a font.
+
+    With ``on_screen``, the figure belongs to pyplot, so that notebooks and ``plt.show()`` display it.
+    """
+    from bsm_env.lettering import LetteredFigure
+
+    if not on_screen:
+        return LetteredFigure((width, height), layout="constrained")
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=LetteredFigure)
+
+
 def time_panels(
     labels: Sequence[str], title: str, *, on_screen: bool = True, axis: str = "time (d)"
 ) -> tuple["Figure", list["Axes"]]:
     """A Matplotlib figure with an empty panel for each label, over a common time axis. Many get two columns.
 
-    With ``on_screen``, the figure belongs to pyplot, so that notebooks and ``plt.show()`` display it.
+    ``on_screen`` is as in `new_figure`.
     """
-    from matplotlib.figure import Figure
-
     columns = 1 if len(labels) < 5 else 2
     rows = -(-len(labels) // columns)
-    size = (7 + 5 * (columns - 1), 0.8 + 1.6 * rows)
-    if on_screen:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=size, layout="constrained")
-    else:
-        figure = Figure(size, dpi=75, layout="constrained")
+    figure = new_figure(7 + 5 * (columns - 1), 0.8 + 1.6 * rows, on_screen=on_screen)
+    if not on_screen:
+        figure.set_dpi(75)
     figure.suptitle(title, parse_math=False)
     panels: list[Axes] = []
     for index, label in enumerate(labels):

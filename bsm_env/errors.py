@@ -1,6 +1,9 @@
 """What the package raises and warns with."""
 
 from bsm_controllers.errors import (
+    MOST_COUNT,
+    MOST_DAYS,
+    MOST_MINUTES,
     POSITIVE,
     InputError,
     check_format,
@@ -11,6 +14,9 @@ from bsm_controllers.errors import (
 )
 
 __all__ = [
+    "MOST_COUNT",
+    "MOST_DAYS",
+    "MOST_MINUTES",
     "POSITIVE",
     "BenchmarkWarning",
     "InputError",

@@ -15,7 +15,7 @@ from bsm_agents.hindrance import Hindrance
 from bsm_agents.planner import MOVE_MINUTES, Planner, usual_actions, usual_strategy
 from bsm_agents.values import MINUTES_PER_DAY
 from bsm_controllers import Readings, SampledController, Strategy
-from bsm_controllers.errors import whole_number
+from bsm_controllers.errors import MOST_COUNT, whole_number
 from bsm_controllers.sampled import distinct_names
 from bsm_env import Actuator, Brief, Influent, InputError, SimulationError
 from bsm_env.plants import Plant
@@ -39,7 +39,7 @@ class Foresight:
     iterations: int = 250
 
     def __post_init__(self) -> None:
-        whole_number("iterations", self.iterations, 1)
+        whole_number("iterations", self.iterations, 1, MOST_COUNT)
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
         return self.strategy or usual_strategy(plant)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bsm_agents.forecast import DRIVERS, FADING_DAYS, SPREAD, InfluentForecast
 from bsm_agents.residuals import Residuals, Update
 from bsm_agents.values import MINUTES_PER_DAY, Array
-from bsm_controllers.errors import POSITIVE, InputError, look_up, number
+from bsm_controllers.errors import MOST_MINUTES, POSITIVE, InputError, look_up, number
 from bsm_controllers.sampled import distinct_names
 from bsm_env import PlantModel, SimulationError
 
@@ -114,7 +114,10 @@ class KalmanFilter:
         """
         from scipy.linalg import expm
 
-        rows, days = self._rows(readings), number("minutes", minutes, POSITIVE) / MINUTES_PER_DAY
+        rows, days = (
+            self._rows(readings),
+            number("minutes", minutes, POSITIVE, MOST_MINUTES) / MINUTES_PER_DAY,
+        )
         for name in (settings or {}).keys() & self._estimated:
             raise InputError(
                 f"The filter estimates {name}, so it cannot be a setting. Choose others with adapt=."

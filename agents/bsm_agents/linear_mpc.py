@@ -35,7 +35,8 @@ class LinearMPC:
     disturbance: float = 0.4
 
     def __post_init__(self) -> None:
-        number("horizon_minutes", self.horizon_minutes, 2 * interval_seconds(self.interval_minutes) / 60)
+        interval = interval_seconds(self.interval_minutes) / 60
+        number("horizon_minutes", self.horizon_minutes, 2 * interval, 10_000 * interval)
         number("move_weight", self.move_weight, POSITIVE)
         number("disturbance", self.disturbance, POSITIVE)
 

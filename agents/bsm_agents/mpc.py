@@ -11,7 +11,7 @@ from bsm_agents.kalman import KalmanFilter
 from bsm_agents.planner import MOVE_MINUTES, Planner, usual_actions, usual_strategy
 from bsm_agents.values import MINUTES_PER_DAY
 from bsm_controllers import Readings, SampledController, Strategy
-from bsm_controllers.errors import number, whole_number
+from bsm_controllers.errors import MOST_COUNT, number, whole_number
 from bsm_controllers.sampled import distinct_names
 from bsm_env import Brief, SimulationError
 from bsm_env.plants import Plant
@@ -45,7 +45,7 @@ class MPC:
 
     def __post_init__(self) -> None:
         number("horizon_days", self.horizon_days, 1 / 24, 30)
-        whole_number("iterations", self.iterations, 1)
+        whole_number("iterations", self.iterations, 1, MOST_COUNT)
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
         return self.strategy or usual_strategy(plant)

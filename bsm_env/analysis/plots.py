@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -14,7 +13,7 @@ from matplotlib.tri import Triangulation
 from bsm_controllers import PI
 from bsm_env.analysis.bench import LoopPerformance, Performance
 from bsm_env.analysis.search import Candidates
-from bsm_env.charts import FAINT, LIMIT, LINE, TARGET, time_panels
+from bsm_env.charts import FAINT, LIMIT, LINE, TARGET, new_figure, time_panels
 from bsm_env.engine.graph.maths import Array
 
 _BEFORE = "#e69f00"
@@ -32,7 +31,8 @@ def plot_map(
     is_finite = np.isfinite(candidates.cost)
     x, y = (np.abs(candidates.settings[name][is_finite]) for name in names)
     cost, excess = candidates.cost[is_finite], candidates.excess[is_finite]
-    figure, panel = plt.subplots(figsize=(7.5, 5.5), layout="constrained")
+    figure = new_figure(7.5, 5.5)
+    panel = figure.subplots()
     has_contours = len(candidates.settings) == 2 and len(cost) >= 8
     top = min(
         np.percentile(cost, 92), cost.min() + 2 * abs(cost.min())
@@ -67,7 +67,8 @@ def plot_map(
 def plot_trade_off(
     tried: Candidates, before: Performance, after: Performance, loops: Sequence[str], bound: float
 ) -> Figure:
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4.2), sharey=True, layout="constrained")
+    figure = new_figure(9.5, 4.2)
+    left, right = figure.subplots(1, 2, sharey=True)
     IAEs = [each.joint_IAE(loops, before) for each in (before, after)]
     is_robust, everything = tried.peak_sensitivity <= bound, np.isfinite(tried.IAE)
     peaks = [each.peak_sensitivity for each in (before, after)]

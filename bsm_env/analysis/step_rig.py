@@ -18,7 +18,7 @@ from bsm_env.influent.series import COLUMNS, UNITS, Influent
 from bsm_env.instruments.noise import GRID_SECONDS
 from bsm_env.simulation.assembly import Assembly, assemble
 from bsm_env.simulation.modes import Mode
-from bsm_env.simulation.recorder import check_room
+from bsm_env.simulation.recorder import check_rows
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Access, Caller
@@ -129,7 +129,7 @@ class StepRig:
         longest = GRID_SECONDS // 2 if seconds <= 30 * SECONDS_PER_DAY else math.inf
         interval = max(each for each in _ROW_SECONDS if each <= min(max(seconds / _LEAST_ROWS, 1), longest))
         count = seconds // interval
-        check_room(count, len(system.output_names))
+        check_rows(count, len(system.output_names))
         first = batch.advance(0)[0].copy()
         first[0, 2] = before[0, 2]  # so that a jump of the output counts as travel
         signal, setpoint, output, at_limit, _ = np.vstack([first, batch.advance(interval, count)[0]]).T

@@ -15,7 +15,7 @@ from bsm_env.analysis.bench import Bench, Performance
 from bsm_env.analysis.tuned import Tuned
 from bsm_env.drivers.agents import resolve
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
-from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
+from bsm_env.errors import MOST_COUNT, POSITIVE, BenchmarkWarning, InputError, look_up, number, whole_number
 from bsm_env.evaluation.result import Result
 from bsm_env.evaluation.slips import times_in_minutes
 from bsm_env.evaluation.trial import Progress, Trial
@@ -85,7 +85,10 @@ def tune(
     loops = [_find_loop(trials[0], name, vary) for name in names or [None] * bool(needs_loop)]
     bound = _bound(max_sensitivity, bool(loops) and method not in RULES)
     aim = methods.Aim(objective, number("max_movement", max_movement, POSITIVE), bound, vary)
-    count, survey = whole_number("candidates", candidates, 16), whole_number("survey", survey, 0)
+    count, survey = (
+        whole_number("candidates", candidates, 16, MOST_COUNT),
+        whole_number("survey", survey, 0, MOST_COUNT),
+    )
 
     bench = Bench(trials, loops, seed)
     varied = {name: look_up("setting", name, bench.present) for name in vary}

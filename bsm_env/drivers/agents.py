@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any, TypeAlias
 
 from bsm_controllers import SampledController, Strategy
+from bsm_controllers.octave import OctaveController, is_matlab_file
 from bsm_controllers.sampled import Act
 from bsm_env.drivers.brief import Agent, Brief, Truth
 from bsm_env.errors import BenchmarkWarning, InputError
@@ -24,6 +25,8 @@ def named_agents() -> dict[str, Callable[[], Any]]:
 def resolve(plant: Plant, controller: Controller) -> Any:
     """A strategy, an agent or a callable."""
     if isinstance(controller, str | PathLike):
+        if is_matlab_file(controller):
+            return OctaveController(controller)
         if str(controller) not in {each.name for each in plant.strategies}:
             for name, load in named_agents().items():
                 if name == controller or (name.startswith(".") and str(controller).lower().endswith(name)):

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from bsm_controllers import SampledController
+from bsm_controllers import OctaveController, SampledController
 from bsm_controllers.sampled import Readings, interval_seconds
 from bsm_env.drivers.policies import Scaled
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY
@@ -69,9 +69,13 @@ class Operator:
         act = self._controller.act
         if isinstance(act, Driver):
             act.drive(self)
-        else:
+            return
+        try:
             while self.step(act(self.readings)):
                 pass
+        finally:
+            if isinstance(act, OctaveController):
+                act.reset()  # so that no Octave outlives its run
 
     def step(self, commands: Mapping[str, float | None] | None) -> bool:
         """Give the commands, and run on to the next `readings`. False if the run has ended instead."""

@@ -51,7 +51,7 @@ class PolicyInterface:
     actuators: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        whole_number("history", self.history, 1)
+        whole_number("history", self.history, 1, 10_000)
         for kind, ranges in ("observations", self.observations), ("actions", self.actions):
             if not (isinstance(ranges, Mapping) and ranges and all(map(_is_range, ranges.values()))):
                 raise InputError(

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from bsm_env.envs.options import Options
 from bsm_env.envs.task import Task
-from bsm_env.errors import check_format
+from bsm_env.errors import InputError, check_format
 
 FORMAT = 2
 
@@ -49,7 +49,9 @@ class Copyable(ABC):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format("The pickled environment", state["format"], FORMAT)
+        check_format("The pickled environment", state.get("format"), FORMAT)
+        if missing := {"options", "arguments", "attributes", "snapshot"} - state.keys():
+            raise InputError(f"The pickled environment is damaged: it lacks {min(missing)!r}.")
         options = dict(state["options"])
         if (
             state["format"] == 1

@@ -12,8 +12,8 @@ from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import LaneState
 from bsm_env.envs.options import Options
 from bsm_env.envs.randomisation import Randomisation
-from bsm_env.errors import InputError, number
-from bsm_env.influent.series import Influent
+from bsm_env.errors import MOST_DAYS, InputError, number
+from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly
 from bsm_env.simulation.rest import Rest
@@ -31,10 +31,11 @@ class EpisodeWeather:
             plant.check(fixed, options.any_flow)
         days = options.episode_days
         if days is None:
-            days = fixed.days if fixed else plant.task.episode_days
-        days = number("episode_days", days, 1 / 1440, fixed.days if fixed else 3650)
+            days = fixed.days_to_run() if fixed else plant.task.episode_days
+        days = number("episode_days", days, 1 / 1440, min(fixed.days, MOST_DAYS) if fixed else 3650)
         self.steps = math.ceil(days * SECONDS_PER_DAY / seconds - 1e-9)
         self._days = self.steps * seconds / SECONDS_PER_DAY
+        self.rows = len(fixed.time) if fixed else self._days * ROWS_PER_DAY
 
     def draw(self, random: np.random.Generator, first_day: float, days_ahead: float) -> Influent:
         """Forecasts see beyond the episode. That part is from a longer draw, so that they do not change the rest."""

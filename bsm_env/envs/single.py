@@ -137,7 +137,7 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
         With ``parameters="own"`` this environment keeps its own settings and draws, as a planner should.
         """
         kept = self._task.kept_parameters(parameters, None if self._steps is None else self._batch.save(0).p)
-        lane, self.np_random, steps = snapshots.read_lane(self._task.system, snapshot, kept)
+        lane, self.np_random, steps = snapshots.read_lane(self._task, snapshot, kept)
         return self._load(lane, steps)
 
     def privileged_state(self, model: PlantModel) -> Array:

@@ -52,7 +52,7 @@ class Task:
         self.actions, self.seconds = tuple(actions), interval_seconds(options.interval_minutes)
         weights, self.reward = choose_reward(options.reward)
         weather = EpisodeWeather(options, plant, self.seconds)
-        self.steps = weather.steps
+        self.steps, self._weather_rows = weather.steps, weather.rows
 
         assembly = assemble(setup, Mode.REAL, Caller(self.actions, Access.SCALED), list(observations))
         self.spaces = Spaces(assembly, actions, observations)
@@ -69,6 +69,12 @@ class Task:
         warn_of_starts(assembly.equipment, self.spaces.observation_ranges, starts, weather.fixed)
         self.episodes = Episodes(self.system, warm, weather, randomisation)
         self.true_state = TrueState(assembly, self.system)
+
+    @property
+    def bytes_per_lane(self) -> float:
+        """About what an episode keeps: its tables of weather, and its generator."""
+        columns = sum(1 + len(each.columns) for each in self.system.model.series.values())
+        return 8 * columns * self._weather_rows + 2000
 
     def own_reward(self, info: Mapping[str, Any], default: Any, outputs: Array) -> Any:
         assert self.reward is not None

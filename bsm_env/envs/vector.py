@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from bsm_controllers.machine import available_cores
+from bsm_controllers.room import check_room
 from bsm_env.engine.graph.maths import Array
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.envs import snapshot as snapshots
@@ -18,7 +19,7 @@ from bsm_env.envs.copying import Copyable
 from bsm_env.envs.options import Options
 from bsm_env.envs.render import METADATA, StripChart
 from bsm_env.envs.task import Task
-from bsm_env.errors import InputError, check_format, look_up, unknown_name, whole_number
+from bsm_env.errors import MOST_COUNT, InputError, check_format, look_up, unknown_name, whole_number
 from bsm_env.simulation.model import PlantModel
 
 Observations = NDArray[np.float32]
@@ -52,7 +53,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = look_up("autoreset_mode", autoreset_mode, _MODES)
-        num_envs = whole_number("num_envs", num_envs, 1)
+        num_envs = whole_number("num_envs", num_envs, 1, MOST_COUNT)
         self._build(
             Task(Options.from_keywords(options)),
             num_envs,
@@ -71,6 +72,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         threads: int | None,
         render_mode: str | None,
     ) -> None:
+        check_room(
+            num_envs * task.bytes_per_lane, f"{num_envs:,} environments", "Lower num_envs or episode_days."
+        )
         self._task, self.num_envs, self.render_mode = task, num_envs, render_mode
         self._mode, self._threads = autoreset_mode, threads
         self.metadata = METADATA | {"autoreset_mode": autoreset_mode}
@@ -87,7 +91,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             self._last_step = min(task.steps, whole_number("max_episode_steps", max_episode_steps, 1))
         if threads is None:
             threads = max(1, min(available_cores(), num_envs // _LANES_PER_THREAD))
-        threads = whole_number("threads", threads, 1)
+        threads = whole_number("threads", threads, 1, 1024)
         self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
         self._slots = self._batch.slots_of(task.spaces.action_inputs)
         self._mask_names = [f"_{name}" for name in task.terms]
@@ -166,6 +170,8 @@ class PlantVectorEnv(Copyable, VectorEnv):
         if isinstance(snapshot, dict) and "lanes" in snapshot:
             check_format("The snapshot", snapshot.get("format"), snapshots.FORMAT)
             described = snapshot["lanes"]
+            if not isinstance(described, Sequence):
+                raise InputError("The snapshot is damaged: its lanes are not a list.")
         else:
             described = [snapshot] * self.num_envs
         if len(described) != self.num_envs:
@@ -178,7 +184,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             for lane in range(self.num_envs)
         )
         states, randoms, steps = zip(
-            *(snapshots.read_lane(task.system, *pair) for pair in zip(described, kept, strict=True)),
+            *(snapshots.read_lane(task, *pair) for pair in zip(described, kept, strict=True)),
             strict=True,
         )
         self._randoms, self._steps[:] = list(randoms), steps

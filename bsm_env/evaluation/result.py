@@ -1,10 +1,6 @@
 """The result of a run."""
 
 import dataclasses
-import io
-import json
-import zipfile
-import zlib
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -16,6 +12,7 @@ from bsm_controllers.errors import for_json
 from bsm_controllers.machine import write_atomically
 from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError, check_format
+from bsm_env.evaluation.result_files import WRITERS, read
 from bsm_env.influent.series import ROWS_PER_DAY
 
 if TYPE_CHECKING:
@@ -96,25 +93,36 @@ class Result:
         return plot_run(self.series, self.units, self.limits, self.provenance, signals)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a NumPy ``.npz`` archive, which holds no pickle."""
+        """Write what the ending says, with units: ``.npz``, ``.mat``, ``.xlsx``, ``.json``, ``.parquet`` or ``.csv``.
+
+        A CSV file holds only the series. A name without an ending gets a NumPy archive.
+        """
+        write = WRITERS.get(Path(path).suffix.lower() or ".npz")
+        if write is None:
+            raise InputError(
+                f"Unknown file type {Path(path).suffix!r}. End the name with one of: {', '.join(WRITERS)}."
+            )
         summary = self.to_dict() | {"units": self.units, "columns": list(self.series)}
-        content = io.BytesIO()
-        np.savez_compressed(content, summary=json.dumps(summary), series=np.array(list(self.series.values())))
-        write_atomically(Path(path), content.getvalue())
+        write_atomically(Path(path), write(summary, self.series))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Result":
-        """Read what `save` wrote, or a folder that ``bsm run --out`` wrote."""
+        """Read what `save` wrote, other than CSV, or a folder that ``bsm run --out`` wrote."""
         path = Path(path, "result.npz") if Path(path).is_dir() else Path(path)
         if not path.is_file():
             raise InputError(f"{path} does not exist. Give a file that Result.save wrote.")
+        content = path.read_bytes()
         try:
-            with path.open("rb") as file, np.load(file) as archive:
-                summary, values = json.loads(str(archive["summary"])), archive["series"]
+            summary, values = read(content)
             check_format(str(path), summary.pop("format"), FORMAT)
             series = dict(zip(summary.pop("columns"), values, strict=True))
-            return cls(**summary, series=series)
-        except InputError:
+            result = cls(**summary, series=series)
+            repr(result), result.provenance["window"], series["time"]  # what every use of it needs
+            return result
+        except (InputError, MemoryError):
             raise
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path} is damaged, or is not a file that Result.save wrote.") from error
+        except Exception as error:  # each reader fails in many ways on a damaged file
+            hint = " A CSV file holds only the series: read it with pandas." * (path.suffix.lower() == ".csv")
+            raise InputError(
+                f"{path} is damaged, or is not a whole result that Result.save wrote.{hint}"
+            ) from error

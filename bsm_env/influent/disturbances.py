@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY
-from bsm_env.errors import InputError, number
+from bsm_env.errors import MOST_DAYS, InputError, number
 from bsm_env.influent.series import Influent
 
 _EDGE = 1 / SECONDS_PER_DAY  # a jump takes the last second before its time
@@ -29,11 +29,11 @@ class Disturbance(ABC):
 
     def __post_init__(self) -> None:
         kind = type(self).__name__
-        number(f"A {kind}'s start", self.start, low=0)
+        number(f"A {kind}'s start", self.start, 0, MOST_DAYS)
         number(f"A {kind}'s factor", self.factor, low=0)
         if (self.factor, number(f"A {kind}'s size", self.add)) == (1, 0):
             raise InputError(f"This {kind} changes nothing. Give it a size, such as factor=1.5.")
-        number(f"A {kind}'s days", getattr(self, "days", 1), low=4 * _EDGE)
+        number(f"A {kind}'s days", getattr(self, "days", 1), 4 * _EDGE, 1e12)
 
     def apply(self, influent: Influent) -> Influent:
         if self.start >= influent.days:

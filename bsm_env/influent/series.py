@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bsm_controllers.machine import write_atomically
+from bsm_controllers.spreadsheets import csv_bytes
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, TINY, Array
 from bsm_env.engine.runtime.batch import make_table
-from bsm_env.errors import InputError, look_up, number, unknown_name
+from bsm_env.errors import MOST_DAYS, InputError, look_up, number, unknown_name
 from bsm_env.kinetics.asm1 import ASM1
 
 if TYPE_CHECKING:
@@ -110,6 +111,17 @@ class Influent:
         next_row = 2 * last - float(self.time[-2])
         return float(round(next_row)) if _is_midnight(next_row) and 1e-4 < next_row - last < 0.042 else last
 
+    def days_to_run(self) -> float:
+        """The length, or a refusal if no run can last that long."""
+        if self.days > MOST_DAYS:
+            row = int(np.diff(self.time).argmax())
+            raise InputError(
+                f"The influent {self.name} spans {self.days / 365.25:,.0f} years, and a run can last 100. Its longest "
+                f"gap is from day {self.time[row]:g} to day {self.time[row + 1]:g}. Look for a mistyped year, or a "
+                "wrong unit of time."
+            )
+        return self.days
+
     def scaled(self, flow: float) -> "Influent":
         """The same water at ``flow`` times the flow."""
         factors = np.where(np.array(self.columns) == "Q", number("flow", flow, low=0), 1)
@@ -132,7 +144,7 @@ class Influent:
         frame.columns = [f"{name} ({UNITS[name]})" if name in UNITS else name for name in self.columns]
         content = io.BytesIO()
         if separator:
-            frame.to_csv(content, sep=separator, float_format="%.12g")
+            content.write(csv_bytes(frame.reset_index(), 12, separator))
         elif len(frame) < 2**20:
             frame.to_excel(content, sheet_name="influent")
         else:

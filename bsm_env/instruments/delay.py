@@ -4,7 +4,7 @@ import math
 
 from bsm_env.engine.graph.maths import Value
 from bsm_env.engine.graph.model import Model
-from bsm_env.errors import InputError
+from bsm_env.errors import MOST_MINUTES, InputError, number
 
 LONGEST_DELAY_LINE = 240
 _FINEST_TICK = 5  # seconds
@@ -12,7 +12,9 @@ _FINEST_TICK = 5  # seconds
 
 def delay_line(minutes: float) -> tuple[int, int]:
     """The seconds between samples and their number, for a dead time that is rounded to 5 s."""
-    seconds = _FINEST_TICK * max(round(60 * minutes / _FINEST_TICK), 1)
+    seconds = _FINEST_TICK * max(
+        round(60 * number("A dead time in minutes", minutes, high=MOST_MINUTES) / _FINEST_TICK), 1
+    )
     for tick in (math.gcd(seconds, 30), math.gcd(seconds, 60)):
         if seconds // tick <= LONGEST_DELAY_LINE:
             return tick, seconds // tick

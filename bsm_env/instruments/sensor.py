@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY, SECONDS_PER_DAY, Value, clip, floor, where
 from bsm_env.engine.graph.model import Model
-from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.errors import MOST_MINUTES, POSITIVE, InputError, look_up, number
 from bsm_env.instruments.delay import LONGEST_DELAY_LINE
 from bsm_env.instruments.faults import SENSOR_KINDS, Condition, Faults, checked
 
@@ -69,7 +69,7 @@ class Sensor:
         look_up("sensor class", "A" if self.kind is None else self.kind, CLASSES)
         for field in ("noise", "response_minutes", "interval_minutes", "delay_minutes", "drift_start"):
             if getattr(self, field) is not None:
-                number(f"A sensor's {field}", getattr(self, field), low=0)
+                number(f"A sensor's {field}", getattr(self, field), 0, MOST_MINUTES)
         number("A sensor's drift", self.drift)
         if self.calibration_days is not None:
             number("A sensor's calibration_days", self.calibration_days, low=1 / MINUTES_PER_DAY)

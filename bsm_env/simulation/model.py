@@ -227,7 +227,7 @@ class PlantModel:
             systems[lane] = (
                 system
                 if minutes is None
-                else system.sample(number("minutes", minutes, POSITIVE) / 1440, "zoh")
+                else system.sample(number("minutes", minutes, POSITIVE, 1e7) / 1440, "zoh")
             )
         return systems.reshape(shape).tolist()
 
@@ -323,7 +323,7 @@ class PlantModel:
         p = self._layout.vectors(parameters, influent, shape).reshape(-1, len(self._layout.p))
         x = np.broadcast_to(x, (*shape, x.shape[-1])).reshape(len(p), -1)
         us = np.broadcast_to(us, (*shape, *us.shape[-2:])).reshape(len(p), *us.shape[-2:])
-        table = self._layout.table(influent, parameters, number("day", day), seconds * us.shape[1])
+        table = self._layout.table(influent, parameters, number("day", day, -1e6, 1e6), seconds * us.shape[1])
         return shape, x, us, p, Timing(round(day * SECONDS_PER_DAY), seconds, table)
 
     def _checked(self, name: str, values: ArrayLike) -> Array:

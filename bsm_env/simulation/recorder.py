@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-import psutil
 
+from bsm_controllers.room import check_room
 from bsm_env.engine.graph.maths import Array
 from bsm_env.engine.runtime.batch import Batch
 from bsm_env.errors import InputError, number
@@ -23,14 +23,13 @@ def seconds_between_rows(record_minutes: float) -> int:
     return round(seconds)
 
 
-def check_room(rows: int, columns: int) -> None:
-    needed, free = 8 * rows * columns, psutil.virtual_memory().available
-    if _COPIES * needed > free:
-        raise InputError(
-            f"{rows:,} rows of {columns} series would take {needed / 1e9:.1f} GB, and this machine has room for "
-            f"{free / _COPIES / 1e9:.1f}. Record less often, name only the signals that you need with "
-            "record=[...] or --record, or take a shorter influent."
-        )
+def check_rows(rows: int, columns: int, copies: int = _COPIES) -> None:
+    check_room(
+        copies * 8 * rows * columns,
+        f"{rows:,} rows of {columns} series",
+        "Record less often, name only the signals that you need with record=[...] or --record, or take a shorter "
+        "influent.",
+    )
 
 
 class Recorder:
@@ -46,10 +45,11 @@ class Recorder:
 
     def __init__(self, batch: Batch, end: int, seconds: int, tolerance: float) -> None:
         self._batch, self._seconds, outputs = batch, seconds, len(batch.system.output_names)
+        check_rows(batch.lanes * (end // SAMPLE_SECONDS + 1), outputs, copies=1)
         self.samples = self.rows = np.empty((batch.lanes, end // SAMPLE_SECONDS + 1, outputs))
         self._copy = None
         if seconds != SAMPLE_SECONDS:
-            check_room(batch.lanes * (end // seconds + 1), outputs)
+            check_rows(batch.lanes * (end // seconds + 1), outputs)
             self.rows = np.empty((batch.lanes, end // seconds + 1, outputs))
             self._copy = Batch(batch.system, batch.lanes, tolerance=tolerance)
 

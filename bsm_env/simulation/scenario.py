@@ -60,6 +60,7 @@ class Scenario:
         else:
             lead_in = None if isinstance(warmup, str) and warmup == "none" else plant.influent(warmup)
         for each in (test, lead_in) if lead_in and warmup is not None else (test,):
+            each.days_to_run()
             plant.check(each, any_flow)
         samples = _window(
             procedure.windows.get(test.days, (0, test.days)) if window is None else window, test

@@ -43,9 +43,9 @@ class Symbolic:
 
         The plant is too stiff for a plain Runge-Kutta step. By default a step lasts up to 75 s.
         """
-        system, seconds = self._layout.system, 60 * number("minutes", minutes, POSITIVE)
+        system, seconds = self._layout.system, 60 * number("minutes", minutes, POSITIVE, 1e5)
         longest = self._layout.longest_step if longest_seconds is None else longest_seconds
-        count = math.ceil(seconds / number("longest_seconds", longest, POSITIVE))
+        count = math.ceil(seconds / number("longest_seconds", longest, seconds / 1e5))
         timing, step, _ = fixed_step(system, seconds / count, [])
         known = column([ca.SX.zeros(timing.numel()), self._all_parameters])
         once = ca.Function(

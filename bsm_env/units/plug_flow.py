@@ -12,7 +12,7 @@ from bsm_env.engine.graph.maths import Array, Value, maximum
 from bsm_env.engine.graph.model import Model
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
-from bsm_env.errors import POSITIVE, InputError, number, whole_number
+from bsm_env.errors import MOST_COUNT, POSITIVE, InputError, number, whole_number
 from bsm_env.kinetics.asm1 import ASM1, OXYGEN_PER_NITRATE
 from bsm_env.kinetics.processes import monod
 
@@ -81,7 +81,7 @@ class PlugFlow:
             return x[2] + 1e-3
 
         oxygen_left.terminal = True  # type: ignore[attr-defined]
-        at, z = self._along(KLa), np.linspace(0, self.length, whole_number("points", points, 2))
+        at, z = self._along(KLa), np.linspace(0, self.length, whole_number("points", points, 2, MOST_COUNT))
         options = {"rtol": 1e-8, "atol": 1e-10, "max_step": self.length / 400, "events": oxygen_left}
         solution = solve_ivp(
             lambda z, x: self.slopes(x, at(z)), z[[0, -1]], self.inlet, "LSODA", z, **options

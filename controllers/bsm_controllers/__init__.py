@@ -2,6 +2,7 @@
 
 from bsm_controllers.files import load_strategy, save_strategy
 from bsm_controllers.gain_schedule import GainSchedule
+from bsm_controllers.octave import OctaveController
 from bsm_controllers.on_off import OnOff
 from bsm_controllers.pi import PI, PID, FeedForward
 from bsm_controllers.ratio import Ratio
@@ -18,6 +19,7 @@ __all__ = [
     "FeedForward",
     "FirstOrder",
     "GainSchedule",
+    "OctaveController",
     "OnOff",
     "Ratio",
     "Readings",

@@ -43,11 +43,13 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         result = math.nan if isinstance(value, str | bytes | bool) else float(value)
     except (TypeError, ValueError):
         result = math.nan
+    except OverflowError:
+        raise InputError(f"{name} has hundreds of digits. Give a smaller number.") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if not low <= result <= high:
         if high < math.inf:
-            allowed = f"between {low:g} and {high:g}"
+            allowed = f"above 0 and at most {high:g}" if low == POSITIVE else f"between {low:g} and {high:g}"
         else:
             allowed = "above 0" if low == POSITIVE else f"at least {low:g}"
         raise InputError(f"{name} must be {allowed}, not {result:g}.")
@@ -82,6 +84,15 @@ def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) 
 
 POSITIVE = 1e-12
 """The lower bound of a quantity that the equations divide by."""
+
+MOST_DAYS = 36_525
+"""A hundred years: the longest run. More comes from a mistyped date or unit."""
+
+MOST_MINUTES = 3650 * 1440
+"""Ten years: the longest interval."""
+
+MOST_COUNT = 1_000_000
+"""Of environments, runs, candidates and the like."""
 
 
 def check_format(what: str, version: object, newest: int) -> None:

@@ -1,9 +1,9 @@
 """Strategy files, and the reading of TOML that plant and study files share."""
 
-import codecs
 import contextlib
 import dataclasses
 import math
+import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from os import PathLike
@@ -23,6 +23,7 @@ from bsm_controllers.ratio import Ratio
 from bsm_controllers.schedule import Schedule
 from bsm_controllers.sludge_age import SludgeAge
 from bsm_controllers.strategy import Strategy
+from bsm_controllers.texts import decode, odd_characters, plain_toml
 
 FORMAT = 1
 _LOOPS = {kind.__name__: kind for kind in (PI, OnOff, Ratio, Schedule, SludgeAge)} | {"PID": PI}
@@ -93,21 +94,14 @@ def _loop_from(entry: dict[str, Any]) -> Loop:
 def read_text(path: str | PathLike[str]) -> str:
     if not Path(path).is_file():
         raise InputError("there is no such file.")
-    content = Path(path).read_bytes()
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain_toml(decode(Path(path)).replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def parse(text: str, keys: Collection[str], newest_format: int) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not valid TOML: {error}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}.{_hint(text, str(error))}") from None
     if not table:
         raise InputError("it is empty.")
     check_format("it", table.pop("format", 1), newest_format)
@@ -116,6 +110,15 @@ def parse(text: str, keys: Collection[str], newest_format: int) -> dict[str, Any
     for key in table:
         look_up("key", key, dict.fromkeys(keys))
     return table
+
+
+def _hint(text: str, complaint: str) -> str:
+    """For faults that are hard to see."""
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip("\n").rpartition("\n")[2]
+    if odd := odd_characters(line):
+        return f" That line holds: {', '.join(odd)}. Type it again with plain characters."
+    return " Write a path with / in place of each backslash." * ("\\" in line)
 
 
 @contextlib.contextmanager

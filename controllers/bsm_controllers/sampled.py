@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
-from bsm_controllers.errors import InputError, number, unknown_name
+from bsm_controllers.errors import MOST_MINUTES, InputError, number, unknown_name
 from bsm_controllers.loop import loop_name
 from bsm_controllers.strategy import Strategy
 
@@ -23,6 +23,11 @@ class Readings(Mapping[str, float]):
             raise _NoSuchReading(str(unknown_name("reading", name, self._values, hint)))
         self._used.add(name)
         return self._values[name]
+
+    def shown(self, may_be_read: Callable[[str], bool]) -> dict[str, float]:
+        """All values, for a controller in another language. Only those that it may read count as read."""
+        self._used.update(filter(may_be_read, self._values))
+        return dict(self._values)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -102,7 +107,7 @@ class SampledController:
 
 
 def interval_seconds(minutes: float) -> int:
-    seconds = 60 * number("interval_minutes", minutes, low=1)
+    seconds = 60 * number("interval_minutes", minutes, 1, MOST_MINUTES)
     if abs(seconds - round(seconds)) > 1e-6:
         raise InputError(f"interval_minutes must come to whole seconds, and {minutes} does not.")
     return round(seconds)

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import casadi as ca
 
-from bsm_controllers.errors import InputError, number
+from bsm_controllers.errors import MOST_DAYS, InputError, number
 from bsm_controllers.loop import Panel, Value
 
 
@@ -28,7 +28,11 @@ class Schedule:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"{self.target.replace('.', '_')}_schedule")
-        last = math.inf if self.period is None else number(f"{self.name}.period", self.period, low=2 / 1440)
+        last = (
+            math.inf
+            if self.period is None
+            else number(f"{self.name}.period", self.period, 2 / 1440, MOST_DAYS)
+        )
         if not isinstance(self.values, Mapping) or not self.values:
             raise InputError(f"{self.name} needs values by day, such as {{0: 300, 182: 450}}.")
         days = {number(f"A day of {self.name}", day, 0, last): v for day, v in self.values.items()}

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from bsm_controllers.errors import InputError, look_up, unknown_name
+from bsm_controllers.octave import OctaveController, is_matlab_file
 from bsm_experiments.sources import is_users_file
 
 ARGUMENT = "controller."
@@ -82,6 +83,8 @@ def load_controller(
     text: str, folder: str | None = None, arguments: Mapping[str, float] | None = None
 ) -> Any:
     """A name or a path as it is, or a fresh copy of the object that the text names."""
+    if is_matlab_file(text):
+        return OctaveController(Path(folder or "", text), arguments)
     if not names_an_object(text):
         for name in arguments or {}:
             raise InputError(
@@ -98,6 +101,8 @@ def load_controller(
 
 def fresh(controller: Any, arguments: Mapping[str, float]) -> Any:
     """An instance of a class, a function with keywords, or a copy of an object with other attributes."""
+    if isinstance(controller, OctaveController):
+        return controller.with_arguments(arguments)
     values = {name: int(value) if value % 1 == 0 else value for name, value in arguments.items()}
     if isinstance(controller, type):
         try:

@@ -19,7 +19,7 @@ class PlantVecEnv(VecEnv):
     def __init__(self, num_envs: int, history: int, **options: Any) -> None:
         self.batch = PlantVectorEnv(num_envs, autoreset_mode="same_step", **options)
         self._width = len(self.batch.observation_ranges)
-        self.history = whole_number("history", history, 1)
+        self.history = whole_number("history", history, 1, 10_000)
         observations = Box(-1, 1, (self.history * self._width,), np.float32)
         self._attributes: list[dict[str, Any]] = [{} for _ in range(num_envs)]
         self._stack = np.zeros((num_envs, self.history * self._width), np.float32)

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from bsm_agents.rl.extras import require
-from bsm_controllers.errors import whole_number
+from bsm_controllers.errors import MOST_COUNT, whole_number
 from bsm_env import InputError, PlantEnv, Replay, Sensor
 from bsm_env.plants import Plant, get_plant
 
@@ -57,7 +57,7 @@ def record_dataset(
     )
     env: Any = gym.make(spec)
     buffers = []
-    for episode in range(whole_number("episodes", episodes, 1)):
+    for episode in range(whole_number("episodes", episodes, 1, MOST_COUNT)):
         weather = chosen.task.weather(np.random.default_rng([seed, episode]), 0, days)
         run = replay.run(weather, seed + episode)
         steps = len(run.actions)

@@ -3,8 +3,6 @@
 import io
 import json
 import warnings
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib import resources
@@ -122,7 +120,7 @@ class Policy:
             return cls(layers, interface, described["plant"], Path(path).stem, described["training"])
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except Exception as error:  # a damaged archive fails in many ways
             raise InputError(
                 f"{path} is damaged, or is not a policy that bsm train or Policy.save wrote."
             ) from error

@@ -59,7 +59,7 @@ def train(
         options: for the environment. docs/rl.md lists the defaults.
     """
     usual_steps = look_up("algorithm", algorithm, _STEPS)
-    steps = usual_steps if steps is None else whole_number("steps", steps, 1)
+    steps = usual_steps if steps is None else whole_number("steps", steps, 1, 1e12)
     require("Training", "stable_baselines3", "tensorboard")
     import torch
 
@@ -206,9 +206,12 @@ class _Run:
             return None
         try:
             stored = pickle.loads(path.read_bytes())
-        except (pickle.UnpicklingError, EOFError) as error:
+            version = stored["format"]
+        except Exception as error:  # a damaged pickle fails in many ways
             raise InputError(f"{path} is damaged. Train in another folder.") from error
-        check_format(str(path), stored["format"], FORMAT)
+        check_format(str(path), version, FORMAT)
+        if missing := {"described", "curve", "model", "statistics"} - stored.keys():
+            raise InputError(f"{path} is damaged: it lacks {min(missing)!r}. Train in another folder.")
         old = stored["described"]
         if changed := sorted(
             key for key in old | self._described if old.get(key) != self._described.get(key)

@@ -9,7 +9,7 @@ Controller = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="A name from bsm list controllers, a strategy file, module:object or file.py:object.",
+        help="A name from bsm list controllers, a strategy file, module:object, file.py:object or file.m.",
     ),
 ]
 Settings = Annotated[

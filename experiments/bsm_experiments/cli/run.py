@@ -142,13 +142,14 @@ def run(
 
 
 def _save(result: "Result", folder: Path) -> None:
+    from bsm_controllers.spreadsheets import csv_bytes
     from bsm_experiments.report import page
     from bsm_experiments.report.content import Comparison
 
     archive, summary, series, plot, report = (folder / name for name in _FILES)
     result.save(archive)
     write_atomically(summary, json.dumps(result.to_dict(), indent=2).encode())
-    write_atomically(series, result.to_dataframe().to_csv(float_format="%.8g").encode())
+    write_atomically(series, csv_bytes(result.to_dataframe().reset_index(), 8))
     write_figure(plot, result.plot())
     page.write(Comparison.of_one(result), report)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from bsm_env import new_figure
 from bsm_experiments.report.records import COST_TERMS
 
 COLOURS = (
@@ -148,7 +149,7 @@ def sweep(rows: Any, swept: Sequence[str], metric: str, colours: Mapping[str, st
 
 
 def _panel(height: float) -> tuple[Figure, Any]:
-    figure = Figure((8.5, height), layout="constrained")
+    figure = new_figure(8.5, height, on_screen=False)
     panel = figure.add_subplot(axisbelow=True)
     panel.spines[["top", "right"]].set_visible(False)
     panel.grid(alpha=0.25)

@@ -2,9 +2,9 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from bsm_controllers.machine import write_atomically
+from bsm_controllers.spreadsheets import csv_bytes
 from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.leaderboard import LEGEND, leaderboard
 from bsm_experiments.report.records import SCENARIO
@@ -24,8 +24,7 @@ def write(comparison: Findings, folder: Path) -> None:
         return
     for name, frame in ("runs", comparison.runs), ("summary", comparison.summary):
         write_atomically(folder / f"{name}.parquet", frame.to_parquet())
-        safe = frame.map(_not_a_formula).rename(columns=_not_a_formula)
-        write_atomically(folder / f"{name}.csv", safe.to_csv(index=False, float_format="%.10g").encode())
+        write_atomically(folder / f"{name}.csv", csv_bytes(frame, 10))
     table = leaderboard(comparison, comparison.summary)
     rows = [list(table[0]), *(list(row.values()) for row in table)]
     cases = "; ".join(f"{key}: {', '.join(comparison.summary[key].unique())}" for key in SCENARIO)
@@ -34,11 +33,6 @@ def write(comparison: Findings, folder: Path) -> None:
     write_atomically(folder / "leaderboard.md", markdown.encode())
     small_print = "".join(f"\n{{\\footnotesize\\noindent {_escape_latex(note)}\\par}}\n" for note in notes)
     write_atomically(folder / "leaderboard.tex", (_latex(rows) + small_print).encode())
-
-
-def _not_a_formula(cell: Any) -> Any:
-    """Spreadsheets run a cell that begins with one of these signs."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _escape_markdown(text: str) -> str:

@@ -12,7 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from bsm_controllers.errors import POSITIVE, InputError, look_up, number, setting_value, whole_number
+from bsm_controllers.errors import (
+    MOST_COUNT,
+    POSITIVE,
+    InputError,
+    look_up,
+    number,
+    setting_value,
+    whole_number,
+)
 from bsm_controllers.files import as_table, build, dotted, parse, read_text, under
 from bsm_controllers.sampled import distinct_names
 from bsm_env import CostWeights
@@ -21,7 +29,6 @@ from bsm_env.instruments import REALISM
 
 FORMAT = 1
 GENERATED = "generated"
-_MOST_RUNS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Entrant:
             self, "settings", {key: setting_value(key, value) for key, value in dotted(self.settings).items()}
         )
         if self.seeds is not None:
-            whole_number("seeds", self.seeds, 1)
+            whole_number("seeds", self.seeds, 1, MOST_COUNT)
 
 
 @dataclass(frozen=True)
@@ -124,8 +131,8 @@ class Study:
                 )
         for realism in self.sensors:
             look_up("choice of sensors", realism, REALISM)
-        object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1))
-        number("timeout_seconds", self.timeout_seconds, POSITIVE)
+        object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1, MOST_COUNT))
+        number("timeout_seconds", self.timeout_seconds, POSITIVE, 1e9)
         with under("weights"):
             weights: Any = self.weights
             if not isinstance(weights, CostWeights):
@@ -153,9 +160,9 @@ class Study:
             range(self.seeds),
             *sweep.values(),
         )
-        if (count := math.prod(map(len, sizes))) > _MOST_RUNS:
+        if (count := math.prod(map(len, sizes))) > MOST_COUNT:
             raise InputError(
-                f"The study has {count:,} runs, and {_MOST_RUNS:,} is the most. Use fewer seeds or values."
+                f"The study has {count:,} runs, and {MOST_COUNT:,} is the most. Use fewer seeds or values."
             )
 
     @classmethod
@@ -201,9 +208,13 @@ class Study:
 
 
 def _listed(key: str, values: Any) -> list[Any]:
-    if isinstance(values, str | Mapping) or not np.iterable(values) or not len(values := list(values)):
+    is_list = np.iterable(values) and not isinstance(values, str | Mapping)
+    listed = list(itertools.islice(values, MOST_COUNT + 1)) if is_list else []
+    if not listed:
         raise InputError(f"{key} must be a list with at least one entry, not {values!r}.")
-    return list(values)
+    if len(listed) > MOST_COUNT:
+        raise InputError(f"{key} has more than {MOST_COUNT:,} entries. Use fewer.")
+    return listed
 
 
 def _with_options(influent: Any) -> Any:

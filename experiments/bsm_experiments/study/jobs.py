@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers import Strategy
+from bsm_controllers.octave import OctaveController, is_matlab_file
 from bsm_env import Influent, Protocol, Sweep, get_controller
 from bsm_env.influent import InfluentFile
 from bsm_env.plants import Plant, get_plant
@@ -143,6 +144,8 @@ def _prepare(plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]
         chosen = get_controller(fresh(use, arguments), plant)
         carried, parts = pickle_with_parts(use)
         text = hashlib.sha256(carried).hexdigest()
+    if isinstance(chosen, OctaveController):
+        text += chosen.digest
     if isinstance(chosen, Strategy) and not arguments:
         carried, text = chosen, repr(chosen) + "".join(_source_of(type(loop)) for loop in chosen.loops)
     elif hasattr(chosen, "strategy_for"):
@@ -161,7 +164,11 @@ def _own_settings(run: Run) -> dict[str, float]:
     """A sweep over the arguments of the user's controller passes the built-in ones and the strategies by."""
     use = run.entrant.use
     takes_arguments = names_an_object(use) if isinstance(use, str) else not isinstance(use, Strategy)
-    return run.settings if takes_arguments else {**run.entrant.settings, **split_settings(run.settings)[0]}
+    return (
+        run.settings
+        if takes_arguments or is_matlab_file(use)
+        else {**run.entrant.settings, **split_settings(run.settings)[0]}
+    )
 
 
 def _digest(*parts: Any) -> str:

@@ -40,7 +40,7 @@ def compare(
         study = Study.load(study)
     elif not isinstance(study, Study):
         study = Study(controllers=study)
-    workers = available_cores() if workers is None else whole_number("workers", workers, 1)
+    workers = available_cores() if workers is None else whole_number("workers", workers, 1, 1024)
     groups = list(plan(study))
     with contextlib.closing(Store(Path(out), study.name, force)) as store:
         done, jobs = store.keys(study.folder), list[Job]()

@@ -1,10 +1,13 @@
 """The finished runs of a study, in SQLite. A run is only ever added, in one transaction."""
 
+import contextlib
 import functools
 import hashlib
 import io
 import json
 import sqlite3
+import tempfile
+import warnings
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +16,10 @@ from typing import Any
 import numpy as np
 
 from bsm_controllers.errors import InputError, check_format
+from bsm_controllers.machine import write_atomically
+from bsm_env import BenchmarkWarning
 from bsm_experiments.study.loaded import are_unchanged
+from bsm_experiments.study.salvage import is_damaged, salvage
 from bsm_experiments.study.worker import Outcome
 
 FORMAT = 1
@@ -35,15 +41,10 @@ class Store:
             )
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            self._database = database = sqlite3.connect(path, timeout=60)
+            if path.is_file() and is_damaged(path):
+                _mend(path)
+            self._database = database = _open(path)
             with database:
-                database.execute("CREATE TABLE IF NOT EXISTS about (format INTEGER, study TEXT)")
-                database.execute(
-                    "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, result BLOB, series BLOB)"
-                )
-                database.execute(
-                    "CREATE TABLE IF NOT EXISTS loaded (stored_as TEXT PRIMARY KEY, key TEXT, files TEXT)"
-                )
                 version, owner = database.execute("SELECT format, study FROM about").fetchone() or (
                     FORMAT,
                     study,
@@ -87,6 +88,37 @@ class Store:
             "SELECT result, series FROM runs WHERE key = ?", (self._stored_as.get(key, key),)
         ).fetchone()
         return json.loads(zlib.decompress(result)), series and dict(np.load(io.BytesIO(series)))
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=60)
+    with database:
+        database.execute("CREATE TABLE IF NOT EXISTS about (format INTEGER, study TEXT)")
+        database.execute("CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, result BLOB, series BLOB)")
+        database.execute(
+            "CREATE TABLE IF NOT EXISTS loaded (stored_as TEXT PRIMARY KEY, key TEXT, files TEXT)"
+        )
+    return database
+
+
+def _mend(path: Path) -> None:
+    """Put a store with all the readable runs in place of the damaged one, which is kept beside it."""
+    content = path.read_bytes()
+    kept = path.with_name(f"runs.damaged-{hashlib.sha256(content).hexdigest()[:8]}.sqlite")
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        _open(fresh := Path(folder, FILE)).close()
+        count = salvage(content, fresh)
+        with contextlib.closing(_open(fresh)) as database:
+            for (version,) in database.execute("SELECT format FROM about WHERE format > ?", (FORMAT,)):
+                check_format(str(path), version, FORMAT)
+        write_atomically(kept, content)
+        fresh.replace(path)
+    warnings.warn(
+        f"{path} was damaged. Its readable runs ({count}) are kept, and any others run again. "
+        f"The damaged file is now {kept.name}.",
+        BenchmarkWarning,
+        stacklevel=4,
+    )
 
 
 def _packed(series: dict[str, Any] | None) -> bytes | None:

@@ -1,0 +1,59 @@
+"""The units of what a result holds beside the plant's signals. An empty text stands for one that is not known."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_RATES = {  # what each term amounts to in a day
+    **dict.fromkeys(["EQI", "IQI"], "kg PU"),
+    **dict.fromkeys(["AE", "PE", "ME", "HE"], "kWh"),
+    **dict.fromkeys(["SP", "sludge_disposed"], "kg SS"),
+    "EC": "kg COD",
+    "MP": "kg CH4",
+}
+_OTHERS = {
+    "time": "d",
+    "solids_in_tanks": "kg SS",
+    "sludge_stock": "kg SS",
+    "ammonium_in_tanks": "g N/m3",
+    "outside_validity": "-",
+    "OCI": "-",
+}
+_BY_TABLE = {
+    "effluent_average": "g/m3",
+    "percentile_95": "g/m3",
+    "limits": "g/m3",
+    "effluent_load": "kg/d",
+    "travel": "ranges/d",
+    "cost": "-",
+}
+_BY_KEY = {"days": "d", "percent": "%", "percent_severe": "%", "percent_over": "%", "count": "-", "mean": "-"}
+_TOTALS = {"over": "d", "travel": "ranges", "outside_validity": "d", "cycles": "-", "oscillating": "d"}
+
+
+def series_unit(name: str, summary: Mapping[str, Any]) -> str:
+    signals = summary["units"]
+    if (signal := name.removesuffix(".reading").removesuffix(".state")) in signals:
+        return signals[signal]
+    if not name.startswith("total."):
+        return _term_unit(name)
+    term, _, loop = name.removeprefix("total.").partition(".")
+    if term == "IAE" and (unit := signals.get(summary["provenance"]["controller"]["controls"].get(loop))):
+        return f"{unit} d"
+    return _TOTALS.get(term) or _term_unit(term).removesuffix("/d")
+
+
+def score_unit(keys: Sequence[str]) -> str:
+    """For the keys that lead to a score, such as ``("criteria", "EQI")``."""
+    if keys[0] in ("effluent_average", "effluent_load") and keys[-1] in ("Q", "T", "SALK"):
+        salk = "mol/m3" if keys[0] == "effluent_average" else "kmol/d"
+        return {"Q": "m3/d", "T": "°C", "SALK": salk}[keys[-1]]
+    found = (_BY_KEY.get(key) or _term_unit(key) for key in keys[1:])
+    return _BY_TABLE.get(keys[0]) or next(filter(None, found), "")
+
+
+def _term_unit(name: str) -> str:
+    """A variant such as ``EQI_2002`` has the unit of its term."""
+    for term in name, name.partition("_")[0]:
+        if term in _RATES or term in _OTHERS:
+            return _OTHERS.get(term) or f"{_RATES[term]}/d"
+    return ""
