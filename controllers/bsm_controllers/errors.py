@@ -48,10 +48,16 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not math.isfinite(result):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if not low <= result <= high:
-        if high < math.inf:
-            allowed = f"above 0 and at most {high:g}" if low == POSITIVE else f"between {low:g} and {high:g}"
-        else:
+        if low == -math.inf or (low == POSITIVE and result > high):
+            allowed = f"at most {high:g}"
+        elif (
+            low == POSITIVE
+            or high == math.inf
+            or (result < low and high in (MOST_COUNT, MOST_DAYS, MOST_MINUTES))
+        ):
             allowed = "above 0" if low == POSITIVE else f"at least {low:g}"
+        else:
+            allowed = f"between {low:g} and {high:g}"
         raise InputError(f"{name} must be {allowed}, not {result:g}.")
     return result
 

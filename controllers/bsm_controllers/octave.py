@@ -1,6 +1,7 @@
 """A controller that is written as a Matlab function. Octave runs it, through oct2py."""
 
 import hashlib
+import importlib.util
 import os
 import re
 import shutil
@@ -64,7 +65,7 @@ class OctaveController:
             checked = SampledController(self, **options)
         vars(self).update({key: getattr(checked, key) for key in _OPTIONS})
         self.digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-        _bridge()
+        _check_installed()
 
     def _check_signature(self, code: str) -> bool:
         """Whether the function has a second parameter."""
@@ -91,7 +92,8 @@ class OctaveController:
         self._session = None
 
     def __call__(self, readings: Readings) -> dict[str, float | None]:
-        oct2py = _bridge()
+        import oct2py  # late, since this starts an idle Octave of its own
+
         shown = _nested({"time": readings.time, **readings.shown(self._may_read)})
         try:
             if self._session is None:
@@ -117,20 +119,17 @@ class OctaveController:
         return self._computes_fields or all(field in self._words for field in _fields(signal))
 
 
-def _bridge() -> Any:
+def _check_installed() -> None:
     programs = (os.environ.get("OCTAVE_EXECUTABLE"), "octave-cli", "octave")
     if not any(program and shutil.which(program) for program in programs):
         raise InputError(
             "A .m controller needs GNU Octave, which was not found. Install it from octave.org, and put it on the "
             "PATH or set OCTAVE_EXECUTABLE to its octave-cli."
         )
-    try:
-        import oct2py
-    except ImportError as error:
+    if not importlib.util.find_spec("oct2py"):
         raise InputError(
-            'A .m controller needs oct2py. Install it with: pip install "bsm-env[octave]"'
-        ) from error
-    return oct2py
+            'A .m controller needs oct2py, which the extra "octave" holds. Run: pip install oct2py'
+        )
 
 
 def _start(oct2py: Any, folder: Path) -> Any:
@@ -147,7 +146,7 @@ def _echo(line: str) -> None:
 def _explained(error: Exception) -> str:
     message = str(error).removeprefix("Octave evaluation error:").strip().removeprefix("error: ")
     hint = "\nA signal beyond the usual ones must be listed in a line: % bsm: observations = [...]"
-    return message + hint * ("invalid use of undefined value" in message)
+    return message + hint * ("invalid use of undefined value" in message or "has no member" in message)
 
 
 def _text(path: Path) -> str:

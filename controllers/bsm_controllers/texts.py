@@ -44,6 +44,9 @@ def _code_page(content: bytes) -> str:
         return own
     if _WESTERN.fullmatch(content.decode("cp1252", errors="replace")):
         return "cp1252"
+    central = content.decode("cp1250", errors="replace")
+    if not re.search(r"[^\0-\x7f]{4}", central) and all(sign.isascii() or sign.isalpha() for sign in central):
+        return "cp1250"  # Latin words with a few accents
     # The English keys would drown the few foreign words.
     words = b" ".join(word for word in re.split(rb"[\s\"'=#]", content) if not word.isascii())
     best = from_bytes((words + b" ") * 8, cp_isolation=_CODE_PAGES).best()

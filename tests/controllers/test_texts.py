@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bsm_controllers import load_strategy
 from bsm_controllers.texts import plain_toml
-from bsm_env import InputError
+from bsm_env import InputError, steady_state
 from bsm_env.plants import get_plant
 from bsm_experiments import Study
 
@@ -33,7 +33,7 @@ def test_a_code_page_is_guessed_and_said(name, page, tmp_path):
 def test_characters_that_only_look_right_are_taken_for_what_they_look_like(tmp_path):
     path = tmp_path / "file.toml"
     path.write_text('base =\xa0"bsm1"\n[tank5]\nV = 1800\n', encoding="utf-8")
-    assert get_plant(path).line.tanks[4].V == 1800
+    assert steady_state(plant=path)["signals"]["tank_volume"] == pytest.approx(5999 - 1333 + 1800)
     path.write_text(
         "name = “a\xa0# b”\n[[loops]]\nsignal\u200b = \u2018tank2.SNO\u2019\n"
         'target = "Qc1"\nsetpoint = 1\nK = \u22122\nTi = 1\n',
