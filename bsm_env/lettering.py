@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import os
 from collections.abc import Iterator
 
@@ -22,7 +23,17 @@ class LetteredFigure(Figure):
         for text in self.findobj(Text):
             if not text.get_text().isascii():
                 _add_fonts(text)
-        super().draw(renderer)
+        font_log = logging.getLogger(font_manager.__name__)
+        font_log.addFilter(_is_not_about_weight)
+        try:
+            super().draw(renderer)
+        finally:
+            font_log.removeFilter(_is_not_about_weight)
+
+
+def _is_not_about_weight(record: logging.LogRecord) -> bool:
+    """Many Chinese fonts come in one weight only, which is no fault."""
+    return "font weight" not in record.getMessage()
 
 
 def _add_fonts(text: Text) -> None:
