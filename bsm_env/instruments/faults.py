@@ -12,7 +12,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, clip, wher
 from bsm_env.engine.graph.model import Model
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
-from bsm_env.errors import InputError, look_up, number
+from bsm_env.errors import MOST_DAYS, InputError, look_up, number
 
 CODES = {"drift": 1, "shift": 2, "stuck": 3, "dead": 4, "gain": 5, "calibration": 6, "capacity": 7}
 """What the signal ``<name>.fault`` shows for each kind. It is 0 while the instrument is sound."""
@@ -40,9 +40,9 @@ class Fault:
 
     def __post_init__(self) -> None:
         look_up("kind of fault", self.kind, CODES)
-        number("A fault's start", self.start, low=0)
+        number("A fault's start", self.start, 0, MOST_DAYS)
         if self.days is not None:
-            number("A fault's days", self.days, low=1 / 1440)
+            number("A fault's days", self.days, 1 / 1440, 1e12)
         if self.size is not None:
             number("A fault's size", self.size, *((0, 1) if self.kind == "capacity" else ()))
 

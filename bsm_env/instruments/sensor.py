@@ -72,7 +72,7 @@ class Sensor:
                 number(f"A sensor's {field}", getattr(self, field), 0, MOST_MINUTES)
         number("A sensor's drift", self.drift)
         if self.calibration_days is not None:
-            number("A sensor's calibration_days", self.calibration_days, low=1 / MINUTES_PER_DAY)
+            number("A sensor's calibration_days", self.calibration_days, 1 / MINUTES_PER_DAY, 1e12)
         self._delay_line()
         object.__setattr__(self, "faults", checked(self.faults, "a sensor", SENSOR_KINDS))
 

@@ -2,7 +2,7 @@
 
 import re
 
-from bsm_env.errors import InputError, look_up
+from bsm_env.errors import InputError, look_up, number
 from bsm_env.units.sheet import Forecast, Sheet
 
 _PER_DAY = {"min": 1440, "h": 24, "d": 1}
@@ -19,7 +19,8 @@ def forecast_named(signal: str, sheet: Sheet) -> Forecast | None:
             "min, h or d, as in forecast.Q.2h or forecast.SNH.30min."
         )
     look_up("influent column", found[1], dict.fromkeys(sheet.series["influent"].columns))
-    return Forecast(found[1], float(found[2]) / _PER_DAY[found[3]])
+    days = number(f"The days ahead of {signal}", float(found[2]) / _PER_DAY[found[3]], 0, 3650)
+    return Forecast(found[1], days)
 
 
 def publish_if_forecast(sheet: Sheet, signal: str) -> None:

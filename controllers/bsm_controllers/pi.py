@@ -167,3 +167,4 @@ class PI:
 
 
 PID = PI
+"""Another name of `PI`."""

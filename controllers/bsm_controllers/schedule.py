@@ -1,6 +1,5 @@
 """Control by the clock."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 
@@ -29,7 +28,7 @@ class Schedule:
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"{self.target.replace('.', '_')}_schedule")
         last = (
-            math.inf
+            MOST_DAYS
             if self.period is None
             else number(f"{self.name}.period", self.period, 2 / 1440, MOST_DAYS)
         )

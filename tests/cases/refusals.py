@@ -14,6 +14,7 @@ from bsm_agents import MPC, LinearMPC  # noqa: E402
 from bsm_controllers import SampledController, Schedule, Strategy  # noqa: E402
 from bsm_env import Actuator, PlantEnv, PlantVectorEnv, Sensor, evaluate  # noqa: E402
 from bsm_env.influent import Pulse  # noqa: E402
+from bsm_env.instruments import Fault  # noqa: E402
 from bsm_experiments import Study, compare  # noqa: E402
 from bsm_experiments.study.store import Store  # noqa: E402
 
@@ -76,12 +77,15 @@ SIZES = {
     "iterations": lambda n: MPC(iterations=n),
     "pulse": lambda n: day + Pulse("SNH", start=n, days=n, factor=2),
     "period": lambda n: evaluate(Strategy([Schedule("KLa3", {0: 1, 0.5: 2}, period=n)]), **short),
+    "schedule's day": lambda n: evaluate(Strategy([Schedule("KLa3", {0: 1, n: 2})]), **short),
+    "forecast": lambda n: PlantEnv(observations=[f"forecast.Q.{int(n)}h"]),
+    "fault": lambda n: Fault("stuck", start=n),
     "sensor's interval": lambda n: Sensor(interval_minutes=n),
     "sensor's delay": lambda n: Sensor(delay_minutes=n),
     "actuator's delay": lambda n: Actuator(dead_time_minutes=n),
 }
 CASES = {
-    f"{name} {str(size)[:12]}": lambda call=call, size=size: call(size)
+    f"{name} {size!s:.20}": lambda call=call, size=size: call(size)
     for name, call in SIZES.items()
     for size in (10**9, 1e12, 1e30, 10**400)
 } | {

@@ -131,7 +131,7 @@ class Study:
                 )
         for realism in self.sensors:
             look_up("choice of sensors", realism, REALISM)
-        object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1, MOST_COUNT))
+        object.__setattr__(self, "seeds", whole_number("seeds", self.seeds, 1))
         number("timeout_seconds", self.timeout_seconds, POSITIVE, 1e9)
         with under("weights"):
             weights: Any = self.weights
@@ -157,10 +157,9 @@ class Study:
             self.plants,
             self.influents or [""],
             self.sensors,
-            range(self.seeds),
             *sweep.values(),
         )
-        if (count := math.prod(map(len, sizes))) > MOST_COUNT:
+        if (count := self.seeds * math.prod(map(len, sizes))) > MOST_COUNT:
             raise InputError(
                 f"The study has {count:,} runs, and {MOST_COUNT:,} is the most. Use fewer seeds or values."
             )
