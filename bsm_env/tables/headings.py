@@ -81,12 +81,12 @@ def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[
         column = Column(at, heading, name.quantity or "", unit, heading if is_easy_to_type else str(at + 1))
         if name.quantity and (at in given or name.place != Place.ELSEWHERE):
             rivals.setdefault(name.quantity, []).append(column)
-        elif at not in given and name.place != Place.ELSEWHERE:
+        elif at not in given and (name.place != Place.ELSEWHERE or _may_stand_in(name, vocabulary)):
             meanings.spare.append(column)
 
-    def rank(column: Column) -> tuple[bool, Place, bool]:
+    def rank(column: Column) -> tuple[bool, Place, bool, bool]:
         name = names[column.position]
-        return column.position in given, name.place, not name.is_guessed
+        return column.position in given, name.place, not name.is_guessed, not _is_load(column, vocabulary)
 
     for quantity, columns in rivals.items():
         best, *others = sorted(columns, key=rank, reverse=True)
@@ -97,6 +97,15 @@ def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[
         meanings.notes += [f"{best.label} is taken for {quantity}, and not {each.label}." for each in others]
     _doubt_places(meanings, rivals, names, given, vocabulary)
     return meanings
+
+
+def _may_stand_in(name: Name, vocabulary: Vocabulary) -> bool:
+    """Many plants measure their flow only at the outlet."""
+    return name.quantity in vocabulary.quantities and not vocabulary.quantities[name.quantity].is_local
+
+
+def _is_load(column: Column, vocabulary: Vocabulary) -> bool:
+    return re.fullmatch(r"(k?g|t|lbs?)/(d|day|h)", vocabulary.spell_unit(column.unit)) is not None
 
 
 def _doubt_places(
@@ -151,9 +160,10 @@ def with_unit(column: Column, vocabulary: Vocabulary) -> Column:
         return replace(column, factor=TIME_UNITS.get(unit, math.nan))  # timestamps need none
     quantity = vocabulary.quantities[column.quantity]
     if unit not in quantity.factors:
+        usual = f"{column.quantity} ({quantity.unit.replace('°', 'deg')})"
         raise Question(
             f"{column.label} has the unit {column.unit!r}, which is not known for {column.quantity}. "
             f"Give it {quantity.usual_units}, or ignore it.",
-            columns={column.key: f"{column.quantity} ({quantity.unit.replace('°', 'deg')})"},
+            columns={column.key: "ignore" if _is_load(column, vocabulary) else usual},
         )
     return replace(column, factor=quantity.factors[unit], zero=quantity.zeros.get(unit, 0))

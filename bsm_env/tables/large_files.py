@@ -77,6 +77,7 @@ def read_columns(
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
                 ),
+                memory_pool=pa.system_memory_pool(),  # Arrow's own would keep what is freed
             )
     except (pa.ArrowInvalid, UnicodeError):
         return None

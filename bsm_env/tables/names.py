@@ -25,6 +25,8 @@ def parse(heading: str, vocabulary: Vocabulary) -> Name:
     heading = _undo_r(unicodedata.normalize("NFKC", heading[:300]).strip("#%'\" "))
     if heading.lower() in _ELAPSED:
         return Name("time", heading)
+    if heading in ("Mes", "mes"):  # a Spanish month, and not the French MES
+        return Name(None, "")
     # The "in" of "Q in m3/h" is no place.
     heading = re.sub(r" [ie]n (?=(.+))", lambda m: " " if vocabulary.is_unit(m[1]) else m[0], heading)
     spaced = WORD.sub(lambda word: _unglued(word[0], vocabulary), heading)

@@ -71,6 +71,8 @@ def from_rows(
             [cells for _, cells in head[:start]], at, [cells for _, cells in body], vocabulary
         )
         width = _used_width(headings)
+        if body and len(body[0][1]) == len(headings) and _STAMP.fullmatch(text(body[0][1][-1])):
+            width = len(headings)  # timestamps without a heading
     data = (row for row in itertools.chain(body, filled) if row[1] != header and not _is_comment(row[1]))
     titles = [text(" ".join(map(text, cells))) for _, cells in head[: start if at is None else at]]
     first_row = body[0][0] if body else 0
@@ -113,7 +115,7 @@ def _fits(cells: Sequence[Any], following: Sequence[Sequence[Any]]) -> bool:
 def _is_words(cells: Sequence[Any], header: Sequence[Any], vocabulary: Vocabulary) -> bool:
     """Whether no cell is a number, a date or a time, apart from the row's own number."""
     written = [text(cell) for cell in cells]
-    if written[0].isdigit() and (not text(header[0]) or sum(map(vocabulary.is_unit, written)) >= 2):
+    if _NUMBER.fullmatch(written[0]) and (not text(header[0]) or sum(map(vocabulary.is_unit, written)) >= 2):
         written = written[1:] if any(map(vocabulary.is_unit, written)) else written
     return not any(
         (re.fullmatch(r"[\d.,:/ eT+-]*\d.*", each) or _STAMP.search(each)) and not vocabulary.is_unit(each)
@@ -133,9 +135,9 @@ def _headings(
     for line in (*above, *below):
         if sum(map(bool, line)) >= 2 or (line and not line[0]):
             # A merged cell holds its text in its first column.
-            groups: list[str] = list(
-                itertools.accumulate([*line, *[""] * len(headings)], lambda last, own: own or last)
-            )
+            groups = [*line, *[""] * len(headings)]
+            for index in range(1, len(groups)):
+                groups[index] = groups[index] or groups[index - 1]
             if any(marks.of(cell) != Place.UNMARKED and not vocabulary.is_unit(cell) for cell in line):
                 headings = [
                     _placed(name, group, vocabulary) for name, group in zip(headings, groups, strict=False)

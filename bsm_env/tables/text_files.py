@@ -77,26 +77,28 @@ def from_text(file: IO[str], encoding: str, vocabulary: Vocabulary, options: Opt
     if any(map(_MODELICA.match, head)):
         rows = _modelica_rows([*head, *lines], vocabulary, options)
         return from_rows(rows, "a Modelica table", vocabulary, options)
-    if options.sheet is not None:
-        raise InputError(f"it is a text file, and so has no sheet {options.sheet!r}. Leave that option out.")
 
-    def suitability(separator: str) -> tuple[bool, float, int]:
-        """Whether it finds values, the known headings in the best row, and the values in the best row."""
+    def suitability(separator: str) -> tuple[bool, bool, int, int]:
+        """Spaces come last, since they also split headings into words that may name quantities."""
         rows = [cells for _, cells in _split(head, separator)]
-        found = max((count_values(cells) for cells in rows if has_values(cells)), default=0)
+        whole = (cells for cells in rows if not any(cell.endswith((",", ";")) for cell in cells[:-1]))
+        found = max((count_values(cells) for cells in whole if has_values(cells)), default=0)
         words = (cells for cells in rows if not has_values(cells))
         named = max((count_known(cells, vocabulary, options.renamed) for cells in words), default=0)
-        return found > 0, named - (separator == " ") / 2 if named >= 2 else 0, found
+        return found > 0, named >= 2 and separator != " ", named * (named >= 2), found
 
     separator = max(_SEPARATORS, key=suitability)
     form = f"text in {encoding.removesuffix('-sig')} with {_SEPARATORS[separator]}"
     cells = from_rows(_split(itertools.chain(head, lines), separator), form, vocabulary, options)
+    if options.sheet is not None:
+        cells = dataclasses.replace(cells, doubts=[f"it is a text file, and has no sheet {options.sheet!r}."])
     path, width = Path(file.name), len(cells.headings)
     if separator != " " and cells.first_row and path.stat().st_size > _LARGE_BYTES:
         chunks = large_files.read_columns(
             path, encoding, separator, cells.first_row, width, cells.headings[0]
         )
-        return dataclasses.replace(cells, chunks=chunks or cells.chunks)
+        if chunks:  # each is let go as soon as it is parsed
+            return dataclasses.replace(cells, chunks=(chunks.pop(0) for _ in range(len(chunks))))
     return cells
 
 

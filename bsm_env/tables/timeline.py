@@ -39,7 +39,8 @@ class Timeline:
         steps[0] = self.usual_seconds = usual = np.percentile(steps[1:], 50, method="lower")
         if usual > SECONDS_PER_DAY * 31 and len(steps) > 2:
             problem = f"{clock.label} has rows {usual / SECONDS_PER_DAY:g} days apart. Give its unit."
-            raise InputError(problem) if clock.unit else Question(problem, columns={clock.key: "time (s)"})
+            guess = "time (ms)" if usual / SECONDS_PER_DAY % 10_000 == 0 else "time (s)"
+            raise InputError(problem) if clock.unit else Question(problem, columns={clock.key: guess})
         self.longest_gap = max(3600 * self._options.max_gap_hours, 3 * usual)
         is_regular = np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.75
         self.check_gaps(clock, steps, steps > (1.5 * usual if is_regular else max(4 * usual, 3600)))

@@ -14,6 +14,7 @@ _DAYS = {
     "h hr hrs hour hours std stunde stunden heure heures hora horas u uur": 1 / 24,
     "min mins minute minutes minuten minutos": 1 / 1440,
     "s sec second seconds sek sekunden": 1 / 86400,
+    "ms": 1 / 86_400_000,
 }
 TIME_UNITS = {unit: size for units, size in _DAYS.items() for unit in units.split()}
 _CLOCKS = {

@@ -144,6 +144,9 @@ FORMS = {
     "date in parts": table("Tag,Monat,Jahr,Stunde,Q,CSB,NH4", "{d},3,2025,6,{Q},{COD},{N}"),
     "month by name": table("Año,Mes,Día,Hora,Q,DQO,NH4", "2025,marzo,{d},06:30,{Q},{COD},{N}"),
     "date and hour": table("Date,Hour,Q,COD,NH4", "{d}.03.2025,7,{Q},{COD},{N}"),
+    "a month beside the date": table("Fecha,Mes,Q,DQO,NH4", "{t},3,{Q},{COD},{N}"),
+    "time last": table("Q,COD,NH4,", "{Q},{COD},{N},{t}"),
+    "a load too": table("Time,Q,COD (kg/d),COD (mg/L),Ammonia as N", "{t},{Q},9000,{COD},{N}"),
     "newest first": table("Time,Q,COD,NH4", order=(2, 1, 0)),
     "totals": table("Time,Q,COD,NH4") + "Mean,26400,401,31\nMax,28800,402,32\n",
     "tags": table("Timestamp,TagName,Value,Unit,Quality", PER_TAG, (2, 1, 0)).replace("FT", "Flow"),
@@ -199,6 +202,20 @@ def test_what_may_be_effluent_is_never_taken_silently(read):
     assert read(paired).mean("SNO") == 0
     with pytest.raises(InputError, match="no column with values for SNH"):
         read(table("Time,Q,COD_in,COD,NH4", "{t},{Q},{COD},40,2"))
+
+
+@pytest.mark.parametrize(
+    ("content", "guess"),
+    [
+        (table("Time,Q_out,COD,NH4"), "Q_out=Q"),
+        (table("Sumo__Time,Q,COD,NH4", "{i}800000,{Q},{COD},{N}"), r"Sumo__Time=time \(ms\)"),
+        (table("Time,Q,Rain", "{t},{Q},1"), "--concentration plant"),
+    ],
+    ids=["outflow", "milliseconds", "unknown column"],
+)
+def test_a_question_comes_with_a_likely_answer(read, content, guess):
+    with pytest.raises(InputError, match=f"(?s)These options read it.*{guess}"):
+        read(content)
 
 
 def minutes(days):
@@ -277,5 +294,5 @@ def test_the_quick_way_reads_as_the_slow_one(read, monkeypatch, form):
         lambda *given: quick_chunks.append(read_columns(*given)) or quick_chunks[-1],
     )
     quick = read(content)
-    assert quick_chunks[0]
+    assert quick_chunks[0] is not None
     assert (quick.describe(), quick.notes, quick.doubts) == (slow.describe(), slow.notes, slow.doubts)

@@ -34,7 +34,7 @@ def choose(header: Header, options: InfluentOptions) -> dict[str, Column]:
 
     needed = [["Q"], ["SS"], ["XS"], ["SNH"]] if has_components else [["Q"], ["COD"], NITROGEN]
     missing = [names for names in needed if not set(names) & {*columns, *options.means}]
-    is_flow_alone = len(missing) == 2 and not header.spare
+    is_flow_alone = len(missing) == 2 and all(each.quantity in ("Q", "T") for each in header.spare)
     if not has_components and (options.concentrations or is_flow_alone):
         missing = [names for names in missing if "Q" in names]
     if missing:

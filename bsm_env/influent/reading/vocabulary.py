@@ -15,7 +15,7 @@ _LAYOUTS = {
 }
 """The official files have no header. Their number of columns tells them apart."""
 
-_VOLUMES = {"m3": 1, "l": 1e-3, "ml": 1e3, "1000m3": 1e3, "103m3": 1e3}  # nobody means millilitres
+_VOLUMES = {"m3": 1, "kl": 1, "l": 1e-3, "ml": 1e3, "1000m3": 1e3, "103m3": 1e3}  # nobody means millilitres
 _FLOW = {f"{volume}/{time}": a / b for volume, a in _VOLUMES.items() for time, b in TIME_UNITS.items()}
 _FLOW |= {"mld": 1e3, "mgd": 3785.411784, "gpm": 5.45099297, "cfs": 2446.57555, "lps": 86.4}
 _CONCENTRATION = {"mg/l": 1, "g/m3": 1, "ppm": 1, "g/l": 1e3, "kg/m3": 1e3, "ug/l": 1e-3}
@@ -79,7 +79,7 @@ _QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | 
 
 _FILLERS = (
     "influent inlet raw inf in water wastewater sewage conc concentration 0 plant wwtp avg average mean daily pv "
-    "value lab abwasser eaux eau agua de"
+    "asn value lab abwasser eaux eau agua de"
 )
 
 INFLUENT = Vocabulary(
@@ -92,6 +92,6 @@ INFLUENT = Vocabulary(
     marks=MARKS,
     qualifiers=QUALIFIERS,
     fillers=tuple(_FILLERS.split()),
-    unit_remarks=r"(?<=g)[ _-]?(cod|csb|dco|dqo|czv|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|[ _](as )?(n|o2|cod)$| as(?= )",
+    unit_remarks=r"(?<=g)[ _-]?(cod|csb|dco|dqo|czv|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|([ _]|(^|[ _])as )(n|o2|cod)$| as(?= )",
     layouts=_LAYOUTS,
 )
