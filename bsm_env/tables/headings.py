@@ -101,7 +101,8 @@ def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[
 
 def _may_stand_in(name: Name, vocabulary: Vocabulary) -> bool:
     """Many plants measure their flow only at the outlet."""
-    return name.quantity in vocabulary.quantities and not vocabulary.quantities[name.quantity].is_local
+    quantity = vocabulary.quantities.get(name.quantity or "")
+    return quantity is not None and not quantity.is_local
 
 
 def _is_load(column: Column, vocabulary: Vocabulary) -> bool:

@@ -92,6 +92,7 @@ INFLUENT = Vocabulary(
     marks=MARKS,
     qualifiers=QUALIFIERS,
     fillers=tuple(_FILLERS.split()),
-    unit_remarks=r"(?<=g)[ _-]?(cod|csb|dco|dqo|czv|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])|([ _]|(^|[ _])as )(n|o2|cod)$| as(?= )",
+    unit_remarks=r"(?<=g)[ _-]?(cod|csb|dco|dqo|czv|o2|t?ss|(nh4-?|no3-?)?n)(?=[/_])"
+    r"|([ _]|(^|[ _])as )(n|o2|cod)$| as(?= )",
     layouts=_LAYOUTS,
 )
