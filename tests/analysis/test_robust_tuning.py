@@ -160,6 +160,7 @@ def test_a_rules_gain_is_the_one_that_acts_under_a_gain_schedule():
     assert 3 * scheduled_K == pytest.approx(K, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*the samples miss")  # those gains make the pump chatter
 def test_a_built_in_plants_gains_on_a_resized_one_are_pointed_out(tmp_path):
     (plant := tmp_path / "small.toml").write_text('base = "bsm1"\nscale_to_flow = 750\n')
     options = {"plant": plant, "influent": weather(0.25).scaled(750 / 18_446), "warmup": "none"}
