@@ -1,5 +1,6 @@
 """``bsm train``"""
 
+import inspect
 from pathlib import Path
 from typing import Annotated
 
@@ -68,4 +69,4 @@ def train(
     say(
         f"The best policy, from step {scores['steps']}, is {out / 'policy.npz'}. curve.png shows the learning.\n"
     )
-    run(plant, str(out / "policy.npz"), settings=settings)
+    inspect.unwrap(run)(plant, str(out / "policy.npz"), settings=settings)  # without the options for files
