@@ -1,5 +1,6 @@
 """A plant with its instruments and loops, recorded as one model."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from bsm_env.engine.graph.maths import Value
+from bsm_env.plants import PLANTS, Plant
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.simulation.loops import Control, close_loops
 from bsm_env.simulation.modes import Mode
@@ -80,7 +82,7 @@ def assemble(
         measured: the signals that get a sensor after those that the loops read, or a function that picks them.
         recorded_noise: whether each noisy sensor takes its noise from a series of its own.
     """
-    sheet = _draw_plant(setup, mode)
+    sheet = _sheet_of(setup, mode)
     plant_states, equipment = frozenset(sheet.states), Equipment(setup, sheet, mode)
     sensing, handles = Sensing(equipment, recorded_noise), handle_targets(equipment)
     control = close_loops(setup, caller, handles | correction_targets(sheet, handles, caller), sensing)
@@ -104,14 +106,26 @@ def check_settings(
         sheets[structure].parameter_vector({**setup.all_settings, **settings})
 
 
-def _draw_plant(setup: Setup, mode: Mode) -> Sheet:
+def _sheet_of(setup: Setup, mode: Mode) -> Sheet:
+    """Drawing takes most of an assembly's time. A built-in plant cannot have changed, so it is drawn once."""
+    form = mode.is_relaxed, mode.is_continuous, setup.delayed
+    if PLANTS.get(setup.plant.name) is setup.plant:
+        return _built_in(setup.plant.name, *form).fork()
+    return _draw_plant(setup.plant, *form)
+
+
+@functools.cache
+def _built_in(name: str, relaxed: bool, continuous: bool, delayed: bool) -> Sheet:
+    return _draw_plant(PLANTS[name], relaxed, continuous, delayed)
+
+
+def _draw_plant(plant: Plant, relaxed: bool, continuous: bool, delayed: bool) -> Sheet:
     """The influent and the flowsheet, with handles that nothing drives yet."""
-    plant = setup.plant
-    sheet = plant.sheet(mode.is_relaxed, mode.is_continuous)
+    sheet = plant.sheet(relaxed, continuous)
     water = sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"])
-    if mode.is_continuous:  # so that a model can take any column as an input
+    if continuous:  # so that a model can take any column as an input
         water = {name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()}
-    plant.draw(sheet, water, setup.delayed)
+    plant.draw(sheet, water, delayed)
     for name, wave in ("sin", ca.sin), ("cos", ca.cos):
         sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")
     return sheet

@@ -167,4 +167,5 @@ class PI:
 
 
 PID = PI
+"""Another name for `PI`, whose ``Td`` gives it a derivative."""
 """Another name of `PI`."""

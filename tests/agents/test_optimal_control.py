@@ -203,6 +203,7 @@ def test_mpc_copes_with_a_wrong_model_and_a_dead_sensor(trouble):
     assert cost(bsm_env.evaluate("mpc", **options)) < cost(bsm_env.evaluate(**options))
 
 
+@pytest.mark.filterwarnings("ignore:The sensor on influent.SNH was saturated")  # by the doubled ammonium
 def test_mpc_cannot_see_the_future():
     calm = weather(1)
     same, other = (

@@ -59,6 +59,7 @@ def test_the_relative_gain_array_favours_the_benchmarks_pairing():
     assert np.diag(model.relative_gain_array(100)).real.min() > 0.8
 
 
+@pytest.mark.filterwarnings("ignore:SO5_KLa5 oscillates")
 def test_the_gain_margin_is_where_the_nonlinear_loop_starts_to_oscillate():
     model = PlantModel(["KLa5"], ["tank5.SO"], strategy="default", sensors="realistic")
     margins = bsm_env.margins(model, K=25, Ti=0.002)

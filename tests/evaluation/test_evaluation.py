@@ -89,6 +89,7 @@ def test_anti_windup_keeps_the_integral_bounded():
     assert error_after_saturation(0.001) < 0.3 < 1 < error_after_saturation(100)
 
 
+@pytest.mark.filterwarnings("ignore:SNO2_Qa.Ti is 1000 days")  # the feedback is to be off
 def test_feed_forward_acts_on_its_signal():
     loop = PI("tank2.SNO", "Qa", setpoint=1, K=1e-9, Ti=1e3, feedforward=FeedForward("influent.Q", 2, 18_446))
     series = short(Strategy([loop]), sensors="ideal").series

@@ -1,5 +1,7 @@
 """The public model: against SciPy, finite differences and the environment."""
 
+import dataclasses
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -169,3 +171,11 @@ def test_every_state_has_a_unit_a_scale_and_bounds(plant):
 def test_bad_input_is_named(model, call, message):
     with pytest.raises(InputError, match=message):
         call(model)
+
+
+def test_a_built_in_plant_keeps_nothing_of_earlier_runs():
+    options = {"influent": bsm_env.generate_influent(0.25), "warmup": "none"}
+    bsm_env.PlantEnv(observations=["forecast.Q.1h"], sensors="faulty")  # both add to the plant's equations
+    drawn_anew = dataclasses.replace(bsm_env.plants.get_plant("bsm1"))
+    shared, own = (bsm_env.evaluate(plant=plant, **options) for plant in ("bsm1", drawn_anew))
+    assert (shared.cost, list(shared.series)) == (own.cost, list(own.series))

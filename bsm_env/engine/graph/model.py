@@ -3,9 +3,10 @@
 import copy
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -14,6 +15,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, floor, max
 from bsm_env.errors import InputError, look_up, number
 
 T = TypeVar("T")
+_REGISTRIES = dict, defaultdict, list
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,13 @@ class Model:
         self.last_outputs: dict[str, Value] = {}
         self.wires: dict[str, Value] = {}
         self.connections: dict[str, Value] = {}
+
+    def fork(self) -> Self:
+        """A model with the same equations and symbols, to which more can be added without changing this one."""
+        twin = copy.copy(self)
+        vars(twin).update({key: part.copy() for key, part in vars(self).items() if type(part) in _REGISTRIES})
+        twin.states = {name: copy.copy(state) for name, state in self.states.items()}
+        return twin
 
     def parameter(
         self, name: str, value: float, unit: str = "", low: float = -math.inf, high: float = math.inf
