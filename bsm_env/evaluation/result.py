@@ -84,7 +84,7 @@ class Result:
         """The time series, indexed by the day."""
         import pandas as pd
 
-        return pd.DataFrame(self.series).set_index("time")
+        return pd.DataFrame(self.series).set_index("time").copy()  # joins the columns into one block
 
     def plot(self, signals: "Sequence[str] | None" = None) -> "Figure":
         """A panel for each signal, over the days that were scored. By default the main ones."""

@@ -118,7 +118,7 @@ def test_info_tells_what_was_drawn():
     other.restore(snapshot)
     for name in "randomise.muA", "randomise.influent.Q":
         assert other.step(np.zeros(4))[4][name] == info[name] != env.reset()[1][name]
-    del snapshot["parameters"]["influent.Q.factor"]
+    del snapshot["parameters"]["influent.Q.factor"], snapshot["contents"]  # as the first release stored it
     other.restore(snapshot)
     assert np.isnan(other.step(np.zeros(4))[4]["randomise.influent.Q"])
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     Disturb,
     Force,
@@ -65,6 +64,7 @@ def inspect(
 ) -> None:
     """Show which column became what, with statistics."""
     from bsm_controllers.errors import look_up
+    from bsm_controllers.machine import write_figure
     from bsm_env.influent import UNITS
     from bsm_experiments.cli import arguments
 

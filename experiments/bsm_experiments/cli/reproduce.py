@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     Force,
     Json,
@@ -27,6 +26,7 @@ def reproduce(
 ) -> None:
     """Repeat a paper's experiments, and draw them."""
     from bsm_controllers.errors import look_up
+    from bsm_controllers.machine import write_figure
     from bsm_experiments.cli import arguments
 
     paths = {name: (out or Path(paper)) / f"{name}.png" for name in look_up("paper", paper, _FIGURES)}

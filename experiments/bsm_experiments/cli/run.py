@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from bsm_controllers.machine import write_atomically, write_figure
 from bsm_experiments.cli.options import (
     AnyFlow,
     Controller,
@@ -142,6 +141,7 @@ def run(
 
 
 def _save(result: "Result", folder: Path) -> None:
+    from bsm_controllers.machine import write_atomically, write_figure
     from bsm_controllers.spreadsheets import csv_bytes
     from bsm_experiments.report import page
     from bsm_experiments.report.content import Comparison

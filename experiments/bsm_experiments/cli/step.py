@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import AnyFlow, Force, Json, Plant, Sensors, Settings
 from bsm_experiments.cli.reading import reads_influent_files
 from bsm_experiments.cli.terminal import Figure, print_json, print_table, say
@@ -53,6 +52,7 @@ def step(
 ) -> None:
     """Show how a loop answers a step in its set-point, a load or a handle."""
     from bsm_controllers.errors import look_up
+    from bsm_controllers.machine import write_figure
     from bsm_env import BenchmarkWarning, step_response
     from bsm_experiments.cli import arguments
     from bsm_experiments.controllers import load_controller

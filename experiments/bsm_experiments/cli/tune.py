@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from bsm_controllers.machine import write_figure
 from bsm_experiments.cli.options import (
     AnyFlow,
     Controller,
@@ -66,6 +65,7 @@ def tune(
     """Tune PI loops by a rule or a relay, or optimise them on the nonlinear plant."""
     import bsm_env
     from bsm_controllers import save_strategy
+    from bsm_controllers.machine import write_figure
     from bsm_experiments.cli import arguments
     from bsm_experiments.controllers import load_controller
     from bsm_experiments.report.tuning import write_tuning_page
