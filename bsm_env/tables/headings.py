@@ -106,7 +106,8 @@ def _may_stand_in(name: Name, vocabulary: Vocabulary) -> bool:
 
 
 def _is_load(column: Column, vocabulary: Vocabulary) -> bool:
-    return re.fullmatch(r"(k?g|t|lbs?)/(d|day|h)", vocabulary.spell_unit(column.unit)) is not None
+    mass, _, time = vocabulary.spell_unit(column.unit).partition("/")
+    return mass in ("g", "kg", "t", "lb", "lbs") and time in TIME_UNITS
 
 
 def _doubt_places(

@@ -51,6 +51,11 @@ def parse(heading: str, vocabulary: Vocabulary) -> Name:
             return last
         if last.quantity and place != Place.UNMARKED:
             return Name(last.quantity, last.unit, place, is_guessed=path[1] != "__")
+    # An instrument's tag before the quantity, as in AT102 COD, does not tell the place.
+    if (tagged := re.fullmatch(r"[A-Z]{2,4}[-_]?\d{2,}[ _]+(.+)", heading)) and (
+        rest := parse(tagged[1], vocabulary)
+    ).quantity in vocabulary.quantities:
+        return rest._replace(is_guessed=rest.place == Place.UNMARKED)
     return Name(None, unit, place)
 
 

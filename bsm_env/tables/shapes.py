@@ -14,6 +14,9 @@ from bsm_env.tables.places import WORD, Place, plain
 from bsm_env.tables.rows import Cells, Chunk
 from bsm_env.tables.vocabulary import Vocabulary
 
+_TRUE_IS_GOOD = {"valid", "validity", "validite", "validez", "gultig", "gultigkeit", "geldig", "geldigheid"}
+_TRUE_IS_BAD = {"questionable", "suspect", "invalid"}
+_YES, _NO = {"true", "1", "yes", "ja", "oui", "si"}, {"false", "0", "no", "nein", "non", "nee"}
 _ROLES = {
     "tag": "tag tagname tagid name variable parameter parametre parametro signal item itemid sensor channel "
     "analyte determinand messgrosse kanal senal etiqueta grootheid key metric measurement pointname point",
@@ -21,7 +24,9 @@ _ROLES = {
     "unit": "unit units uom engunits einheit unite unidad unidades eenheid",
     "site": "location site samplepoint samplingpoint stream messstelle ort probenahmestelle lieu "
     "ubicacion punto locatie meetpunt",
-    "quality": "quality status flag qc qualitat gute qualite statut etat calidad estado kwaliteit state",
+    "point": "point punkt station pointdemesure pointdeprelevement",  # a site, unless it holds tags
+    "quality": "quality status flag qc qualitat gute qualite statut etat calidad estado kwaliteit state "
+    + " ".join(sorted(_TRUE_IS_GOOD | _TRUE_IS_BAD)),
     "year": "year yr yyyy jahr annee an ano anio jaar",
     "month": "month mon mo monat mois mes maand",
     "day": "day dd tag jour dia dag",
@@ -89,7 +94,7 @@ def _apply_quality(layout: _Layout) -> Cells:
             judged[flag] = [at for at in measured if len(flags) == 1 or at == flag - 1]
     judged = {flag: targets for flag, targets in judged.items() if targets and flag not in measured}
     for flag in judged:
-        seen = set(map(_spelt, set(layout.start[flag])))
+        seen = {_status(cell, words[flag]) for cell in set(layout.start[flag])}
         if len(seen) > 1 and (unknown := sorted(each for each in seen if _is_good(each, seen) is None)):
             doubts.append(
                 f"column {headings[flag]} holds {unknown[:5]}, whose meaning is not known. They count as good."
@@ -98,7 +103,9 @@ def _apply_quality(layout: _Layout) -> Cells:
     def change(chunk: Chunk) -> Chunk:
         columns = list(chunk[1])
         for flag, targets in judged.items():
-            spelt = {each: _spelt(each) for each in {*columns[flag], *layout.start[flag][:1000]}}
+            spelt = {
+                each: _status(each, words[flag]) for each in {*columns[flag], *layout.start[flag][:1000]}
+            }
             seen = set(spelt.values())
             if bad := {each for each, word in spelt.items() if _is_good(word, seen) is False}:
                 for at in targets:
@@ -111,6 +118,14 @@ def _apply_quality(layout: _Layout) -> Cells:
 
 def _spelt(cell: Any) -> str:
     return plain(text(cell)).removesuffix(".0")
+
+
+def _status(cell: Any, heading: set[str]) -> str:
+    """Whether a yes or a no is good depends on the words of its heading."""
+    word = _spelt(cell)
+    if word in _YES | _NO and heading & (_TRUE_IS_GOOD | _TRUE_IS_BAD):
+        return "bad" if (word in _YES) == bool(heading & _TRUE_IS_BAD) else "good"
+    return word
 
 
 def _is_good(word: str, seen: set[str]) -> bool | None:
@@ -228,7 +243,7 @@ class _OfTag(Sequence[Any]):
 def _keep_wanted_site(layout: _Layout) -> Cells:
     """A laboratory's sheet may say in each row where the sample was taken."""
     site, marks = layout.find("site"), layout.vocabulary.marks
-    if site is None:
+    if site is None and (site := layout.find("point")) is None:
         return layout.cells
     chunks = list(layout.cells.chunks)
     places = {cell: marks.of(text(cell)) for _, columns in chunks for cell in set(columns[site])}

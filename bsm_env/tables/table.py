@@ -23,6 +23,7 @@ from bsm_env.tables.timeline import Timeline
 from bsm_env.tables.vocabulary import Vocabulary
 
 _RAREST_SAMPLES = 31 * SECONDS_PER_DAY
+_SPIKE = 20  # times the value that nine in ten stay below
 
 
 @dataclass(frozen=True)
@@ -208,6 +209,17 @@ class _Reader:
         )
         return end
 
+    def _doubt_spikes(self, column: Column, raw: Array) -> None:
+        """Historians write codes such as 9999 in place of a value that failed."""
+        if np.nanmax(raw) < 2 * np.nanmean(raw):  # the quick way out for a large file
+            return
+        usual = np.nanpercentile(raw, 90)
+        if usual > 0 and len(spikes := np.flatnonzero(raw > _SPIKE * usual)):
+            self.doubts.append(
+                f"row {self._time.rows[spikes[0]]}, {column.label}: {raw[spikes[0]]:g} is over {_SPIKE} times the "
+                f"usual value. All {len(spikes)} such values are used. Empty them if they are error codes."
+            )
+
     def _clean(self, column: Column, raw: Array) -> Array:
         quantity, time = self._vocabulary.quantities[column.quantity], self._time
         converted = (raw - column.zero) * column.factor
@@ -226,6 +238,7 @@ class _Reader:
                 "put that in its heading."
             )
         present = self._measured[column.quantity] = ~np.isnan(converted)
+        self._doubt_spikes(column, raw)
         if present.all():
             return converted
         steps = np.diff(np.concatenate([time.days[:1], time.days[present], time.days[-1:]])) * SECONDS_PER_DAY

@@ -1,6 +1,7 @@
 """The quantities of an influent, with the names and units under which plants export them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from bsm_env.influent.reading.places import MARKS, QUALIFIERS
@@ -18,13 +19,24 @@ _LAYOUTS = {
 _VOLUMES = {"m3": 1, "kl": 1, "l": 1e-3, "ml": 1e3, "1000m3": 1e3, "103m3": 1e3}  # nobody means millilitres
 _FLOW = {f"{volume}/{time}": a / b for volume, a in _VOLUMES.items() for time, b in TIME_UNITS.items()}
 _FLOW |= {"mld": 1e3, "mgd": 3785.411784, "gpm": 5.45099297, "cfs": 2446.57555, "lps": 86.4}
+_FLOW |= {f"m3/{minutes}min": 1440 / minutes for minutes in (2, 5, 6, 10, 15, 20, 30)}
 _CONCENTRATION = {"mg/l": 1, "g/m3": 1, "ppm": 1, "g/l": 1e3, "kg/m3": 1e3, "ug/l": 1e-3}
 
 
-def _concentration(spellings: str = "", unit: str = "g/m3", **checks: Any) -> Quantity:
-    return Quantity(
-        spellings, unit, _CONCENTRATION, "mg/L, g/m3 or g/L", is_sampled=True, is_local=True, **checks
-    )
+def _concentration(
+    spellings: str = "", unit: str = "g/m3", factors: Mapping[str, float] = _CONCENTRATION, **checks: Any
+) -> Quantity:
+    checks |= {"highest": 1e6, "too_high": "is more than water weighs. Correct it, or empty the cell"}
+    return Quantity(spellings, unit, factors, "mg/L, g/m3 or g/L", is_sampled=True, is_local=True, **checks)
+
+
+def _also_as(**molar_masses: float) -> dict[str, float]:
+    """With units such as mg NH4/L, which weigh the whole ion and not only its nitrogen."""
+    return _CONCENTRATION | {
+        form.format(ion): 14.007 / mass
+        for ion, mass in molar_masses.items()
+        for form in ("mg{}/l", "mg/l{}", "g{}/m3", "g/m3{}")
+    }
 
 
 _QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | {
@@ -51,10 +63,12 @@ _QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | 
         "snhx nhx ammoniacaln ammoniacalnitrogen ammoniumstickstoff "
         "azoteammoniacal amonio nitrogenoamoniacal ammoniumstikstof",
         UNITS["SNH"],
+        _also_as(nh4=18.038, nh3=17.031),
     ),
     "SNO": _concentration(
         "sno3 no3 no3n nox noxn nitrate nitraten snox nno3 nitrat nitrates nitrato nitratos nitraat",
         UNITS["SNO"],
+        _also_as(no3=62.004),
     ),
     "SO": _concentration("so2 do o2 oxygen dissolvedoxygen sauerstoff oxygene oxigeno zuurstof", UNITS["SO"]),
     "SALK": Quantity(
@@ -68,7 +82,7 @@ _QUANTITIES = {name: _concentration(unit=UNITS[name]) for name in COMPONENTS} | 
         mistaken_unit="mg CaCO3/L or g C/m3",
     ),
     "COD": _concentration(
-        "codt tcod codtot totalcod codtotal csb dco dqo czv chemicaloxygendemand",
+        "codt codcr tcod codtot totalcod codtotal csb dco dqo czv chemicaloxygendemand",
         plausible=(10, math.inf),
         mistaken_unit="g/L",
     ),
