@@ -217,7 +217,7 @@ class _Reader:
         if usual > 0 and len(spikes := np.flatnonzero(raw > _SPIKE * usual)):
             self.doubts.append(
                 f"row {self._time.rows[spikes[0]]}, {column.label}: {raw[spikes[0]]:g} is over {_SPIKE} times the "
-                f"usual value. All {len(spikes)} such values are used. Empty them if they are error codes."
+                f"usual value. Such values ({len(spikes)} in all) are used. Empty them if they are error codes."
             )
 
     def _clean(self, column: Column, raw: Array) -> Array:
