@@ -63,6 +63,11 @@ def window(text: str | None) -> tuple[float, float] | None:
     return first, last
 
 
+def check_plot(path: Path, force: bool) -> None:
+    look_up("file type for a plot", path.suffix.lower(), dict.fromkeys([".png", ".svg", ".pdf"]))
+    check_outputs([path], force)
+
+
 def check_outputs(paths: Iterable[Path], force: bool) -> None:
     """Refuse before the work starts, and not after."""
     for path in paths:

@@ -63,14 +63,12 @@ def inspect(
     force: Force = False,
 ) -> None:
     """Show which column became what, with statistics."""
-    from bsm_controllers.errors import look_up
     from bsm_controllers.machine import write_figure
     from bsm_env.influent import UNITS
     from bsm_experiments.cli import arguments
 
     if plot:
-        look_up("file type for a plot", plot.suffix.lower(), dict.fromkeys([".png", ".svg", ".pdf"]))
-        arguments.check_outputs([plot], force)
+        arguments.check_plot(plot, force)
     influent, reading = _load(source, plant)
     origins = reading.origins() if reading else []
     statistics = {

@@ -51,15 +51,13 @@ def step(
     force: Force = False,
 ) -> None:
     """Show how a loop answers a step in its set-point, a load or a handle."""
-    from bsm_controllers.errors import look_up
     from bsm_controllers.machine import write_figure
     from bsm_env import BenchmarkWarning, step_response
     from bsm_experiments.cli import arguments
     from bsm_experiments.controllers import load_controller
 
     if plot:
-        look_up("file type for a plot", plot.suffix.lower(), dict.fromkeys([".png", ".svg", ".pdf"]))
-        arguments.check_outputs([plot], force)
+        arguments.check_plot(plot, force)
     shared = arguments.settings(settings)
     gains = [{}, *(arguments.settings(each.split(",")) for each in tunings or ())]
 
