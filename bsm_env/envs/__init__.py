@@ -7,6 +7,7 @@ __all__: list[str] = []
 ENVIRONMENTS = {
     "bsm_env/BSM1-v0": "bsm1",
     "bsm_env/BSM1LT-v0": "bsm1-lt",
+    "bsm_env/BSM1P-v0": "bsm1-p",
     "bsm_env/BSM2-v0": "bsm2",
     "bsm_env/Pilot-v0": "pilot",
 }

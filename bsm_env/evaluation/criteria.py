@@ -15,7 +15,8 @@ from bsm_env.plants.plant import Plant
 
 Samples: TypeAlias = Mapping[str, Array]
 
-_MEAN_TERMS = ("AE", "PE", "ME", "EC", "HE", "MP")
+_PERCENTILES = ("SNH", "TN", "TSS", "SPO4", "TP")
+_MEAN_TERMS = ("AE", "PE", "ME", "EC", "MC", "HE", "MP")
 
 
 def effluent(samples: Samples, limits: Mapping[str, float]) -> dict[str, Any]:
@@ -32,7 +33,9 @@ def effluent(samples: Samples, limits: Mapping[str, float]) -> dict[str, Any]:
         | {name: load / max(mean_flow, TINY) for name, load in loads.items()},
         "effluent_load": {name: load / 1000 for name, load in loads.items() if name != "T"},
         "percentile_95": {
-            name: float(np.percentile(values[name], 95, method="hazen")) for name in ("SNH", "TN", "TSS")
+            name: float(np.percentile(values[name], 95, method="hazen"))
+            for name in _PERCENTILES
+            if name in values
         },
         "violations": {name: _violations(values[name] > limit) for name, limit in limits.items()},
     }
@@ -106,7 +109,8 @@ def doubts(
         (stock[-1] - stock[-2]) * ROWS_PER_DAY / (len(stock) - 1)
     )  # the sample that SP leaves out
     # Terms are compared on the scale of the whole index too, so that a trifle raises no warning.
-    for term, share in ("AE", 0.02), ("PE", 0.05), ("ME", 0.05), ("EC", 0.05), ("SP", 0.05), ("EQI", 0.02):
+    for term in filter(integrated.__contains__, ("AE", "PE", "ME", "EC", "MC", "SP", "EQI")):
+        share = 0.02 if term in ("AE", "EQI") else 0.05
         if abs(sampled[term] - integrated[term]) > share * abs(integrated[term]) + 5e-4 * abs(
             integrated["OCI"]
         ):

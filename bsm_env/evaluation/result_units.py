@@ -8,6 +8,7 @@ _RATES = {  # what each term amounts to in a day
     **dict.fromkeys(["AE", "PE", "ME", "HE"], "kWh"),
     **dict.fromkeys(["SP", "sludge_disposed"], "kg SS"),
     "EC": "kg COD",
+    "MC": "kg",
     "MP": "kg CH4",
 }
 _OTHERS = {

@@ -42,7 +42,9 @@ def steady_state(
             others[name] = values[name]
 
     criteria: dict[str, float] = {
-        term: values[term] for term in ("IQI", "EQI", "AE", "PE", "ME", "EC", "HE", "MP") if term in values
+        term: values[term]
+        for term in ("IQI", "EQI", "AE", "PE", "ME", "EC", "MC", "HE", "MP")
+        if term in values
     }
     criteria["SP"] = values["sludge_disposed"]
     criteria["OCI"] = float(plant.cost_index(criteria))

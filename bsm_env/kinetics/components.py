@@ -56,6 +56,7 @@ class Roles:
         carbon: what a dose of external carbon adds.
         substrate, slow_substrate: the readily and the slowly biodegradable COD.
         biomass: the heterotrophs, and then all others.
+        metal: what a dose of precipitant adds. With one, each tank has a handle ``Qm``.
     """
 
     oxygen: str = "SO"
@@ -67,6 +68,7 @@ class Roles:
     substrate: str | tuple[str, ...] = "SS"
     slow_substrate: str | tuple[str, ...] = "XS"
     biomass: str | tuple[str, ...] = ("XBH", "XBA")
+    metal: str | None = None
 
     def members(self) -> dict[str, tuple[str, ...]]:
         return {

@@ -75,6 +75,78 @@ OF_ASM3 = _SHARED | {
     },
 }
 
+_RATES_OF_ASM2D = {
+    **{name: OF_ASM1[name] for name in ("kh", "muH", "bH", "muA", "bA")},
+    "qfe": "maximum rate of fermentation",
+    "qPHA": "maximum rate at which PAO store PHA",
+    "qPP": "maximum rate at which PAO store polyphosphate",
+    "muPAO": "maximum growth rate of PAO",
+    "bPAO": "decay rate of PAO",
+    "bPP": "lysis rate of polyphosphate",
+    "bPHA": "lysis rate of PHA",
+}
+OF_ASM2D = _SHARED | {
+    "SF": "fermentable substrate",
+    "SA": "acetate",
+    "SN2": "dissolved nitrogen gas",
+    "SPO4": "phosphate",
+    "XPAO": "phosphorus-accumulating organisms (PAO)",
+    "XPP": "polyphosphate stored by PAO",
+    "XPHA": "carbon stored by PAO (PHA)",
+    "XMeOH": "metal hydroxide",
+    "XMeP": "metal phosphate",
+    "T": "temperature",
+    "acceptor_dependent_decay": "1 if decay slows without oxygen, and stops without nitrate too",
+    "YH": "yield of heterotrophs",
+    "YPAO": "yield of PAO",
+    "YPO4": "phosphate released per PHA stored",
+    "YPHA": "PHA used per polyphosphate stored",
+    "fSI": "share of hydrolysed substrate that is inert",
+    "fXI": "share of decayed biomass that is inert",
+    "iTSS_MeOH": "suspended solids in metal hydroxide",
+    "iTSS_MeP": "suspended solids in metal phosphate",
+    "eta_h": "factor on hydrolysis with nitrate",
+    "eta_fe": "factor on hydrolysis with neither oxygen nor nitrate",
+    "eta_g": "factor on heterotrophic growth with nitrate",
+    "eta_P": "factor on the growth and storage of PAO with nitrate",
+    "eta_bH": "factor on the decay of heterotrophs with nitrate",
+    "eta_bP": "factor on the decay of PAO with nitrate",
+    "eta_bA": "factor on the decay of autotrophs with nitrate",
+    "KMAX": "most polyphosphate that PAO can hold",
+    "kPRE": "rate of precipitation",
+    "kRED": "rate of redissolution",
+    **{name: f"{meaning} at 15 °C" for name, meaning in _RATES_OF_ASM2D.items()},
+    **{f"{name}10": f"{meaning} at 10 °C" for name, meaning in _RATES_OF_ASM2D.items()},
+    **{
+        name: f"half-saturation of {process} for {substrate}"
+        for process, constants in {
+            "hydrolysis": {"KOL": "oxygen", "KNOL": "nitrate"},
+            "fermentation": {"Kfe": "fermentable substrate"},
+            "heterotrophs": {
+                "KF": "fermentable substrate",
+                "KA": "acetate",
+                "KNHH": "ammonium",
+                "KPO4H": "phosphate",
+                "KALKH": "alkalinity",
+            },
+            "PAO": {
+                "KOP": "oxygen",
+                "KNOP": "nitrate",
+                "KAP": "acetate",
+                "KNHP": "ammonium",
+                "KPO4P": "phosphate",
+                "KALKP": "alkalinity",
+                "KPP": "polyphosphate",
+                "KPHA": "PHA",
+            },
+            "polyphosphate storage": {"KPS": "phosphate", "KIPP": "the room that is left"},
+            "autotrophs": {"KPO4A": "phosphate", "KALKA": "alkalinity", "KNOA": "nitrate"},
+            "redissolution": {"KALKPRE": "alkalinity"},
+        }.items()
+        for name, substrate in constants.items()
+    },
+}
+
 _FOOD = {
     "su": "sugars",
     "aa": "amino acids",

@@ -1,5 +1,6 @@
 """The rows of a Petersen matrix, and the switching functions that their rates are made of."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -26,6 +27,11 @@ class Process:
 def monod(substrate: Value, half_saturation: Value) -> Value:
     """Rises from 0 to 1 with the substrate. One minus it is an inhibition."""
     return substrate / (half_saturation + substrate)
+
+
+def monods(*pairs: tuple[Value, Value]) -> Value:
+    """The product of `monod` for each substrate and its half-saturation, at the cost of one division."""
+    return math.prod(substrate for substrate, _ in pairs) / math.prod(K + substrate for substrate, K in pairs)
 
 
 def monod_ratio(substrate: Value, biomass: Value, half_saturation: Value) -> Value:

@@ -1,4 +1,4 @@
-"""ASM1 in water whose temperature changes, as in BSM1_LT and BSM2."""
+"""The benchmark's temperature laws, and ASM1 in water whose temperature changes, as in BSM1_LT and BSM2."""
 
 import dataclasses
 import math
@@ -12,6 +12,20 @@ from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.meanings import OF_TEMPERATURE
+
+
+def rate_at(T: Value, at_15: Value, at_10: Value) -> Value:
+    return at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (T - 15))
+
+
+def oxygen_saturation(T: Value, at_15: Value) -> Value:
+    x = (T + 273.15) / 100
+    return at_15 * (0.9997743214 / 10.5 * 56.12 * 6791.5 * exp(-66.7354 + 87.4755 / x + 24.4526 * log(x)))
+
+
+def transfer_factor(T: Value) -> Value:
+    """On KLa, which is given at 15 °C."""
+    return exp(math.log(1.024) * (T - 15))
 
 
 @dataclass(frozen=True)
@@ -36,17 +50,15 @@ class TemperatureASM1(ASM1):
     def at(self, c: Composition) -> Self:
         def corrected(name: str) -> Value:
             at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
-            return self._of_temperature(at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (c.T - 15)), c.T)
+            return self._of_temperature(rate_at(c.T, at_15, at_10), c.T)
 
         return dataclasses.replace(
             self, **{name: corrected(name) for name in ("muH", "bH", "muA", "bA", "kh", "ka")}
         )
 
     def aeration(self, KLa: Value, c: Composition) -> Value:
-        x = (c.T + 273.15) / 100
-        solubility = 0.9997743214 / 10.5 * 56.12 * 6791.5 * exp(-66.7354 + 87.4755 / x + 24.4526 * log(x))
-        saturation = self._of_temperature(self.SOsat * solubility, c.T)
-        return KLa * self._of_temperature(exp(math.log(1.024) * (c.T - 15)), c.T) * (saturation - c.SO)
+        saturation = self._of_temperature(oxygen_saturation(c.T, self.SOsat), c.T)
+        return KLa * self._of_temperature(transfer_factor(c.T), c.T) * (saturation - c.SO)
 
     def _of_temperature(self, law: Value, T: Value) -> Value:
         """In a tank, the tangent at a temperature at most 15 min old: it saves most of the exponentials."""

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bsm_env.engine.graph.maths import MINUTES_PER_DAY, Value, clip, maximum, minimum, ratio
+from bsm_env.errors import InputError, whole_number
 from bsm_env.instruments.actuator import Actuator
+from bsm_env.kinetics.contract import Kinetics
 from bsm_env.plants import quality
 from bsm_env.units.delay import hydraulic_delay
 from bsm_env.units.settler import Settled, Settler
@@ -32,6 +34,8 @@ class ActivatedSludge:
 
     Args:
         carbon: the COD of the external carbon source, in g COD/m3.
+        metal: the metal hydroxide in the precipitant, in g/m3.
+        recycle_to: the tank that the internal recycle enters. Those before it get no nitrate from it.
     """
 
     tanks: Sequence[Tank]
@@ -40,6 +44,19 @@ class ActivatedSludge:
     Qw: Handle
     settler: Settler = field(default_factory=Settler)
     carbon: float = 400_000.0
+    metal: float = 1_000_000.0
+    recycle_to: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("recycle_to", self.recycle_to, 1, len(self.tanks))
+
+    def check(self, kinetics: Kinetics) -> None:
+        for number, tank in enumerate(self.tanks, start=1):
+            if tank.Qm and not kinetics.roles.metal:
+                raise InputError(
+                    f"Tank {number} has a dose of metal, and {kinetics.label} has no metal. "
+                    'Remove Qm, or choose model = "asm2d".'
+                )
 
     def build(self, sheet: Sheet, influent: Stream, delayed: bool) -> None:
         """The whole plant, where nothing stands before or after the line."""
@@ -50,13 +67,19 @@ class ActivatedSludge:
         self.publish_risks(sheet, line, influent, effluent)
 
     def treat(self, sheet: Sheet, feeds: Sequence[Stream], delayed: bool) -> Line:
+        self.check(sheet.kinetics)
         Qa, Qr, requested_Qw = (sheet.handle(name, getattr(self, name)) for name in PUMPING_ENERGY)
         carbon = sheet.parameter("carbon_COD", self.carbon, "g COD/m3", low=0)
+        has_metal = bool(sheet.kinetics.roles.metal)
+        metal = sheet.parameter("metal_strength", self.metal, "g/m3", low=0) if has_metal else 0.0
         recycled, returned = sheet.recycle("internal_recycle"), sheet.recycle("return_sludge")
         sources = {"Qin": feeds, "Qa": [Stream(Qa, recycled)], "Qr": [Stream(Qr, returned)]}
-        shares = {name: self._step_feed(sheet, name) for name in sources}
+        shares = {
+            name: self._step_feed(sheet, name, self.recycle_to if name == "Qa" else 1) for name in sources
+        }
 
         reactors: list[Reactor] = []
+        metal_doses: list[Stream] = []
         for index, tank in enumerate(self.tanks):
             inflows = [
                 each.share(shares[name][index]) for name, streams in sources.items() for each in streams
@@ -65,12 +88,15 @@ class ActivatedSludge:
                 inflows.append(reactors[-1].outflow)
             else:
                 sheet.stream("tank1_inlet", mix(inflows), {"Q": 3 * sheet.largest_flow})
-                if delayed:
-                    inflows = [hydraulic_delay(sheet, "tank1_delay", inflows)]
+            if delayed and index + 1 == self.recycle_to:
+                inflows = [hydraulic_delay(sheet, f"tank{index + 1}_delay", inflows)]
+            if has_metal:
+                metal_doses.append(tank.dose_metal(sheet, index + 1, metal, inflows[-1].c))
+                inflows.append(metal_doses[-1])
             reactors.append(tank.build(sheet, index + 1, inflows, carbon))
 
         last = reactors[-1].outflow
-        fed = sum(feed.Q for feed in feeds) + sum(reactor.Qc for reactor in reactors)
+        fed = sum(feed.Q for feed in (*feeds, *metal_doses)) + sum(reactor.Qc for reactor in reactors)
         surplus = last.Q - Qa - Qr if delayed else fed
         Qw = clip(surplus, 0, requested_Qw)  # no more can be wasted than flows in
         settled = self.settler.build(sheet, last.at(Qr + surplus), Qr + Qw)
@@ -96,14 +122,17 @@ class ActivatedSludge:
             sheet, influent, effluent, line.reactors, line.reactors[first_aerated], line.settled, line.Qr
         )
 
-    def _step_feed(self, sheet: Sheet, flow: str) -> list[Value]:
-        """The share of ``flow`` for each tank. Tank 1 gets the rest; shares beyond 1 in all are scaled."""
-        later = [
+    def _step_feed(self, sheet: Sheet, flow: str, usual: int) -> list[Value]:
+        """The share of ``flow`` for each tank. Tank ``usual`` gets the rest; shares beyond 1 in all are scaled."""
+        others = [
             sheet.handle(f"{flow}_share{number}", Handle(0.0, 1.0, "-", optional=True))
-            for number in range(2, len(self.tanks) + 1)
+            for number in range(1, len(self.tanks) + 1)
+            if number != usual
         ]
-        diverted = sum(later)
-        return [1 - minimum(diverted, 1), *(share / maximum(diverted, 1) for share in later)]
+        diverted = sum(others)
+        shares = [share / maximum(diverted, 1) for share in others]
+        shares.insert(usual - 1, 1 - minimum(diverted, 1))
+        return shares
 
 
 def _publish_sludge(sheet: Sheet, line: Line) -> None:

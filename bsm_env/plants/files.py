@@ -18,7 +18,7 @@ from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.models import MODELS
-from bsm_env.plants import extensions, generic, sizing
+from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.influent_file import take_influent_file
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
@@ -70,6 +70,7 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
             measured = take_influent_file(table, Path(path).parent, original)
         base = _at_size(original, table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
+        plant = phosphorus.with_phosphorus(plant)
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
     if measured:
         plant = replace(plant, procedure=replace(plant.procedure, influent=measured))
@@ -165,7 +166,7 @@ def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
     """The base's strategies on this plant's tanks, which its file has either ``listed`` or changed."""
     assert base.strategies_for is not None
     line, old = sizing.line_of(plant), sizing.line_of(base)
-    layout = generic.layout_of(line, plant.size, plant.actuators)
+    layout = generic.layout_of(line, plant.size, plant.actuators, plant.kinetics.roles)
     usual = generic.layout_of(old)
     if not listed and layout.air and layout.air.keys() <= usual.air.keys():
         # Air was at most turned off, so the nitrate probe stays where it is.
@@ -183,7 +184,7 @@ def _with_default(offers: list[Offer], default: Strategy) -> list[Offer]:
 
 def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant:
     gone = {f"tank{n + 1}" for n in range(len(sizing.line_of(plant).tanks), len(sizing.line_of(base).tanks))}
-    sensors = {name: each for name, each in base.sensors.items() if name.partition(".")[0] not in gone}
+    sensors = {name: each for name, each in plant.sensors.items() if name.partition(".")[0] not in gone}
     plant = replace(
         plant,
         sensors=sensors | _instruments(Sensor, "sensors", table),

@@ -8,6 +8,7 @@ from bsm_controllers import PI, Strategy
 from bsm_controllers.strategies import Layout, Offer
 from bsm_env.influent.weather import BSM1_AVERAGE, Resembling
 from bsm_env.instruments.actuator import Actuator
+from bsm_env.kinetics.components import Roles
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.plant import OPEN_LOOP, Plant, Procedure, TaskDefaults
 
@@ -63,9 +64,15 @@ def controls(line: ActivatedSludge) -> dict[str, Any]:
 
 
 def layout_of(
-    line: ActivatedSludge, size: float = 1.0, actuators: Mapping[str, Actuator] | None = None
+    line: ActivatedSludge,
+    size: float = 1.0,
+    actuators: Mapping[str, Actuator] | None = None,
+    roles: Roles | None = None,
 ) -> Layout:
-    """Where the strategies find their tanks. A tank is anoxic if it has no air in open loop."""
+    """Where the strategies find their tanks. A tank is anoxic if it has no air in open loop.
+
+    Where the kinetics' ``roles`` have a metal, it goes to the first aerated tank.
+    """
     air, anoxic, count = _air_handles(line), _last_anoxic(line), len(line.tanks)
     later = itertools.dropwhile(air.__contains__, range(anoxic + 1, count + 1))
     zone = list(itertools.takewhile(lambda number: number not in air, later))
@@ -77,10 +84,14 @@ def layout_of(
         {f"tank{number}": handle for number, handle in air.items()},
         f"tank{anoxic}" if anoxic else None,
         post_anoxic=(f"tank{zone[-1]}", f"Qc{zone[0]}") if zone else None,
-        swing=line.tanks[anoxic - 1].air_handle(anoxic) if anoxic > 1 else None,
+        swing=line.tanks[anoxic - 1].air_handle(anoxic) if anoxic > line.recycle_to else None,
         outlet=f"tank{count}",
         size=size,
         limits=limits,
+        carbon=f"Qc{line.recycle_to}",
+        anaerobic=f"tank{line.recycle_to - 1}" if 1 < line.recycle_to <= anoxic else None,
+        phosphate=roles.phosphate if roles else None,
+        metal=f"Qm{next(iter(air), 1)}" if roles and roles.metal else None,
     )
 
 
@@ -129,5 +140,6 @@ def _air_handles(line: ActivatedSludge) -> dict[int, str]:
 
 
 def _last_anoxic(line: ActivatedSludge) -> int:
-    """The tank before the first aerated one, or 0."""
-    return next(iter(_air_handles(line)), 1) - 1
+    """The tank before the first aerated one, if the recycle brings it nitrate, or 0."""
+    before_air = next(iter(_air_handles(line)), 1) - 1
+    return before_air if before_air >= line.recycle_to else 0

@@ -45,12 +45,15 @@ class CostIndex:
     carbon: float = 3.0
     methane: float = 6.0
     heat_from_methane: float = 7.0
+    metal: float = 1.5
 
     def __call__(self, terms: Mapping[str, Value]) -> Value:
         """``terms`` are means over the whole period: methane that is left over in summer heats in winter."""
         index = (
             terms["AE"] + terms["PE"] + terms["ME"] + self.sludge * terms["SP"] + self.carbon * terms["EC"]
         )
+        if "MC" in terms:
+            index += self.metal * terms["MC"]
         if "MP" in terms:
             index += (
                 maximum(terms["HE"] - self.heat_from_methane * terms["MP"], 0) - self.methane * terms["MP"]
@@ -113,6 +116,7 @@ class Plant:
         needs: by name, what it would need for each strategy that cannot run on it.
         doubts: what its file left open. They go into the warnings of each result.
         equalisation: a tank through which all the influent passes first.
+        rounded_influent: the columns in which the published steady state departs from ``constant_influent``.
     """
 
     name: str
@@ -136,9 +140,17 @@ class Plant:
     needs: Mapping[str, str] = field(default_factory=dict)
     doubts: Sequence[str] = ()
     equalisation: HoldingTank | None = None
+    rounded_influent: Mapping[str, float] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"settings": {}, "needs": {}} | state)  # which a released pickle lacks
+        vars(self).update(
+            {"settings": {}, "needs": {}, "rounded_influent": {}} | state
+        )  # which a released pickle lacks
+
+    @property
+    def steady_influent(self) -> dict[str, float]:
+        """The influent of the steady state."""
+        return {**self.constant_influent, **self.rounded_influent}
 
     def sheet(self, relaxed: bool = False, continuous: bool = False) -> Sheet:
         """An empty sheet for this plant."""
@@ -157,7 +169,7 @@ class Plant:
     def influent(self, choice: InfluentChoice) -> Influent:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""
         if isinstance(choice, str) and choice == CONSTANT:
-            return constant(self.constant_influent)
+            return constant(self.steady_influent)
         influent, weather = load_for_plant(choice, self.constant_influent), self.task.weather
         name = choice if isinstance(choice, str) else None
         if isinstance(weather, Resembling) and name in SYNTHETIC_RAINS:

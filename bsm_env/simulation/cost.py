@@ -68,6 +68,6 @@ def ranges_travelled(assembly: Assembly) -> dict[str, Value]:
 
 def charged_terms(totals: Mapping[str, Value], sludge_gained: Value, plant: Plant) -> dict[str, Value]:
     """EQI, OCI and its terms as the cost counts them. They are totals or daily means, as the arguments are."""
-    terms = {name: totals[name] for name in ("AE", "PE", "ME", "EC", "HE", "MP") if name in totals}
+    terms = {name: totals[name] for name in ("AE", "PE", "ME", "EC", "MC", "HE", "MP") if name in totals}
     terms["SP"] = totals["sludge_disposed"] + totals["SP_effluent"] + sludge_gained
     return {"EQI": totals["EQI"] + totals["EQI_unearned"], "OCI": plant.cost_index(terms)} | terms

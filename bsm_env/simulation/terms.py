@@ -12,7 +12,19 @@ def every_signal(sheet: Sheet) -> dict[str, Value]:
 
 def running_totals(sheet: Sheet) -> dict[str, Value]:
     """The integral of each term of EQI and OCI, and the days spent outside the model's validity."""
-    terms = ("EQI", "AE", "PE", "ME", "EC", "HE", "MP", "sludge_disposed", "outside_validity", "unmet_demand")
+    terms = (
+        "EQI",
+        "AE",
+        "PE",
+        "ME",
+        "EC",
+        "MC",
+        "HE",
+        "MP",
+        "sludge_disposed",
+        "outside_validity",
+        "unmet_demand",
+    )
     return {term: sheet.total(f"total.{term}", sheet.terms[term]) for term in terms if term in sheet.terms}
 
 

@@ -20,7 +20,7 @@ def forecasts_of(system: System) -> Mapping[str, Forecast]:
 
 
 def constant_influent(system: System, setup: Setup) -> Array:
-    given = defaultdict(float, UNLESS_GIVEN | dict(setup.plant.constant_influent))
+    given = defaultdict(float, UNLESS_GIVEN | setup.plant.steady_influent)
     return system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
 
 

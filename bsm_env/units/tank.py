@@ -1,4 +1,4 @@
-"""A stirred tank with aeration and a dose of external carbon."""
+"""A stirred tank with aeration and doses of external carbon and of metal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,18 +20,21 @@ MIXED_BY_AIR_FROM = 20.0  # KLa in 1/d
 
 @dataclass(frozen=True)
 class Tank:
-    """``KLa`` and ``Qc`` are the open-loop values of the tank's two handles."""
+    """``KLa``, ``Qc`` and ``Qm`` are the open-loop values of the tank's handles. ``Qm`` needs kinetics with a metal."""
 
     V: float = field(metadata=GROWS)
     KLa: float = 0.0
     Qc: float = field(default=0.0, metadata=GROWS)
     KLa_max: float = 360.0
     Qc_max: float = field(default=5.0, metadata=GROWS)
+    Qm: float = field(default=0.0, metadata=GROWS, kw_only=True)
+    Qm_max: float = field(default=2.0, metadata=GROWS, kw_only=True)
 
     def __post_init__(self) -> None:
         number("V", self.V, POSITIVE)
         number("KLa", self.KLa, 0, number("KLa_max", self.KLa_max, POSITIVE))
         number("Qc", self.Qc, 0, number("Qc_max", self.Qc_max, POSITIVE))
+        number("Qm", self.Qm, 0, number("Qm_max", self.Qm_max, POSITIVE))
 
     @property
     def is_aerated(self) -> bool:
@@ -73,6 +76,13 @@ class Tank:
         for gas, flux in stripped.items():
             sheet.signal(f"{name}.{gas}_stripped", V * flux / 1000, "kg/d", self.V, sensor="D")
         return Reactor(V, Qc, c, outflow)
+
+    def dose_metal(self, sheet: Sheet, number: int, strength: Value, water: Composition) -> Stream:
+        """An inflow with ``strength`` g/m3 of the metal, at the temperature of ``water``."""
+        Qm = sheet.handle(f"Qm{number}", Handle(self.Qm, self.Qm_max))
+        sheet.charge("MC", Qm * strength / 1000)
+        held = {sheet.kinetics.roles.metal: strength, TEMPERATURE: water.get(TEMPERATURE)}
+        return Stream(Qm, Composition((name, held.get(name, 0.0)) for name in water))
 
     def aerate(self, sheet: Sheet, number: int) -> Value:
         return sheet.handle(

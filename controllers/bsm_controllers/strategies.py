@@ -49,6 +49,10 @@ class Layout:
         outlet: the last tank.
         size: the factor on every flow, over the plant for which the tunings were found.
         limits: by handle, its lowest and highest value.
+        carbon: the carbon dose where the internal recycle enters.
+        anaerobic: the last tank ahead of the internal recycle, if any.
+        phosphate: the component that is phosphate, if any.
+        metal: the dose of precipitant, if any.
     """
 
     air: Mapping[str, str]
@@ -60,6 +64,10 @@ class Layout:
     outlet: str = ""
     size: float = 1.0
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    carbon: str = "Qc1"
+    anaerobic: str | None = None
+    phosphate: str | None = None
+    metal: str | None = None
 
     def flow(self, handle: str, usual: float) -> float:
         """The flow ``usual`` at this size, as far as the handle can give it."""
@@ -107,7 +115,7 @@ def classical(
     oxygen, (by_return, aerated) = list(layout.oxygen), layout.respiring
     low, high = air_range or (0, 0)
     held_back = {"offset": (low + high) / 2, "integral_limit": (high - low) / 2} if air_range else {}
-    dosed = (layout.anoxic, "Qc1") if layout.anoxic else layout.post_anoxic
+    dosed = (layout.anoxic, layout.carbon) if layout.anoxic else layout.post_anoxic
     return [
         Strategy(oxygen, name="do", description="Dissolved oxygen by the air"),
         Strategy(

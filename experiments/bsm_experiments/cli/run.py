@@ -36,6 +36,7 @@ _CRITERIA = {
     "HE": "heating (kWh/d)",
     "SP": "sludge for disposal (kg/d)",
     "EC": "external carbon (kg COD/d)",
+    "MC": "metal hydroxide (kg/d)",
     "MP": "methane (kg/d)",
     "SP_corrected": "with the digester's stock",
     "OCI_corrected": "likewise",
