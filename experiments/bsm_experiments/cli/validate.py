@@ -40,12 +40,14 @@ def validate(
             progress((done + 1) / len(chosen))
     failed = [name for name, comparisons in compared.items() if not all(each.passed for each in comparisons)]
 
+    origins = {case.name: case.origin for case in chosen}
     if as_json:
         cases = {name: {each.name: _as_dict(each) for each in found} for name, found in compared.items()}
-        print_json({"format": 1, "passed": not failed, "failed": failed, "skipped": skipped, "cases": cases})
+        summary = {"format": 1, "passed": not failed, "failed": failed, "skipped": skipped}
+        print_json(summary | {"origins": origins, "cases": cases})
         raise typer.Exit(1 if failed else 0)
     for name, comparisons in compared.items():
-        print_table([name, "published", "ours", "error", "limit", ""], _worst_of_each_kind(comparisons))
+        print_table([name, origins[name], "ours", "error", "limit", ""], _worst_of_each_kind(comparisons))
     for name, missing in skipped.items():
         say(f"Skipped {name}: it needs the official {' and '.join(missing)}. See: bsm data")
     say("Each case shows its EQI and the worst figure under each tolerance. --json has them all.")

@@ -1,22 +1,13 @@
-"""Running each published case, and comparing every figure that has a tolerance."""
+"""The published cases of BSM1, ADM1 and BSM2."""
 
 import functools
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import bsm_env
-from bsm_env.influent import official_files
 from bsm_env.units import Digester, FinalInterface
 from bsm_experiments import published
-
-
-class Tolerance(NamedTuple):
-    pattern: str  # of the figures' names
-    limit: float
-    relative: bool = True
-
+from bsm_experiments.validation.case import Case, Tolerance, all_within, scores
 
 _BSM1: tuple[Tolerance, ...] = (
     Tolerance(r"criteria(_2002)?\.(IQI|EQI|OCI|AE|PE|SP|ME)", 1e-3),
@@ -36,61 +27,19 @@ def _bsm2(limit: float) -> tuple[Tolerance, ...]:
     )
 
 
-def _all(limit: float) -> tuple[Tolerance, ...]:
-    return (Tolerance(".*", limit),)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    name: str
-    published: float
-    ours: float
-    tolerance: Tolerance
-
-    @property
-    def error(self) -> float:
-        difference = abs(self.ours - self.published)
-        return difference / abs(self.published) if self.tolerance.relative and self.published else difference
-
-    @property
-    def passed(self) -> bool:
-        return self.error <= self.tolerance.limit
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    run: Callable[[], Mapping[str, Any]]
-    figures: Mapping[str, Any]
-    tolerances: Sequence[Tolerance]
-    needs: Sequence[str] = field(default=())  # official files
-
-    def missing_files(self) -> list[str]:
-        return [name for name, place in official_files(self.needs).items() if place is None]
-
-    def compare(self) -> list[Comparison]:
-        ours = dict(published.flatten(self.run()))
-        return [
-            Comparison(name, value, ours[name], tolerance)
-            for tolerance in self.tolerances
-            for name, value in published.flatten(self.figures)
-            if re.fullmatch(tolerance.pattern, name)
-        ]
-
-
 def cases(exact: bool = False) -> Iterator[Case]:
     for controller, block in published.figures("bsm1")["steady"].items():
         yield Case(
             f"bsm1/steady/{controller}",
             functools.partial(bsm_env.steady_state, controller),
             block,
-            _all(1e-4),
+            all_within(1e-4),
         )
     yield from _dynamic_cases("bsm1", exact)
 
     alone, interfaces = (published.figures("adm1")[key] for key in ("alone", "interfaces"))
     digest = functools.partial(Digester().steady_state, alone["feed"], alone["Q"])
-    yield Case("adm1/steady", digest, alone["steady_state"], _all(1e-6))
+    yield Case("adm1/steady", digest, alone["steady_state"], all_within(1e-6))
     for direction, source, target in (
         ("to_adm1", "asm1_feed", "adm1_feed"),
         ("to_asm1", "digester", "asm1_output"),
@@ -98,11 +47,13 @@ def cases(exact: bool = False) -> Iterator[Case]:
         convert = functools.partial(
             getattr(FinalInterface(), direction), interfaces[source], interfaces["digester"]["pH"]
         )
-        yield Case(f"adm1/{direction}", convert, interfaces[target], _all(1e-6))
+        yield Case(f"adm1/{direction}", convert, interfaces[target], all_within(1e-6))
 
     at_rest = functools.partial(bsm_env.steady_state, "open-loop", plant="bsm2")
     for part, limit in ("states", 1e-5), ("listing", 1e-4):  # the listing has five digits
-        yield Case(f"bsm2/steady/{part}", at_rest, published.figures("bsm2")["steady"][part], _all(limit))
+        yield Case(
+            f"bsm2/steady/{part}", at_rest, published.figures("bsm2")["steady"][part], all_within(limit)
+        )
     yield from _dynamic_cases("bsm2", exact)
 
 
@@ -117,9 +68,5 @@ def _dynamic_cases(plant: str, exact: bool) -> Iterator[Case]:
         else:  # its published noise was drawn at random
             tolerances, needs = _bsm2(2e-3 if is_noisy else 1e-3), [weather]
         yield Case(
-            f"{plant}/{name}", functools.partial(_evaluate, **options, exact=exact), block, tolerances, needs
+            f"{plant}/{name}", functools.partial(scores, **options, exact=exact), block, tolerances, needs
         )
-
-
-def _evaluate(**arguments: Any) -> dict[str, Any]:
-    return bsm_env.evaluate(**arguments).to_dict()
