@@ -47,6 +47,7 @@ def steady_state(
         if term in values
     }
     criteria["SP"] = values["sludge_disposed"]
+    criteria["SP_effluent"] = values["SP_effluent"]
     criteria["OCI"] = float(plant.cost_index(criteria))
     valid = not values["outside_validity"]
     doubts = sour_start(values)

@@ -5,16 +5,20 @@ The plant is published, in open loop. Its loops and the limits of its handles ar
 
 from dataclasses import replace
 
+from bsm_controllers.strategies import Layout, Offer
 from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.kinetics.asm2d import ASM2d
 from bsm_env.plants import bsm1
 from bsm_env.plants.generic import layout_of, runnable, small_plant
-from bsm_env.plants.phosphorus import with_phosphorus
+from bsm_env.plants.phosphorus import phosphorus_strategies, with_phosphorus
 from bsm_env.units.tank import Tank
 
 LINE = replace(bsm1.LINE, tanks=(*[Tank(1000)] * 4, *[Tank(1333, KLa=240)] * 3), recycle_to=3)
 
-strategies_for = bsm1.strategies_for
+
+def strategies_for(layout: Layout) -> list[Offer]:
+    return [*bsm1.strategies_for(layout), *phosphorus_strategies(layout)]
+
 
 BSM1_P = with_phosphorus(
     small_plant(

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from bsm_controllers import phosphorus
+from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import generic
 from bsm_env.plants.plant import Plant
@@ -40,3 +42,12 @@ def with_phosphorus(plant: Plant) -> Plant:
         sensors={name: Sensor(high=high) for name, high in ranges.items()} | dict(plant.sensors),
         task=task,
     )
+
+
+def phosphorus_strategies(layout: Layout) -> list[Offer]:
+    return [
+        phosphorus.metal(layout, Tuning(1, K=-0.1, Ti=1), Tt=0.5),
+        phosphorus.metal_feedforward(
+            layout, Tuning(1, K=-0.3, Ti=1), per_load=2e-6, load=166_000, filter_days=0.02
+        ),
+    ]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from bsm_controllers import Strategy, strategies
 from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.engine.graph.maths import Value, exp
+from bsm_env.errors import InputError
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Component, Composition
@@ -50,6 +51,13 @@ class Zone(Tank):
 @dataclass(frozen=True)
 class PilotSettler(Settler):
     """The solubles share one mixed volume, and the underflow holds no oxygen."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reactive:
+            raise InputError(
+                "The pilot plant's settler mixes its solubles, so its layers cannot react. Start from bsm1."
+            )
 
     def carry_soluble(
         self, sheet: Sheet, component: Component, fed: Value, Qe: Value, Qu: Value

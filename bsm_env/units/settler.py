@@ -1,4 +1,4 @@
-"""The layered secondary settler of Takács, Patry and Nolasco (1991), without reactions."""
+"""The layered secondary settler of Takács, Patry and Nolasco (1991)."""
 
 import math
 from dataclasses import dataclass
@@ -34,6 +34,7 @@ class Settler:
     Args:
         particulate_states: whether each particulate is a state in each layer, which conserves it. Otherwise only
             TSS is, and the outlets have the make-up of the feed at that instant. By default the kinetics choose.
+        reactive: whether the kinetics go on in each layer, without air. Each particulate is then a state.
     """
 
     area: float = parameter(1500.0, "m2", POSITIVE)
@@ -47,12 +48,19 @@ class Settler:
     layers: int = 10
     feed_layer: int = 5
     particulate_states: bool | None = None
+    reactive: bool = False
 
     def __post_init__(self) -> None:
         whole_number("settler.layers", self.layers, 3, 100)
         whole_number("settler.feed_layer", self.feed_layer, 1, self.layers)
         if not isinstance(self.particulate_states, bool | None):
             raise InputError(f"particulate_states must be true or false, not {self.particulate_states!r}.")
+        if not isinstance(self.reactive, bool):
+            raise InputError(f"reactive must be true or false, not {self.reactive!r}.")
+        if self.reactive and self.particulate_states is False:
+            raise InputError(
+                "A reactive settler needs each particulate as a state. Remove particulate_states."
+            )
 
     def build(self, sheet: Sheet, feed: Stream, Qu: Value) -> Settled:
         p = sheet.parameters(self, "settler.")
@@ -63,15 +71,18 @@ class Settler:
         Qe = maximum(feed.Q - Qu, 0)
         kinetics = sheet.kinetics
         each = kinetics.particulate_states if self.particulate_states is None else self.particulate_states
+        each = each or self.reactive
         # Solids are not marked stiff: a diagonal Jacobian would make some appear between the layers.
         X, layers = (p._settle_each if each else p._settle_together)(sheet, feed.c, Qe, Qu)
         for layer, solids in enumerate(X, start=1):
             sheet.signal(f"settler.TSS{layer}", solids, "g SS/m3", 20_000)
         sheet.signal("settler.blanket", p.blanket_height(X), "m", 1.25 * self.height)
 
+        if self.reactive:
+            p._react(sheet, layers, feed.c, Qe, Qu)
         top, bottom = Composition(layers[0]), Composition(layers[-1])
         for component in kinetics.components:
-            if not component.particulate:
+            if not (component.particulate or self.reactive):
                 name = component.name
                 top[name], bottom[name] = p.carry_soluble(sheet, component, feed.c[name], Qe, Qu)
         mean = (
@@ -103,6 +114,18 @@ class Settler:
             fluxes = [velocity * Z[j] for j, velocity in enumerate(velocities)]
             self._sink(sheet, Z, self.transport(Z, fed[name], Qe, Qu), fluxes)
         return X, layers
+
+    def _react(self, sheet: Sheet, layers: list[Composition], fed: Composition, Qe: Value, Qu: Value) -> None:
+        """Give each of ``layers`` its own solubles, and add its conversion rates to what moves its contents."""
+        for each in sheet.kinetics.components:
+            if not each.particulate:
+                for number, c in enumerate(layers, start=1):
+                    c[each.name] = sheet.concentration(f"settler.{each.name}{number}", each)
+                Z = [c[each.name] for c in layers]
+                self._sink(sheet, Z, self.transport(Z, fed[each.name], Qe, Qu), [0.0] * (self.layers - 1))
+        for number, c in enumerate(layers, start=1):
+            for name, rate in sheet.kinetics.in_tank(sheet, f"settler.layer{number}", c).rates(c).items():
+                sheet.set_rate(c[name], sheet.states[c[name].name()].rate + rate)
 
     def _solid_states(self, sheet: Sheet, component: Component) -> list[Value]:
         states = []

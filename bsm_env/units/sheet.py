@@ -11,7 +11,7 @@ from bsm_env.engine.graph.model import Model
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.checks import check
-from bsm_env.kinetics.components import Composition
+from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics
 from bsm_env.units.stream import Stream
 
@@ -181,19 +181,20 @@ class Sheet(Model):
     def contents(self, name: str, *, reacting: bool = True) -> Composition:
         """A state for each component in a mixed volume. Without reactions they are slow."""
         return Composition(
-            (
-                each.name,
-                self.state(
-                    f"{name}.{each.name}",
-                    each.typical,
-                    each.scale,
-                    stiff=each.stiff and reacting,
-                    nonnegative=each.nonnegative,
-                    slow=not reacting,
-                    unit=each.unit,
-                ),
-            )
+            (each.name, self.concentration(f"{name}.{each.name}", each, reacting=reacting))
             for each in self.kinetics.components
+        )
+
+    def concentration(self, name: str, component: Component, *, reacting: bool = True) -> Value:
+        """One state of `contents`."""
+        return self.state(
+            name,
+            component.typical,
+            component.scale,
+            stiff=component.stiff and reacting,
+            nonnegative=component.nonnegative,
+            slow=not reacting,
+            unit=component.unit,
         )
 
     def recycle(self, name: str) -> Composition:

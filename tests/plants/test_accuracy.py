@@ -24,7 +24,7 @@ from bsm_env.simulation.weather import influent_table
 from bsm_experiments import validation
 
 
-@pytest.mark.parametrize("case", list(validation.cases()), ids=lambda case: case.name)
+@pytest.mark.parametrize("case", list(validation.benchmark.cases()), ids=lambda case: case.name)
 def test_published_case(case, official_file):
     for name in case.needs:
         official_file(name)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
-from bsm_experiments.validation import benchmark
+from bsm_experiments.validation import benchmark, phosphorus
 from bsm_experiments.validation.case import Case, Comparison, Tolerance
 
 __all__ = ["Case", "Comparison", "Tolerance", "cases"]
 
-_FAMILIES = (benchmark,)
+_FAMILIES = (
+    benchmark,
+    phosphorus,
+)
 
 
 def cases(exact: bool = False) -> Iterator[Case]:

@@ -14,6 +14,7 @@ class Tolerance(NamedTuple):
     pattern: str  # of the figures' names
     limit: float
     relative: bool = True
+    rounding: float = 0.0  # of the figures as they were printed: a difference up to this is no error
 
 
 def all_within(limit: float) -> tuple[Tolerance, ...]:
@@ -29,7 +30,7 @@ class Comparison:
 
     @property
     def error(self) -> float:
-        difference = abs(self.ours - self.published)
+        difference = max(abs(self.ours - self.published) - self.tolerance.rounding, 0)
         return difference / abs(self.published) if self.tolerance.relative and self.published else difference
 
     @property

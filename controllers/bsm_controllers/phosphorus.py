@@ -1,0 +1,43 @@
+"""Strategies that remove phosphorus: with a metal, or by favouring the organisms that store it."""
+
+from dataclasses import replace
+
+from bsm_controllers.pi import PI, FeedForward
+from bsm_controllers.strategies import Layout, Offer, Tuning, Unavailable
+from bsm_controllers.strategy import Strategy
+
+_METAL = "kinetics with a metal"
+
+
+def metal(layout: Layout, tuning: Tuning, Tt: float) -> Offer:
+    """Only the dose, so that it can be added to any other strategy."""
+    if not layout.metal:
+        return Unavailable("metal", _METAL)
+    loop = replace(_phosphate(layout, layout.metal, tuning, "phosphate"), Tt=Tt, offset=0)
+    return Strategy(
+        [loop], name="metal", description="Phosphate by the metal dose. Add it, as in default+metal"
+    )
+
+
+def metal_feedforward(
+    layout: Layout, tuning: Tuning, *, per_load: float, load: float, filter_days: float
+) -> Offer:
+    """The dose rises by ``per_load`` m3 for each g of phosphate-P that flows in above the usual ``load`` in g/d."""
+    name = "metal-feedforward"
+    if not layout.metal:
+        return Unavailable(name, _METAL)
+    ahead = FeedForward(
+        f"influent.{layout.phosphate}",
+        per_load,
+        load * layout.size,
+        times="influent.Q",
+        filter_days=filter_days,
+    )
+    loop = replace(_phosphate(layout, layout.metal, tuning, "phosphate"), feedforward=ahead)
+    return Strategy(
+        [loop], name=name, description="metal, with feed-forward from the influent's phosphate load"
+    )
+
+
+def _phosphate(layout: Layout, dose: str, tuning: Tuning, name: str) -> PI:
+    return PI(f"{layout.outlet}.{layout.phosphate}", dose, **layout.for_flow(tuning)._asdict(), name=name)
