@@ -10,6 +10,8 @@ ENVIRONMENTS = {
     "bsm_env/BSM1P-v0": "bsm1-p",
     "bsm_env/BSM2-v0": "bsm2",
     "bsm_env/Pilot-v0": "pilot",
+    "bsm_env/BSM1G-v0": "bsm1g",
+    "bsm_env/BSM2G-v0": "bsm2g",
 }
 
 

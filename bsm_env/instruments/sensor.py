@@ -26,6 +26,9 @@ CLASSES = {
     "C0": SensorClass(20, 8, 0, 0, 0.025),
     "C1": SensorClass(20, 8, 5, 0, 0.025),
     "D": SensorClass(0, 2, 30, 30, 0.025),
+    # Our own choice: A and B0 for a gas or an intermediate, which is mostly far below the top of its range.
+    "A-trace": SensorClass(1, 2, 0, 0, 0.002),
+    "B0-trace": SensorClass(10, 8, 0, 0, 0.004),
     "ideal": SensorClass(0, 2, 0, 0, 0.0),
 }
 
@@ -38,8 +41,8 @@ class Sensor:
     """An instrument on one signal: lag, then drift and noise, range, faults, sampling and delay.
 
     Args:
-        kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D or ideal. By default that of
-            the signal's realistic sensor.
+        kind: the class, which supplies every value left out: A, B0, B1, C0, C1, D, A-trace, B0-trace or ideal.
+            By default that of the signal's realistic sensor.
         low, high: the measuring range. By default the signal's; an ideal sensor has none.
         noise: the standard deviation, in the signal's unit. By default 2.5 % of the range.
         response_minutes: the time to 90 % of a step, or 0 for no lag.

@@ -57,6 +57,7 @@ class Roles:
         substrate, slow_substrate: the readily and the slowly biodegradable COD.
         biomass: the heterotrophs, and then all others.
         metal: what a dose of precipitant adds. With one, each tank has a handle ``Qm``.
+        nitrous_oxide: a dissolved gas that the kinetics strip. A plant that has it pays for its footprint.
     """
 
     oxygen: str = "SO"
@@ -69,6 +70,9 @@ class Roles:
     slow_substrate: str | tuple[str, ...] = "XS"
     biomass: str | tuple[str, ...] = ("XBH", "XBA")
     metal: str | None = None
+    nitrite: str | None = None
+    nitrous_oxide: str | None = None
+    nitrite_oxidisers: str | None = None
 
     def members(self) -> dict[str, tuple[str, ...]]:
         return {

@@ -25,6 +25,7 @@ class Kinetics(ABC):
 
     Attributes:
         components: what the water carries. One that is named ``T`` is its temperature.
+        sums: further signals of every stream, each with the components that it adds up.
         roles: which of them are the oxygen, the ammonium and so on.
         uncertain: the rates that an estimator should adapt, the most telling one first.
         meanings: its components and parameters in words, for ``bsm list``.
@@ -33,6 +34,7 @@ class Kinetics(ABC):
     """
 
     components: ClassVar[tuple[Component, ...]]
+    sums: ClassVar[Mapping[Component, tuple[str, ...]]] = {}
     roles: ClassVar[Roles] = Roles()
     uncertain: ClassVar[tuple[str, ...]] = ()
     meanings: ClassVar[Mapping[str, str]] = {}
@@ -43,6 +45,12 @@ class Kinetics(ABC):
     def label(self) -> str:
         """The model's name in messages."""
         return type(self).__name__
+
+    @classmethod
+    def in_place_of(cls, other: "Kinetics") -> "Kinetics":
+        """This model for a plant that had ``other``, with what belongs to the site."""
+        site: dict[str, Value] = {"SOsat": other.SOsat}
+        return cls(**site)
 
     # The matrix
 
@@ -107,6 +115,18 @@ class Kinetics(ABC):
     def stripping(self, KLa: Value, c: Composition) -> Mapping[str, Value]:
         """What the air takes of other dissolved gases, in g/m3/d."""
         return {}
+
+    def gas_balance(self, KLa: Value, c: Composition) -> Mapping[str, Value]:
+        """Further rates for a result's ``gas``, in g/m3/d, such as ``N2O_N_made_by_AOB``."""
+        return {}
+
+    def for_digester(self, c: Composition) -> Mapping[str, Value]:
+        """Sludge in ASM1's components. ``iXB`` may say what nitrogen its biomass holds, if not 0.08."""
+        return {name: value for name, value in c.items() if name != TEMPERATURE}
+
+    def from_digester(self, c: Composition) -> Mapping[str, Value]:
+        """The components in digested sludge, which comes in ASM1's. One left out is zero."""
+        return c
 
     # What a laboratory measures, in g/m3
 

@@ -1,6 +1,7 @@
 """The two interfaces between ASM1 (g/m3) and ADM1 (kg COD/m3 and kmol/m3).
 
-They take plain numbers as well as symbols. A component that is left out is zero.
+They take plain numbers as well as symbols. A component that is left out is zero. Beside the components,
+a feed may have ``iXB``, the nitrogen in its biomass.
 """
 
 import re
@@ -41,17 +42,17 @@ class FinalInterface:
             number(name, share, 0, 1)
 
     def to_adm1(self, asm1: Mapping[str, Value], pH: Value) -> Composition:
-        feed = given(asm1, _ASM1)
+        feed, iXB = _feed(asm1)
         c = Composition(feed)
         _draw(c, _DONORS, c.SO + 40 / 14 * c.SNO)
-        c["SNH"] += _N_BIOMASS * (feed.XBH + feed.XBA - c.XBH - c.XBA)
+        c["SNH"] += iXB * (feed.XBH + feed.XBA - c.XBH - c.XBA)
 
         amino_acids = _bind(c, "SND", c.SS)
         protein = _bind(c, "XND", c.XS)
         rest_of_XS = c.XS - protein
         degradable = self.degradable_in_digester * (c.XBH + c.XBA)
         inert = c.XBH + c.XBA - degradable
-        c["XND"] += _N_BIOMASS * (c.XBH + c.XBA) - _N_INERT * inert
+        c["XND"] += iXB * (c.XBH + c.XBA) - _N_INERT * inert
         biomass_protein = _bind(c, "XND", degradable)
         rest_of_biomass = degradable - biomass_protein
         lipids = self.lipids_of_XS * rest_of_XS + self.lipids_of_biomass * rest_of_biomass
@@ -112,8 +113,8 @@ class Copp2003Interface:
         number("inert_in_digester", self.inert_in_digester, 0, 1)
 
     def to_adm1(self, asm1: Mapping[str, Value], pH: Value = None) -> Composition:
-        c = given(asm1, _ASM1)
-        c["organic_N"] = c.XND + _N_BIOMASS * (c.XBH + c.XBA) + _N_INERT * (c.XI + c.XP)
+        c, iXB = _feed(asm1)
+        c["organic_N"] = c.XND + iXB * (c.XBH + c.XBA) + _N_INERT * (c.XI + c.XP)
         unmet = _draw(c, _DONORS, c.SO + NITRATE_AS_OXYGEN * c.SNO)
         nitrate_left = minimum(unmet / NITRATE_AS_OXYGEN, c.SNO)  # oxygen is reduced first
         if not is_symbol(unmet) and unmet > 0:
@@ -163,6 +164,12 @@ UNMET_DEMAND = (
     "The digester's feed has too little COD to reduce its oxygen and nitrate, which pass through. "
     "Check the characterisation of the influent."
 )
+
+
+def _feed(asm1: Mapping[str, Value]) -> tuple[Composition, Value]:
+    """The components, and the nitrogen in their biomass."""
+    c = given({"iXB": _N_BIOMASS, **asm1}, (*_ASM1, "iXB"))
+    return c, c.pop("iXB")
 
 
 def _draw(pools: Composition, names: Sequence[str], need: Value) -> Value:

@@ -147,6 +147,63 @@ OF_ASM2D = _SHARED | {
     },
 }
 
+_STEPS = ("aerobic growth", *(f"growth on {each}" for each in ("nitrate", "nitrite", "nitric oxide", "N2O")))
+
+OF_ASMG1 = {
+    **{name: words for name, words in OF_ASM1.items() if name not in ("muA", "bA", "KS", "KNO", "KNH", "YA")},
+    "XAOB": "ammonia oxidisers",
+    "XNOB": "nitrite oxidisers",
+    "SNO3": "nitrate",
+    "SNO2": "nitrite",
+    "SNOg": "dissolved nitric oxide",
+    "SN2O": "dissolved nitrous oxide",
+    "SN2": "dissolved nitrogen gas",
+    "T": "temperature",
+    "pH": "pH in the tanks",
+    **{
+        f"{prefix}{code}": f"{meaning} of {group} oxidisers"
+        for code, group in (("AOB", "ammonia"), ("NOB", "nitrite"))
+        for prefix, meaning in (("mu", "maximum growth rate"), ("b", "decay rate"), ("Y", "yield"))
+    },
+    **{
+        f"{prefix}{number}": f"{meaning} heterotrophic {step}"
+        for number, step in enumerate(_STEPS, start=1)
+        for prefix, meaning in (
+            ("KS", "half-saturation for substrate in"),
+            ("KOH", "oxygen that halves"),
+            ("KI", "nitric oxide that halves"),
+            ("eta", "factor on"),
+        )
+    },
+    "etaY": "factor on the yield of heterotrophs without oxygen",
+    "etaYAOB": "factor on the yield of denitrifying ammonia oxidisers",
+    "etaAOB": "factor on the growth of denitrifying ammonia oxidisers",
+    "KNO3": "half-saturation of heterotrophs for nitrate",
+    "KNO2": "half-saturation of heterotrophs for nitrite",
+    "KNOg": "half-saturation of heterotrophs for nitric oxide",
+    "KN2O": "half-saturation of heterotrophs for nitrous oxide",
+    "KOH": "half-saturation of hydrolysis for oxygen",
+    "KFA": "half-saturation of ammonia oxidisers for free ammonia",
+    "KOA": "half-saturation of ammonia oxidisers for oxygen",
+    "KIFA_A": "inhibition of ammonia oxidisers by free ammonia",
+    "KIFNA_A": "inhibition of ammonia oxidisers by free nitrous acid",
+    "KFNA": "half-saturation of nitrite oxidisers for free nitrous acid",
+    "KON": "half-saturation of nitrite oxidisers for oxygen",
+    "KIFA_N": "inhibition of nitrite oxidisers by free ammonia",
+    "KIFNA_N": "inhibition of nitrite oxidisers by free nitrous acid",
+    "KFA_D": "half-saturation of denitrifying ammonia oxidisers for free ammonia",
+    "KFNA_D": "half-saturation of denitrifying ammonia oxidisers for free nitrous acid",
+    "KNOg_D": "half-saturation of denitrifying ammonia oxidisers for nitric oxide",
+    "KO_D": "half-saturation of denitrifying ammonia oxidisers for oxygen",
+    "KIO_D": "inhibition of denitrifying ammonia oxidisers by oxygen",
+    "c2": "oxygen equivalent of reducing nitrate to nitrite",
+    "c3": "oxygen equivalent of each later step of denitrification",
+    "c6": "oxygen to oxidise ammonium to nitrite",
+    "c7": "oxygen to oxidise nitrite to nitrate",
+    "c8": "oxygen equivalent of denitrification by ammonia oxidisers",
+    "s9": "sign of the biomass in the oxygen that ammonia oxidisers use to make N2O",
+}
+
 _FOOD = {
     "su": "sugars",
     "aa": "amino acids",

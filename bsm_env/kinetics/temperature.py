@@ -13,6 +13,18 @@ from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.meanings import OF_TEMPERATURE
 
+WATER_TEMPERATURE = Component("T", "°C", 15, 10, 25, low=5)
+
+
+def recent_temperature(model: Model, tank: str, c: Composition) -> Value:
+    """A tank's temperature, at most 15 min old."""
+    return model.hold(f"{tank}.recent_T", c.T, 900, "°C")
+
+
+def near(law: Value, T: Value, recent: Value) -> Value:
+    """A law's tangent at the ``recent`` temperature, if there is one. That saves most of the exponentials."""
+    return law if recent is None else tangent(law, T, recent)
+
 
 def rate_at(T: Value, at_15: Value, at_10: Value) -> Value:
     return at_15 * exp(log(maximum(at_15, TINY) / at_10) / 5 * (T - 15))
@@ -32,7 +44,7 @@ def transfer_factor(T: Value) -> Value:
 class TemperatureASM1(ASM1):
     """Six rates follow the temperature, through their values at 15 °C and at 10 °C. So does aeration."""
 
-    components: ClassVar[tuple[Component, ...]] = (*ASM1.components, Component("T", "°C", 15, 10, 25, low=5))
+    components: ClassVar[tuple[Component, ...]] = (*ASM1.components, WATER_TEMPERATURE)
     meanings: ClassVar[Mapping[str, str]] = {**ASM1.meanings, **OF_TEMPERATURE}
 
     muH10: float = parameter(3.0, "1/d", POSITIVE)
@@ -45,24 +57,20 @@ class TemperatureASM1(ASM1):
     recent_T: Value = None
 
     def in_tank(self, model: Model, name: str, c: Composition) -> Self:
-        return dataclasses.replace(self, recent_T=model.hold(f"{name}.recent_T", c.T, 900, "°C"))
+        return dataclasses.replace(self, recent_T=recent_temperature(model, name, c))
 
     def at(self, c: Composition) -> Self:
         def corrected(name: str) -> Value:
             at_15, at_10 = getattr(self, name), getattr(self, f"{name}10")
-            return self._of_temperature(rate_at(c.T, at_15, at_10), c.T)
+            return near(rate_at(c.T, at_15, at_10), c.T, self.recent_T)
 
         return dataclasses.replace(
             self, **{name: corrected(name) for name in ("muH", "bH", "muA", "bA", "kh", "ka")}
         )
 
     def aeration(self, KLa: Value, c: Composition) -> Value:
-        saturation = self._of_temperature(oxygen_saturation(c.T, self.SOsat), c.T)
-        return KLa * self._of_temperature(transfer_factor(c.T), c.T) * (saturation - c.SO)
-
-    def _of_temperature(self, law: Value, T: Value) -> Value:
-        """In a tank, the tangent at a temperature at most 15 min old: it saves most of the exponentials."""
-        return law if self.recent_T is None else tangent(law, T, self.recent_T)
+        saturation = near(oxygen_saturation(c.T, self.SOsat), c.T, self.recent_T)
+        return KLa * near(transfer_factor(c.T), c.T, self.recent_T) * (saturation - c.SO)
 
     def nitrogen_saturation(self, c: Composition) -> Value:
         return 11.003972 * exp(-0.020295 * c.T)

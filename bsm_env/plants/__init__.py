@@ -6,14 +6,16 @@ from bsm_env.errors import look_up
 from bsm_env.plants.bsm1 import BSM1
 from bsm_env.plants.bsm1_lt import BSM1_LT
 from bsm_env.plants.bsm1_p import BSM1_P
+from bsm_env.plants.bsm1g import BSM1G
 from bsm_env.plants.bsm2 import BSM2
+from bsm_env.plants.bsm2g import BSM2G
 from bsm_env.plants.files import read_plant
 from bsm_env.plants.pilot import PILOT
 from bsm_env.plants.plant import Plant, PlantChoice
 
 __all__ = ["PLANTS", "Plant", "get_plant"]
 
-PLANTS = {plant.name: plant for plant in (BSM1, BSM1_LT, BSM1_P, BSM2, PILOT)}
+PLANTS = {plant.name: plant for plant in (BSM1, BSM1_LT, BSM1_P, BSM2, PILOT, BSM1G, BSM2G)}
 
 
 def get_plant(choice: PlantChoice) -> Plant:

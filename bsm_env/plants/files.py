@@ -20,6 +20,7 @@ from bsm_env.kinetics.contract import Kinetics
 from bsm_env.kinetics.models import MODELS
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.greenhouse import with_gases
 from bsm_env.plants.influent_file import take_influent_file
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
@@ -70,7 +71,7 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
             measured = take_influent_file(table, Path(path).parent, original)
         base = _at_size(original, table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
-        plant = phosphorus.with_phosphorus(plant)
+        plant = with_gases(phosphorus.with_phosphorus(plant))
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
     if measured:
         plant = replace(plant, procedure=replace(plant.procedure, influent=measured))
@@ -146,7 +147,7 @@ def _kinetics(base: Plant, table: Mapping[str, Any]) -> Kinetics:
     changes.pop("model", None)
     kinetics = base.kinetics
     if names and not isinstance(kinetics, model := look_up("model", names[0], MODELS)):
-        kinetics = build(model, {"SOsat": kinetics.SOsat})  # which belongs to the site
+        kinetics = model.in_place_of(kinetics)
         if hasattr(base.flowsheet, "check"):
             base.flowsheet.check(kinetics)
     with under("kinetics"):

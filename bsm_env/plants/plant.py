@@ -23,6 +23,7 @@ from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
 from bsm_env.plants import quality
+from bsm_env.units.gases import publish_offgas
 from bsm_env.units.holding import HoldingTank
 from bsm_env.units.sheet import Sheet
 from bsm_env.units.stream import Stream
@@ -165,6 +166,7 @@ class Plant:
         if self.equalisation:
             influent = self.equalisation.build(sheet, "equalisation", influent, quality.INFLUENT_RANGES)
         self.flowsheet.build(sheet, influent, delayed)
+        publish_offgas(sheet)
 
     def influent(self, choice: InfluentChoice) -> Influent:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""

@@ -45,6 +45,7 @@ _RANGES: dict[str, Mapping[str, float]] = {  # of each stream's sensors, where t
     "reject_water": _LIQUOR | _DIGESTED_SOLUBLES,
     "storage_outlet": _LIQUOR | _DIGESTED_SOLUBLES,
 }
+_COD_PER_METHANE = 4
 _HEAT = 4.186 / 3.6  # kWh per m3 and K
 
 
@@ -73,8 +74,9 @@ class WholePlant:
     digested_storage: HoldingTank | None = None
 
     def check(self, kinetics: Kinetics) -> None:
-        needed = (*INFLUENT_COLUMNS, TEMPERATURE)
-        if missing := [name for name in needed if not kinetics.carries(name)]:
+        water = Composition((each.name, each.typical) for each in kinetics.components)
+        offered = {*water, *kinetics.for_digester(water)}
+        if missing := [name for name in (*INFLUENT_COLUMNS, TEMPERATURE) if name not in offered]:
             raise InputError(
                 f"The digester's interface needs ASM1's components and the temperature, and {kinetics.label} has no "
                 f"{', '.join(missing)}. Keep this plant's own kinetics, or start from a plant without a "
@@ -156,7 +158,7 @@ class WholePlant:
         pH, sludge = sheet.wire("digester.feed_pH"), mix([primary, secondary])
 
         def convert(stream: Stream, own: Interface | None = None) -> Stream:
-            c = {name: value for name, value in stream.c.items() if name != "T"}
+            c = sheet.kinetics.for_digester(stream.c)
             return Stream(stream.Q, (own or self.interface).to_adm1(c, pH))
 
         if self.primary_interface or self.secondary_interface:
@@ -169,11 +171,14 @@ class WholePlant:
         digesting = self.digester.build(sheet, feed)
         sheet.connect(pH, digesting.pH)
         # As in the official model, the sludge leaves at the temperature at which it came.
-        digested = Composition(self.interface.to_asm1(digesting.c | passing, pH), T=sludge.c.T)
+        returned = Composition(self.interface.to_asm1(digesting.c | passing, pH), T=sludge.c.T)
+        digested = Composition(dict.fromkeys(sludge.c, 0.0) | dict(sheet.kinetics.from_digester(returned)))
 
         sheet.charge("HE", _HEAT * (T_OP - 273.15 - sludge.c.T) * feed.Q)
         sheet.charge("ME", MIXING_ENERGY * digesting.V)
         sheet.charge("MP", digesting.gas["CH4"])
+        sheet.charge("biogas_CO2", digesting.gas["CO2"])
+        sheet.charge("CH4_dissolved", digesting.c.S_ch4 * feed.Q / _COD_PER_METHANE)
         # The official evaluation means the digester's solids, but reads X_ch in their place.
         sheet.charge("sludge_stock", digesting.V * digesting.c.X_ch / 1000)
         sheet.charge(
@@ -204,7 +209,11 @@ class _Liquor:
 
 
 def _ranges(sheet: Sheet, stream: str) -> dict[str, float]:
-    return {"Q": 2500 * sheet.size, **_RANGES[stream]}
+    ranges = {"Q": 2500 * sheet.size, **_RANGES[stream]}
+    for total, parts in sheet.kinetics.sums.items():
+        if total.name in ranges:
+            ranges |= dict.fromkeys(parts, ranges[total.name])
+    return ranges
 
 
 def _publish_digester(sheet: Sheet, digesting: Digesting, Q: Value) -> None:

@@ -65,6 +65,7 @@ SoftSensor: TypeAlias = Callable[["Sheet", Callable[[str], Value]], Value]
 
 # The benchmark's recommended classes. B0 for the remaining concentrations is our choice.
 _SENSOR_CLASSES = {"SO": "A", "TSS": "A", "T": "A", "COD": "D", "BOD5": "D"}
+_SENSOR_CLASSES |= {"SN2O": "A-trace", "SNO2": "B0-trace"}
 
 
 class Sheet(Model):
@@ -97,6 +98,7 @@ class Sheet(Model):
         self.influent_columns: dict[str, Value] = {}  # before the kinetics map them
         self.forecasts: dict[str, Forecast] = {}
         self.streams: list[str] = []
+        self.emitters: list[str] = []  # the signals of the nitrous oxide that each tank gives off
         self.terms: dict[str, Value] = defaultdict(float)
 
     def parameter(
@@ -161,6 +163,10 @@ class Sheet(Model):
                 ("SNH", amounts.ammonium, "g N/m3", 0, 20),
             )
             if each[0] not in c
+        ]
+        quantities += [
+            (each.name, sum(c[name] for name in parts), each.unit, each.low, each.high)
+            for each, parts in k.sums.items()
         ]
         quantities += [
             ("TSS", k.TSS(c), "g SS/m3", 0, 10_000),

@@ -9,6 +9,7 @@ from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import RESPONSE_OVER_TAU
 from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import TEMPERATURE
+from bsm_env.units import gases
 from bsm_env.units.oxygen_balance import OxygenBalance
 from bsm_env.units.sheet import GROWS, Handle, Sheet
 from bsm_env.units.stream import Stream
@@ -16,6 +17,7 @@ from bsm_env.units.stream import Stream
 BLOWER = Actuator(tau_minutes=4 / RESPONSE_OVER_TAU[2], order=2)
 MIXING_ENERGY = 24 * 0.005  # kWh/d per m3
 MIXED_BY_AIR_FROM = 20.0  # KLa in 1/d
+SURFACE_KLA = 2.0  # the exchange at the surface of a tank without air, in 1/d
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Tank:
 
     @property
     def is_aerated(self) -> bool:
-        return self.KLa > 0
+        return self.KLa > SURFACE_KLA
 
     def air_handle(self, number: int) -> str:
         return f"KLa{number}"
@@ -73,8 +75,8 @@ class Tank:
         OUR = sheet.signal(f"{name}.OUR", -reaction.get(roles.oxygen, 0.0), "g O2/m3/d", 2000, sensor="D")
         sheet.signal(f"{name}.OUR_balance", OUR, "g O2/m3/d", 2000, sensor="ideal")
         sheet.soft_sensors[f"{name}.OUR_balance"] = OxygenBalance(number, V)
-        for gas, flux in stripped.items():
-            sheet.signal(f"{name}.{gas}_stripped", V * flux / 1000, "kg/d", self.V, sensor="D")
+        gases.publish_gases(sheet, name, kinetics, c, KLa, V, self.V)
+        gases.charge_oxidation(sheet, reaction, V)
         return Reactor(V, Qc, c, outflow)
 
     def dose_metal(self, sheet: Sheet, number: int, strength: Value, water: Composition) -> Stream:

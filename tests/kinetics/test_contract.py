@@ -13,7 +13,18 @@ from hypothesis import strategies as st
 
 import bsm_env
 from bsm_env.engine.runtime.batch import Batch, LaneState
-from bsm_env.kinetics import ASM1, MODELS, Component, Composition, Kinetics, Process, Roles, monod, parameter
+from bsm_env.kinetics import (
+    ASM1,
+    ASMG1,
+    MODELS,
+    Component,
+    Composition,
+    Kinetics,
+    Process,
+    Roles,
+    monod,
+    parameter,
+)
 from bsm_env.kinetics.contract import INFLUENT_COLUMNS
 from bsm_env.plants import get_plant
 from bsm_env.simulation.assembly import Setup
@@ -76,6 +87,7 @@ class Own(Kinetics):
 
 EVERY = {name: model() for name, model in MODELS.items()}
 EVERY |= {name: get_plant(name).kinetics for name in ("bsm2", "bsm1-lt", "pilot")} | {"own": Own()}
+EVERY["asmg1"] = ASMG1(balanced=True)  # the official constants do not conserve COD
 every_model = pytest.mark.parametrize("kinetics", EVERY.values(), ids=EVERY)
 shares = st.lists(st.floats(0, 1), min_size=30, max_size=30)
 
@@ -102,7 +114,7 @@ def test_the_balances_close(kinetics, shares):
 @every_model
 @given(shares=shares)
 def test_nothing_is_consumed_where_there_is_none(kinetics, shares):
-    exceptions = {"SNH", "SALK"} if isinstance(kinetics, ASM1) else set()
+    exceptions = {"SNH", "SALK"} if isinstance(kinetics, ASM1 | ASMG1) else set()
     assert {each.name for each in kinetics.components if not each.nonnegative} == exceptions
     c = water(kinetics, shares)
     for name in c.keys() - exceptions:
