@@ -179,3 +179,17 @@ def test_a_built_in_plant_keeps_nothing_of_earlier_runs():
     drawn_anew = dataclasses.replace(bsm_env.plants.get_plant("bsm1"))
     shared, own = (bsm_env.evaluate(plant=plant, **options) for plant in ("bsm1", drawn_anew))
     assert (shared.cost, list(shared.series)) == (own.cost, list(own.series))
+
+
+@pytest.mark.parametrize(("plant", "output"), [("bsm1", "EQI"), ("bsm1g", "N2O_N")])
+def test_gradients_hold_while_oxygen_and_nitrous_oxide_are_driven_to_zero(plant, output):
+    model = PlantModel(["KLa3", "KLa5", "Qa", "Qr", "Qc1"], [output], plant=plant, relaxed=True)
+    random, (low, high) = np.random.default_rng(0), model.input_bounds
+    us = low + (high - low) * np.where(random.random((48, 5)) > 0.5, 0.9999, 0.0001)
+    nudge = 1e-8 * (high - low) * random.random(us.shape)
+    less, found, more = (
+        model.gradient(model.x0, us + sign * nudge, output, 30, tolerance=np.inf) for sign in (-1, 0, 1)
+    )
+    assert (found.moves * nudge).sum() == pytest.approx((more.cost - less.cost) / 2, rel=1e-3)
+    outputs = model.rollout(model.x0, us.repeat(30, axis=0), 1)[1]
+    assert found.cost == pytest.approx(outputs.mean(), rel=0.03)
