@@ -30,6 +30,7 @@ class Target:
     is_blower: bool = False
     mixes_from: float = 0.0  # the air from which a tank needs no mixer
     description: str = ""
+    doses_metal: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ def catalogue_of(setup: Setup, actions: Sequence[str] = ()) -> Catalogue:
             actuator=assembly.equipment.actuator(name),
             is_blower=each.is_blower,
             mixes_from=each.mixes_from,
+            doses_metal=each.doses_metal,
         )
         for name, each in sheet.handles.items()
     }

@@ -58,6 +58,7 @@ class Handle:
     optional: bool = False
     is_blower: bool = False
     mixes_from: float = 0.0
+    doses_metal: bool = False
 
 
 SoftSensor: TypeAlias = Callable[["Sheet", Callable[[str], Value]], Value]

@@ -81,7 +81,7 @@ class Tank:
 
     def dose_metal(self, sheet: Sheet, number: int, strength: Value, water: Composition) -> Stream:
         """An inflow with ``strength`` g/m3 of the metal, at the temperature of ``water``."""
-        Qm = sheet.handle(f"Qm{number}", Handle(self.Qm, self.Qm_max))
+        Qm = sheet.handle(f"Qm{number}", Handle(self.Qm, self.Qm_max, doses_metal=True))
         sheet.charge("MC", Qm * strength / 1000)
         held = {sheet.kinetics.roles.metal: strength, TEMPERATURE: water.get(TEMPERATURE)}
         return Stream(Qm, Composition((name, held.get(name, 0.0)) for name in water))
