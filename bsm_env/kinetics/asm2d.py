@@ -10,13 +10,21 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from bsm_env.engine.graph.maths import TINY, Value, maximum, where
-from bsm_env.engine.graph.model import parameter
+from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition, Roles
-from bsm_env.kinetics.contract import Kinetics
+from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
 from bsm_env.kinetics.meanings import OF_ASM2D
 from bsm_env.kinetics.processes import Process, monod, monod_ratio, monods
-from bsm_env.kinetics.temperature import oxygen_saturation, rate_at, transfer_factor
+from bsm_env.kinetics.temperature import (
+    WATER_TEMPERATURE,
+    TemperatureASM1,
+    near,
+    oxygen_saturation,
+    rate_at,
+    recent_temperature,
+    transfer_factor,
+)
 
 OXYGEN = {"SO": -1}
 NITRATE = {"SNO": -1, "SN2": 1}
@@ -61,6 +69,7 @@ class ASM2d(Kinetics):
     )
     meanings: ClassVar[Mapping[str, str]] = OF_ASM2D
     uncertain: ClassVar[tuple[str, ...]] = ("muA", "bH")
+    switches: ClassVar[tuple[str, ...]] = ("acceptor_dependent_decay",)
 
     T: float = parameter(15.0, "°C", high=40.0)
     acceptor_dependent_decay: float = parameter(0.0, "-", high=1.0)
@@ -197,16 +206,28 @@ class ASM2d(Kinetics):
         ]
 
     def at(self, c: Composition) -> Self:
-        T = self.temperature(c)
+        T, recent = self._temperature(c)
         rates = {name: rate_at(T, getattr(self, name), getattr(self, f"{name}10")) for name in RATES}
-        return replace(self, **rates)
+        return replace(self, **{name: near(rate, T, recent) for name, rate in rates.items()})
 
     def aeration(self, KLa: Value, c: Composition) -> Value:
-        T = self.temperature(c)
-        return KLa * transfer_factor(T) * (oxygen_saturation(T, self.SOsat) - c.SO)
+        T, recent = self._temperature(c)
+        saturation = near(oxygen_saturation(T, self.SOsat), T, recent)
+        return KLa * near(transfer_factor(T), T, recent) * (saturation - c.SO)
 
-    def temperature(self, c: Composition) -> Value:
-        return self.T
+    def nitrogen_saturation(self, c: Composition) -> Value:
+        return TemperatureASM1().nitrogen_saturation(Composition(T=self._temperature(c)[0]))
+
+    def filament_factor(self, c: Composition) -> Value:
+        return TemperatureASM1().filament_factor(Composition(T=self._temperature(c)[0]))
+
+    def _temperature(self, c: Composition) -> tuple[Value, Value]:
+        """The water's, and a recent one for `near`."""
+        return self.T, None
+
+    @classmethod
+    def in_place_of(cls, other: Kinetics) -> Kinetics:
+        return (TemperatureASM2d if other.carries(TEMPERATURE) else cls)(SOsat=other.SOsat)
 
     @property
     def influent_columns(self) -> tuple[str, ...]:
@@ -227,3 +248,19 @@ class ASM2d(Kinetics):
         return share * (
             c.SF + c.SA + (1 - self.fSI) * c.XS + (1 - self.fXI) * (c.XBH + c.XPAO + c.XPHA + c.XBA)
         )
+
+
+@dataclass(frozen=True)
+class TemperatureASM2d(ASM2d):
+    """ASM2d in water that carries the influent's temperature."""
+
+    components: ClassVar[tuple[Component, ...]] = (*ASM2d.components, WATER_TEMPERATURE)
+
+    T: ClassVar[None] = None  # type: ignore[misc]  # no longer a parameter
+    recent_T: Value = None
+
+    def in_tank(self, model: Model, name: str, c: Composition) -> Self:
+        return replace(self, recent_T=recent_temperature(model, name, c))
+
+    def _temperature(self, c: Composition) -> tuple[Value, Value]:
+        return c.T, self.recent_T

@@ -28,6 +28,7 @@ class Kinetics(ABC):
         sums: further signals of every stream, each with the components that it adds up.
         roles: which of them are the oxygen, the ammonium and so on.
         uncertain: the rates that an estimator should adapt, the most telling one first.
+        switches: the parameters that are 1 for on and 0 for off. A plant file may say true or false.
         meanings: its components and parameters in words, for ``bsm list``.
         particulate_states: whether a settler keeps each particulate as a state, unless it is told otherwise.
         SOsat: the saturation concentration of oxygen, in g O2/m3.
@@ -37,6 +38,7 @@ class Kinetics(ABC):
     sums: ClassVar[Mapping[Component, tuple[str, ...]]] = {}
     roles: ClassVar[Roles] = Roles()
     uncertain: ClassVar[tuple[str, ...]] = ()
+    switches: ClassVar[tuple[str, ...]] = ()
     meanings: ClassVar[Mapping[str, str]] = {}
     particulate_states: ClassVar[bool] = True
     SOsat: float = 8.0

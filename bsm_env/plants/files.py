@@ -16,12 +16,11 @@ from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, numb
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
-from bsm_env.kinetics.contract import Kinetics
-from bsm_env.kinetics.models import MODELS
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.greenhouse import with_gases
 from bsm_env.plants.influent_file import take_influent_file
+from bsm_env.plants.kinetics_table import changed_kinetics, follow_temperature
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
 from bsm_env.plants.settings import with_settings
@@ -41,6 +40,8 @@ _KEYS = (
         "flows",
         "settler",
         "carbon",
+        "metal",
+        "recycle_to",
         *extensions.KEYS,
     ),
     *("sensors", "actuators", "limits", "loops", "settings", "environment", *_UNITS),
@@ -69,7 +70,8 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
         original = look_up("base", table.get("base", "bsm1"), built_in)
         with under("influent"):
             measured = take_influent_file(table, Path(path).parent, original)
-        base = _at_size(original, table)
+        follow_temperature(table, original, measured)
+        base = _at_size(phosphorus.without_phosphorus(original), table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
         plant = with_gases(phosphorus.with_phosphorus(plant))
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
@@ -111,7 +113,7 @@ def _at_size(base: Plant, table: Mapping[str, Any]) -> Plant:
 
 
 def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
-    kinetics = _kinetics(base, table)
+    kinetics = changed_kinetics(base, table)
     with under("influent"):
         influent = dict(base.constant_influent) if "base" in table else {}
         known = dict.fromkeys([*kinetics.influent_columns, "Q", "T"])
@@ -128,6 +130,9 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
                 raise InputError(f"{base.name} has no such unit. Choose a base that has it.")
             units[key] = _unit(getattr(old, key), table[key])
     line = changed_line(sizing.line_of(base), table, from_scratch="base" not in table)
+    line.check(kinetics)
+    if "metal" in table and not kinetics.roles.metal:
+        raise InputError(f'{kinetics.label} has no metal. Remove the key, or choose model = "asm2d".')
     flowsheet = line if isinstance(old, ActivatedSludge) else replace(old, line=line, **units)
     plant = replace(base, flowsheet=flowsheet, constant_influent=influent, kinetics=kinetics)
     if "tanks" in table:
@@ -135,23 +140,6 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
         measured = tuple(dict.fromkeys([*generic.standard_sensors(len(line.tanks)), *others]))
         plant = replace(plant, task=replace(base.task, **generic.controls(line)), measured=measured)
     return plant
-
-
-def _kinetics(base: Plant, table: Mapping[str, Any]) -> Kinetics:
-    """``model`` may stand at the top or among the parameters."""
-    with under("kinetics"):
-        changes = dict(as_table(table.get("kinetics", {})))
-    names = [str(each["model"]).lower() for each in (table, changes) if "model" in each]
-    if len(set(names)) > 1:
-        raise InputError(f"model is {names[0]!r} at the top and {names[1]!r} under [kinetics]. Keep one.")
-    changes.pop("model", None)
-    kinetics = base.kinetics
-    if names and not isinstance(kinetics, model := look_up("model", names[0], MODELS)):
-        kinetics = model.in_place_of(kinetics)
-        if hasattr(base.flowsheet, "check"):
-            base.flowsheet.check(kinetics)
-    with under("kinetics"):
-        return build(kinetics, changes)
 
 
 def _unit(unit: Any, changes: Any) -> Any:
@@ -169,10 +157,19 @@ def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
     line, old = sizing.line_of(plant), sizing.line_of(base)
     layout = generic.layout_of(line, plant.size, plant.actuators, plant.kinetics.roles)
     usual = generic.layout_of(old)
-    if not listed and layout.air and layout.air.keys() <= usual.air.keys():
+    if (
+        not listed
+        and line.recycle_to == old.recycle_to
+        and layout.air
+        and layout.air.keys() <= usual.air.keys()
+    ):
         # Air was at most turned off, so the nitrate probe stays where it is.
         layout = replace(layout, anoxic=usual.anoxic, swing=usual.swing)
     offers = [OPEN_LOOP, *base.strategies_for(layout)]
+    if layout.phosphate:
+        offers = list(
+            {each.name: each for each in (*offers, *phosphorus.phosphorus_strategies(layout))}.values()
+        )
     flow = plant.constant_influent["Q"]
     if listed and not (sizing.has_same_tanks(line, old) and flow == base.constant_influent["Q"]):
         return _with_default(offers, generic.usual_loops(line, flow))

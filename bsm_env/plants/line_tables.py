@@ -1,12 +1,12 @@
 """The tables of a plant file that describe the activated sludge line."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from bsm_controllers.files import as_table, build, tables, under
-from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.errors import POSITIVE, InputError, look_up, number, whole_number
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.units.sheet import Handle
 from bsm_env.units.tank import Tank
@@ -34,7 +34,25 @@ def changed_line(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: 
     with under("settler"):
         settler = build(line.settler, table.get("settler", {}))
     carbon = number("carbon", table.get("carbon", line.carbon), low=0)
-    return replace(line, tanks=tuple(tanks), settler=settler, carbon=carbon, **flows)
+    metal = number("metal", table.get("metal", line.metal), low=0)
+    recycle_to = whole_number(
+        "recycle_to", table.get("recycle_to", _kept_entry(line, tanks, table)), 1, len(tanks)
+    )
+    return replace(
+        line, tanks=tuple(tanks), settler=settler, carbon=carbon, metal=metal, recycle_to=recycle_to, **flows
+    )
+
+
+def _kept_entry(line: ActivatedSludge, tanks: Sequence[Tank], table: Mapping[str, Any]) -> int:
+    """The base's ``recycle_to``, unless that is hardly meant for the listed ``tanks``."""
+    entry = line.recycle_to
+    fits = entry <= len(tanks) and not any(tank.is_aerated for tank in tanks[:entry])
+    if entry > 1 and not fits and "tanks" in table and "recycle_to" not in table:
+        raise InputError(
+            f"The base's internal recycle enters tank {entry}, and your tanks do not begin with {entry} unaerated "
+            "ones. Say which tank it enters, as in recycle_to = 1."
+        )
+    return entry
 
 
 def gives_every_volume(line: ActivatedSludge, table: Mapping[str, Any]) -> bool:
@@ -43,8 +61,11 @@ def gives_every_volume(line: ActivatedSludge, table: Mapping[str, Any]) -> bool:
 
 def _with_dosing_limit(entry: Any, usual: Tank) -> dict[str, Any]:
     """A limit that is left out is the usual one, or twice a dose that exceeds it."""
-    dose = number("Qc", as_table(entry).get("Qc", 0), low=0)
-    return {"Qc_max": usual.Qc_max if dose <= usual.Qc_max else 2 * dose, **entry}
+    limits = {}
+    for name, limit in ("Qc", usual.Qc_max), ("Qm", usual.Qm_max):
+        dose = number(name, as_table(entry).get(name, 0), low=0)
+        limits[f"{name}_max"] = limit if dose <= limit else 2 * dose
+    return {**limits, **entry}
 
 
 def _flows(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: bool) -> dict[str, Any]:

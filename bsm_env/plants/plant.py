@@ -30,6 +30,7 @@ from bsm_env.units.stream import Stream
 
 OPEN_LOOP = Strategy(name="open-loop", description="Every handle at its constant value")
 EFFLUENT_LIMITS = {"TN": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0}
+SAME_TEMPERATURE = 1.0  # °C, up to which a difference is not worth a word
 _FLOW_FACTOR = 5
 
 
@@ -199,9 +200,20 @@ class Plant:
                 "If the flow has another unit, put it in the heading, as in 'Q (m3/h)' or 'Q (1000 m3/d)'. "
                 "To run it as it is, give --any-flow, or any_flow=True in Python."
             )
-        if not self.kinetics.carries(TEMPERATURE) and np.abs(influent["T"] - 15).max() > 1:
-            message = f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
+        if not self.kinetics.carries(TEMPERATURE) and (message := self._ignored_temperature(influent)):
             warnings.warn(message, BenchmarkWarning, stacklevel=3)
+
+    def _ignored_temperature(self, influent: Influent) -> str | None:
+        """An influent at 15 °C throughout has most likely been given no temperature."""
+        own = self.settings.get(TEMPERATURE, getattr(self.kinetics, TEMPERATURE, None))
+        if any(np.abs(influent["T"] - T).max() <= SAME_TEMPERATURE for T in (15, own) if T is not None):
+            return None
+        if own is None:
+            return f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
+        return (
+            f"{self.name} runs at its setting T, by default {own:g} °C, so it ignores the temperature of "
+            f'{influent.name}. To follow that, write T = "influent" under [kinetics] in a plant file.'
+        )
 
     def strategy(self, choice: str | PathLike[str] | Strategy, others: Sequence[str] = ()) -> Strategy:
         """A strategy by name or from a TOML file. Names combine with ``+``. ``others`` are for suggestions."""

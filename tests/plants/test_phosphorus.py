@@ -1,0 +1,152 @@
+"""ASM2d in the seven-tank plant: the release's figures, conservation, and plant files."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import bsm_env
+from bsm_env.kinetics import ASM2d, Composition
+from bsm_env.plants import get_plant
+from bsm_experiments import published
+from bsm_experiments.validation import phosphorus
+
+CASES = {case.name: case for case in phosphorus.cases(exact=False)}
+BASE = 'base = "bsm1-p"\n'
+
+
+@pytest.fixture
+def plant_file(tmp_path):
+    def read(text):
+        (tmp_path / "ours.toml").write_text(text)
+        return get_plant(tmp_path / "ours.toml")
+
+    return read
+
+
+def reference(name):
+    return published.figures("asm2d")["steady"][f"bsm1-p/steady/{name}"]["figures"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(name for name in CASES if "/steady/" in name or "/kinetics/" in name),
+        "bsm1-p/published/dry_decay",
+        "bsm1-p/open_loop/dry_metal",
+        "asm3/published/dry_reactive_settler",
+    ],
+)
+def test_a_case_of_the_release(name, official_file):
+    for file in CASES[name].needs:
+        official_file(file)
+    comparisons = CASES[name].compare()
+    assert len(comparisons) > 25
+    assert [each for each in comparisons if not each.passed] == []
+
+
+@pytest.mark.filterwarnings("ignore:.*between them")
+def test_cod_nitrogen_and_phosphorus_are_conserved_over_a_run():
+    plant = get_plant("bsm1-p")
+    kinetics, names = plant.kinetics, [each.name for each in plant.kinetics.components]
+    volumes = {f"tank{n}.{{}}": tank.V for n, tank in enumerate(plant.flowsheet.tanks, start=1)}
+    volumes |= {f"settler.{{}}{layer}.state": 600 for layer in range(1, 11)}
+    places = [*volumes, "influent.{}", "effluent.{}", "underflow.{}"]
+    series = bsm_env.evaluate(
+        "open-loop",
+        plant=plant,
+        influent=bsm_env.generate_influent(1.5, seed=3).scaled(1.3),
+        warmup="none",
+        settings={"Qm5": 0.4, "Qc1": 1},
+        record=[place.format(name) for place in places for name in names],
+        record_minutes=1,
+    ).series
+
+    def held(quantity, place):
+        return kinetics.total(quantity, {name: series[place.format(name)] for name in names})
+
+    oxygen = sum(1333 * 240 * (8 - series[f"tank{n}.SO"]) for n in (5, 6, 7))
+    for quantity, dosed in ("COD", 400_000 - oxygen), ("N", 0), ("P", 0):
+        inflow = series["influent.Q"] * held(quantity, "influent.{}")
+        outflow = series["effluent.Q"] * held(quantity, "effluent.{}") + 385 * held(quantity, "underflow.{}")
+        stock = sum(V * held(quantity, place) for place, V in volumes.items())
+        fed, gained = (np.trapezoid(each, series["time"]) for each in (inflow, inflow + dosed - outflow))
+        assert abs(stock[-1] - stock[0]) > 0.01 * fed
+        assert stock[-1] - stock[0] == pytest.approx(gained, abs=1e-4 * fed), quantity
+
+
+def test_full_organisms_store_no_more():
+    """The published rate turns negative there, and has a pole."""
+    water = Composition((each.name, each.typical) for each in ASM2d.components)
+    for share in 0.34, 0.35, 0.36, 0.5:
+        processes = ASM2d().processes(Composition(water, XPP=share * water.XPAO))
+        assert [each.rate for each in processes if "PP storage" in each.name] == pytest.approx(
+            [0, 0], abs=1e-9
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "case"),
+    [
+        ("[tank5]\nQm = 0.5", "metal"),
+        ("metal = 2_000_000\n[tank5]\nQm = 0.25", "metal"),
+        ("scale_to_flow = 100_000\n[tank5]\nQm = 2.71062", "metal"),
+        ("tanks = [{V=1000,Qc=2}" + ",{V=1000}" * 3 + ",{V=1333,KLa=240}" * 3 + "]", "carbon"),
+        ("[kinetics]\nacceptor_dependent_decay = true", "decay"),
+        ("[kinetics]\nT = 12", "T12"),
+        ("[influent]\nT = 20", "T20"),
+        ('[influent]\nT = 12\n[kinetics]\nT = "influent"', "T12"),
+    ],
+)
+def test_a_plant_file_reaches_the_reference(plant_file, text, case):
+    effluent = bsm_env.steady_state("open-loop", plant=plant_file(BASE + text))["effluent"]
+    expected = {name: value for name, value in reference(case)["effluent"].items() if name != "Q"}
+    assert {name: effluent[name] for name in expected} == pytest.approx(expected, rel=1e-4, abs=1e-9)
+
+
+def test_the_model_brings_its_limit_doses_and_strategies_to_any_line(plant_file):
+    plant = plant_file('base = "bsm1"\nmodel = "asm2d"\nrecycle_to = 2\n[limits]\nSPO4 = 1')
+    assert (plant.limits["TP"], plant.limits["SPO4"]) == (2, 1)
+    assert "Qm3" in plant.task.actions
+    state = bsm_env.steady_state("default+metal", plant=plant)
+    assert state["tank5"]["SPO4"] == pytest.approx(1)
+    assert state["criteria"]["MC"] == pytest.approx(1000 * state["signals"]["Qm3"])
+    assert state["tank2"]["Q"] - state["tank1"]["Q"] == pytest.approx(state["flows"]["Qa"])
+
+
+def test_another_model_takes_them_away(plant_file):
+    plant = plant_file(BASE + 'model = "asm1"')
+    assert "TP" not in plant.limits
+    assert set(plant.measured) <= set(bsm_env.catalogue(plant).signals)
+    with pytest.raises(bsm_env.InputError, match="needs kinetics with a metal"):
+        plant.strategy("metal")
+
+
+def test_a_measured_temperature_is_followed_or_its_neglect_is_told(plant_file, tmp_path):
+    columns = dict(get_plant("bsm1").constant_influent) | {"T": [10, 14, 18]}
+    bsm_env.Influent.from_columns([0, 1, 2], columns).save(tmp_path / "seasons.csv")
+    assert plant_file(BASE + '[influent]\nfile = "seasons.csv"').kinetics.carries("T")
+    with pytest.warns(bsm_env.BenchmarkWarning, match='T = "influent"'):
+        bsm_env.Protocol("bsm1-p", influent=tmp_path / "seasons.csv")
+    with warnings.catch_warnings(action="error"):
+        bsm_env.Protocol(plant_file(BASE + "[kinetics]\nT = 12"), influent="synthetic-dry")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('base = "bsm1"\n[tank3]\nQm = 1', "ASM1 has no metal"),
+        ('base = "bsm1"\nmetal = 5', "ASM1 has no metal"),
+        ('base = "bsm2"\nmodel = "asm2d"', "digester's interface needs"),
+        ('base = "bsm1-lt"\nmodel = "asm2d"', "SINH and XTOX"),
+        ('base = "pilot"\n[settler]\nreactive = true', "cannot react"),
+        (BASE + "recycle_to = 8", "recycle_to must be"),
+        (BASE + "tanks = [{V=3000}, {V=3000, KLa=240}]", "as in recycle_to = 1"),
+        (BASE + "[tank5]\nQm = 3\nQm_max = 2", "Qm must be between 0 and 2"),
+        (BASE + "[settler]\nreactive = true\nparticulate_states = false", "needs each particulate"),
+        (BASE + '[kinetics]\nT = "cold"', "T must be a finite number"),
+    ],
+)
+def test_a_file_that_cannot_work_is_refused(plant_file, text, message):
+    with pytest.raises(bsm_env.InputError, match=message):
+        plant_file(text)
