@@ -18,7 +18,7 @@ from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Caller
-from bsm_env.simulation.terms import running_cost
+from bsm_env.simulation.terms import running_cost, sludge_price
 from bsm_env.units.sheet import Sheet
 
 # A steady state has no peaks, so ammonium's stand-in for the share of the time above its limit is a straight line:
@@ -45,7 +45,7 @@ def deferred_cost(assembly: Assembly, rest: Rest, reward: Reward) -> Value:
         sum(worth[name] * change for name, change in changes.items())
         + _settled_sludge(sheet, rest, worth)
         + per_kg * sheet.terms["sludge_stock"]
-        - reward.operation * setup.plant.cost_index.sludge * sludge_in_stock(sheet.terms)
+        - sludge_price(sheet, setup.plant, reward.operation, reward.greenhouse) * sludge_in_stock(sheet.terms)
     )
 
 
@@ -112,7 +112,7 @@ def _settled_sludge(sheet: Sheet, rest: Rest, worth: Mapping[str, float]) -> Val
 
 def _smooth_cost(sheet: Sheet, setup: Setup, reward: Reward) -> Value:
     plant = setup.plant
-    cost = running_cost(sheet, plant, reward.quality, reward.operation)
+    cost = running_cost(sheet, plant, reward.quality, reward.operation, reward.greenhouse)
     if limit := plant.limits.get("SNH"):
         share = _SHARE_AT_LIMIT * sheet.signals["effluent.SNH"].value / limit
         cost += plant.task.typical_cost * reward.violation * share

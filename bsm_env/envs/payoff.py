@@ -6,11 +6,11 @@ from typing import Any
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value
 from bsm_env.envs.deferred import deferred_cost
-from bsm_env.envs.reward import Reward, ranking_totals, with_sludge_and_OCI
+from bsm_env.envs.reward import Reward, ranking_totals, with_indices
 from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError
 from bsm_env.simulation.assembly import Assembly
-from bsm_env.simulation.cost import CostWeights, days_over_limits, sludge_in_stock
+from bsm_env.simulation.cost import CostWeights, days_over_limits
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.terms import running_totals
 
@@ -55,14 +55,19 @@ def _totals(
     assembly: Assembly, rest: Rest, weights: Reward | CostWeights, actions: Sequence[str]
 ) -> dict[str, Value]:
     sheet, plant = assembly.sheet, assembly.setup.plant
+    if isinstance(weights, Reward) and weights.greenhouse not in (0, 1) and not sheet.emitters:
+        raise InputError(
+            f"The reward's weight greenhouse needs a plant that makes nitrous oxide, and {plant.name} does not. "
+            'Use bsm1g or bsm2g, or model = "asmg1" in a plant file.'
+        )
     if isinstance(weights, Reward):  # the ranking cost keeps a total of its own for this
         sheet.charge("EQI", sheet.terms["EQI_unearned"])
     running, days_over = running_totals(sheet), days_over_limits(sheet, plant)
-    totals = with_sludge_and_OCI(running, sludge_in_stock(sheet.terms), plant)
+    totals = with_indices(running, sheet, plant)
     if isinstance(weights, CostWeights):
         totals |= ranking_totals(assembly, weights, running, days_over)
     elif weights.look_ahead:
-        totals["cost_ahead"] = cost_ahead(sheet, rest, actions, weights.quality, weights.operation)
+        totals["cost_ahead"] = cost_ahead(sheet, rest, actions, weights)
     elif weights.deferred:
         totals["cost_deferred"] = deferred_cost(assembly, rest, weights)
     over = {f"violation_{name}": days for name, days in days_over.items()}

@@ -14,6 +14,8 @@ from bsm_env.simulation.cost import (
     sludge_in_stock,
     unofficial_totals,
 )
+from bsm_env.simulation.terms import charged_GHG
+from bsm_env.units.sheet import Sheet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,10 +24,12 @@ class Reward:
 
     ::
 
-        cost = (quality * EQI + operation * OCI + deferred * cost_deferred - sludge * sludge_gain) / typical_cost
+        cost = (quality * EQI + operation * OCI + greenhouse * GHG
+                + deferred * cost_deferred - sludge * sludge_gain) / typical_cost
                + violation * (violations + outside_validity)
         reward = -cost * step / 15 min
 
+    ``GHG`` is the footprint, and counts only on a plant whose kinetics make nitrous oxide.
     ``violations`` adds up, over the effluent limits, the share of the step that was spent above each.
     ``cost_deferred`` is the rise in the costs that the plant's contents will cause later. Without it, running
     the plant down in an episode's last days would pay, since the harm would come after the end.
@@ -43,20 +47,23 @@ class Reward:
     sludge: float = 0.1
     look_ahead: bool = False
     deferred: float = 1.0
+    greenhouse: float = 1.0
 
     def __post_init__(self) -> None:
-        for weight in ("quality", "operation", "violation", "sludge", "deferred"):
+        for weight in ("quality", "operation", "violation", "sludge", "deferred", "greenhouse"):
             number(f"The reward's weight {weight}", getattr(self, weight))
 
     def __repr__(self) -> str:
-        """Checkpoints know their reward by this text, and the first release's had no ``deferred``."""
-        shown = [each.name for each in fields(self) if each.name != "deferred" or self.deferred != 1]
+        """Checkpoints know their reward by this text, and the first release's lacked the last two weights."""
+        unsaid = [name for name in ("deferred", "greenhouse") if getattr(self, name) == 1]
+        shown = [each.name for each in fields(self) if each.name not in unsaid]
         return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def __call__(self, terms: Mapping[str, Value], typical_cost: float, quarter_hours: float) -> Value:
         cost = (
             self.quality * terms["EQI"]
             + self.operation * terms["OCI"]
+            + self.greenhouse * terms.get("GHG", 0)
             - self.sludge * terms["sludge_gain"]
             + self.deferred * (terms["cost_ahead"] if self.look_ahead else terms.get("cost_deferred", 0))
         )
@@ -71,7 +78,12 @@ def ranking_totals(
     """The cost that ranks controllers, and its travel, as running totals. The cost is linear in its terms."""
     sheet, plant = assembly.sheet, assembly.setup.plant
     travel = ranges_travelled(assembly)
-    so_far = charged_terms({**totals, **unofficial_totals(sheet)}, sludge_in_stock(sheet.terms), plant) | {
+    so_far = charged_terms(
+        {**totals, **unofficial_totals(sheet)},
+        sludge_in_stock(sheet.terms),
+        plant,
+        plant.footprint.symbols(sheet),
+    ) | {
         "typical_cost": plant.task.typical_cost,
         "percent_over": {name: 100 * days for name, days in days_over.items()},
     }
@@ -81,8 +93,13 @@ def ranking_totals(
     }
 
 
-def with_sludge_and_OCI(totals: Mapping[str, Value], stock: Value, plant: Plant) -> dict[str, Value]:
-    """OCI is taken of the running totals, so that an episode's steps add up to its score."""
+def with_indices(totals: Mapping[str, Value], sheet: Sheet, plant: Plant) -> dict[str, Value]:
+    """OCI and GHG are taken of the running totals, so that an episode's steps add up to its score."""
+    stock = sludge_in_stock(sheet.terms)
     completed = {**totals, "SP": totals["sludge_disposed"] + stock, "sludge_gain": stock}
     del completed["sludge_disposed"]
-    return completed | {"OCI": plant.cost_index(completed)}
+    return (
+        completed
+        | {"OCI": plant.cost_index(completed)}
+        | charged_GHG(completed, plant.footprint.symbols(sheet))
+    )

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bsm_env.engine.graph.maths import Array
+from bsm_env.evaluation.emissions import is_washed_out, nitrite_oxidisers
 from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.simulation.cost import sludge_in_stock
 
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
 _HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run
 _UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
+_WASHING_OUT = 0.002  # of the nitrite oxidisers' share of the nitrifiers per day, over the last week
 _GIVEN_UP = 0.1  # of a handle's range
 _AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
 
@@ -32,6 +34,8 @@ def marks(
     if days <= _LONG_RUN_DAYS and len(series["Qw"]) > ROWS_PER_DAY:
         yield from _of_sludge(opening, series, _cut_back(opening, series, ranges))
         yield from _of_ammonium(series["ammonium_in_tanks"])
+    if "nitrite_oxidisers" in series:
+        yield from _of_nitrite_oxidisers(nitrite_oxidisers(opening)[0], nitrite_oxidisers(series))
 
 
 def _cut_back(
@@ -75,6 +79,19 @@ def _of_sludge(
         yield Mark(
             "holds much more sludge",
             f"The sludge in stock {story}. A settler that full may spill at the next rain: score other weather too.",
+        )
+
+
+def _of_nitrite_oxidisers(first: float, shares: Array) -> Iterator[Mark]:
+    week = shares[::-ROWS_PER_DAY][:8]
+    if len(week) < 2 or is_washed_out(week[0]):
+        return
+    if (loss := (1 - week[0] / week[-1]) / (len(week) - 1)) > _WASHING_OUT and week[0] < first:
+        yield Mark(
+            "nitrite oxidisers washing out",
+            f"The nitrite oxidisers are still washing out: they went from {first:.1%} to {week[0]:.1%} of the "
+            f"nitrifiers, and lose {loss:.1%} of that a day. The emission of nitrous oxide will go on rising, and "
+            "that is not in the cost. Score a longer run, or give them more oxygen.",
         )
 
 

@@ -31,10 +31,14 @@ class Result:
     Attributes:
         criteria: IQI, EQI, OCI and its terms, from the 15 min samples as the benchmark takes them.
         criteria_integrated: the same from the solver's own integrals.
-        cost: the ``total`` by which controllers are ranked, and its terms ``EQI``, ``OCI``, ``violations`` and
-            ``travel``. This and the next two are empty in a stored result that was scored without the cost.
+        cost: the ``total`` by which controllers are ranked, and its terms ``EQI``, ``OCI``, ``violations``,
+            ``travel`` and, with nitrous oxide, ``GHG``.
+            This and the next two are empty in a stored result that was scored without the cost.
         travel: how far each actuator really moved, in full ranges per day.
         whole_run: the integrals behind the cost, as daily means over all the time in which the controller acted.
+        gas: the means behind the footprint in kg/d, with the emission of nitrous oxide if the kinetics make it.
+        footprint: ``GHG`` and its sources in kg CO2e/d, the ``factors``, and the ``N2O_method``: the kinetics, or
+            IPCC's tier 1. docs/greenhouse.md defines both. They are empty in a result that was stored without them.
         controllers: the error and the movement of each loop.
         handles: the movement of each handle or set-point that a loop or a controller moved.
         valid: False if the run left the range in which the model holds.
@@ -61,6 +65,8 @@ class Result:
     cost: dict[str, float] = field(default_factory=dict)
     travel: dict[str, float] = field(default_factory=dict)
     whole_run: dict[str, Any] = field(default_factory=dict)
+    gas: dict[str, Any] = field(default_factory=dict)
+    footprint: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         run, cost = self.provenance, f"cost {self.cost['total']:.1f}, " if self.cost else ""

@@ -1,7 +1,10 @@
 """The units of what a result holds beside the plant's signals. An empty text stands for one that is not known."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
+
+from bsm_env.plants.footprint import Footprint
 
 _RATES = {  # what each term amounts to in a day
     **dict.fromkeys(["EQI", "IQI"], "kg PU"),
@@ -9,7 +12,11 @@ _RATES = {  # what each term amounts to in a day
     **dict.fromkeys(["SP", "sludge_disposed"], "kg SS"),
     "EC": "kg COD",
     "MC": "kg",
-    "MP": "kg CH4",
+    **dict.fromkeys(["MP", "CH4_dissolved"], "kg CH4"),
+    **dict.fromkeys(["N2O", "NO", "N2", "TN_in", "TN_effluent"], "kg N"),
+    "COD_oxidised": "kg COD",
+    "biogas_CO2": "kg CO2",
+    "GHG": "kg CO2e",
 }
 _OTHERS = {
     "time": "d",
@@ -18,6 +25,8 @@ _OTHERS = {
     "ammonium_in_tanks": "g N/m3",
     "outside_validity": "-",
     "OCI": "-",
+    "EF_percent": "%",
+    **dict.fromkeys(["nitrifiers", "nitrite_oxidisers"], "kg COD"),
 }
 _BY_TABLE = {
     "effluent_average": "g/m3",
@@ -28,6 +37,7 @@ _BY_TABLE = {
     "cost": "-",
 }
 _BY_KEY = {"days": "d", "percent": "%", "percent_severe": "%", "percent_over": "%", "count": "-", "mean": "-"}
+_FACTORS = {each.name: each.metadata["unit"] for each in fields(Footprint)}
 _TOTALS = {"over": "d", "travel": "ranges", "outside_validity": "d", "cycles": "-", "oscillating": "d"}
 
 
@@ -48,6 +58,8 @@ def score_unit(keys: Sequence[str]) -> str:
     if keys[0] in ("effluent_average", "effluent_load") and keys[-1] in ("Q", "T", "SALK"):
         salk = "mol/m3" if keys[0] == "effluent_average" else "kmol/d"
         return {"Q": "m3/d", "T": "°C", "SALK": salk}[keys[-1]]
+    if keys[0] == "footprint":
+        return _FACTORS.get(keys[-1], "" if keys[-1] == "N2O_method" else "kg CO2e/d")
     found = (_BY_KEY.get(key) or _term_unit(key) for key in keys[1:])
     return _BY_TABLE.get(keys[0]) or next(filter(None, found), "")
 

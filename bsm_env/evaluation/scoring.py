@@ -9,6 +9,7 @@ import numpy as np
 
 from bsm_controllers.loop import Loop
 from bsm_env.evaluation import criteria
+from bsm_env.evaluation.emissions import emissions, washed_out
 from bsm_env.evaluation.loop_doubts import early_schedules, oscillation
 from bsm_env.evaluation.marks import marks
 from bsm_env.evaluation.plant_doubts import sensor_doubts, unit_doubts
@@ -17,6 +18,7 @@ from bsm_env.evaluation.risk import settling_risks
 from bsm_env.evaluation.sampled_loops import sampled_loop_scores
 from bsm_env.evaluation.slips import made_for_another_size, times_in_minutes
 from bsm_env.evaluation.trial import Recording, Trial, Variant
+from bsm_env.plants.footprint import Footprint
 from bsm_env.simulation.cost import CostWeights, charged_terms, sludge_in_stock
 
 
@@ -48,10 +50,13 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
         controls[own.name], loops[own.name] = own.signal, sampled_loop_scores(own, samples, handles)
     doubts += assembly.equipment.idle_settings(recording.read)
     totals = {term: float(recording.series[f"total.{term}"][-1]) for term in trial.totals}
-    whole_run, travel, marked = _over_the_whole_run(trial, recording, totals)
+    factors = plant.footprint.values(assembly.sheet, {**trial.setup.all_settings, **variant.settings})
+    whole_run, travel, marked = _over_the_whole_run(trial, recording, totals, factors)
+    averaged = {name: values[:-1] for name, values in samples.items()}
     return Result(
         **indices,
         **criteria.effluent(samples, plant.limits),
+        **emissions(assembly.sheet, factors, averaged, indices["criteria"]),
         risk=settling_risks(samples, smoothed=long_term),
         controllers=loops,
         handles=handles,
@@ -60,6 +65,7 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             *criteria.doubts(indices, totals, samples["sludge_stock"], plant.kinetics.label),
             *doubts,
             *marked,
+            *washed_out(recording.series),
             *plant.doubts,
             *(variant.scenario or trial.scenario).doubts,
             *sensor_doubts(assembly.equipment, recording.read, samples),
@@ -83,12 +89,12 @@ def stuck_doubts(trial: Trial, recording: Recording, loop: Loop) -> list[str]:
 
 
 def _over_the_whole_run(
-    trial: Trial, recording: Recording, totals: dict[str, float]
+    trial: Trial, recording: Recording, totals: dict[str, float], factors: Footprint
 ) -> tuple[dict[str, Any], dict[str, float], list[str]]:
     """The daily means that the cost charges, each actuator's travel, and the warning of each mark."""
     plant, series, days = trial.setup.plant, recording.series, trial.scenario.days
     first_stock, stock = sludge_in_stock(recording.opening), sludge_in_stock(series)
-    terms = charged_terms(totals, stock[-1] - first_stock, plant)
+    terms = charged_terms(totals, stock[-1] - first_stock, plant, factors)
     fed_back = {
         loop.target for loop in trial.assembly.control.loops if loop.name in trial.assembly.control.controlled
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 from bsm_env.drivers.agents import Controller, strategy_of
 from bsm_env.errors import BenchmarkWarning
+from bsm_env.evaluation.emissions import emissions, washed_out
 from bsm_env.evaluation.plant_doubts import sour_start
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
@@ -50,7 +51,7 @@ def steady_state(
     criteria["SP_effluent"] = values["SP_effluent"]
     criteria["OCI"] = float(plant.cost_index(criteria))
     valid = not values["outside_validity"]
-    doubts = sour_start(values)
+    doubts = sour_start(values) + washed_out(values)
     if not valid:
         doubts.append(f"Ammonium or alkalinity is below zero, outside {plant.kinetics.label}'s validity.")
     for doubt in doubts:
@@ -61,6 +62,7 @@ def steady_state(
         **_hydraulics(values, [name for name in streams if name.removeprefix("tank").isdigit()][-1]),
         "criteria": criteria,
         "criteria_2002": {term: values[f"{term}_2002"] for term in ("IQI", "EQI", "AE", "PE")},
+        **emissions(sheet, plant.footprint.values(sheet, setup.all_settings), values, criteria),
         "signals": others,
         "valid": valid,
         "warnings": doubts,

@@ -101,7 +101,7 @@ class Trial:
         outputs |= {name: states[name] for name in record or () if name in states}
         signals = every_signal(sheet)
         if record is not None:
-            kept = {*sheet.terms, *assembly.readings, *control.controlled.values(), *record}
+            kept = {*sheet.terms, *assembly.readings, *control.controlled.values(), *sheet.emitters, *record}
             for name in kept - outputs.keys():
                 look_up("signal", name, signals)
             commands = {target.command.name() for target in assembly.targets.values()}

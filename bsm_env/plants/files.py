@@ -44,7 +44,7 @@ _KEYS = (
         "recycle_to",
         *extensions.KEYS,
     ),
-    *("sensors", "actuators", "limits", "loops", "settings", "environment", *_UNITS),
+    *("sensors", "actuators", "limits", "loops", "settings", "environment", "footprint", *_UNITS),
 )
 _FLOWS = 0.1, 1e8  # m3/d, to which a plant can be scaled
 _OVERLOAD = 2.5  # times the base's flow, beyond which its tanks were more likely forgotten
@@ -199,6 +199,8 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
         for name, value in as_table(table.get("limits", {})).items():
             look_up("effluent quantity", name, known)
             limits[name] = number(name, value, low=0)
+    with under("footprint"):
+        plant = replace(plant, footprint=build(plant.footprint, table.get("footprint", {})))
     with under("environment"):
         changes = dict(as_table(table.get("environment", {})))
         for key, value in changes.items():

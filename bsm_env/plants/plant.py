@@ -23,6 +23,7 @@ from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.contract import TEMPERATURE, Kinetics
 from bsm_env.plants import quality
+from bsm_env.plants.footprint import PREFIX, Footprint
 from bsm_env.units.gases import publish_offgas
 from bsm_env.units.holding import HoldingTank
 from bsm_env.units.sheet import Sheet
@@ -32,6 +33,7 @@ OPEN_LOOP = Strategy(name="open-loop", description="Every handle at its constant
 EFFLUENT_LIMITS = {"TN": 18.0, "COD": 100.0, "SNH": 4.0, "TSS": 30.0, "BOD5": 10.0}
 SAME_TEMPERATURE = 1.0  # °C, up to which a difference is not worth a word
 _FLOW_FACTOR = 5
+_USUAL_FACTORS = Footprint()
 
 
 class Flowsheet(Protocol):
@@ -118,6 +120,7 @@ class Plant:
         needs: by name, what it would need for each strategy that cannot run on it.
         doubts: what its file left open. They go into the warnings of each result.
         equalisation: a tank through which all the influent passes first.
+        footprint: the factors of its carbon footprint.
         rounded_influent: the columns in which the published steady state departs from ``constant_influent``.
     """
 
@@ -142,6 +145,7 @@ class Plant:
     needs: Mapping[str, str] = field(default_factory=dict)
     doubts: Sequence[str] = ()
     equalisation: HoldingTank | None = None
+    footprint: Footprint = _USUAL_FACTORS
     rounded_influent: Mapping[str, float] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -168,6 +172,7 @@ class Plant:
             influent = self.equalisation.build(sheet, "equalisation", influent, quality.INFLUENT_RANGES)
         self.flowsheet.build(sheet, influent, delayed)
         publish_offgas(sheet)
+        sheet.parameters(self.footprint, PREFIX)
 
     def influent(self, choice: InfluentChoice) -> Influent:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""

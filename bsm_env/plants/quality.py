@@ -22,6 +22,7 @@ def publish_influent(sheet: Sheet, influent: Stream) -> None:
     BOD5 = sheet.kinetics.BOD5(influent.c, BOD_SHARE_RAW)
     sheet.stream("influent", influent, INFLUENT_RANGES, BOD5)
     _charge_pollution(sheet, "IQI", influent, BOD5)
+    sheet.charge_gas("TN_in", sheet.kinetics.TN(influent.c) * influent.Q / 1000)
 
 
 def publish_effluent(sheet: Sheet, effluent: Stream, BOD5: Value = None) -> None:
@@ -30,6 +31,7 @@ def publish_effluent(sheet: Sheet, effluent: Stream, BOD5: Value = None) -> None
         BOD5 = sheet.kinetics.BOD5(effluent.c, BOD_SHARE_TREATED)
     sheet.stream("effluent", effluent, _EFFLUENT_RANGES, BOD5)
     _charge_pollution(sheet, "EQI", effluent, BOD5)
+    sheet.charge_gas("TN_effluent", sheet.kinetics.TN(effluent.c) * effluent.Q / 1000)
     sheet.charge("SP_effluent", sheet.kinetics.TSS(effluent.c) * effluent.Q / 1000)
     # What EQI gains from ammonium below zero, so that a reward can take it back.
     ammonium = sheet.kinetics.roles.amounts(effluent.c).ammonium

@@ -177,8 +177,8 @@ class WholePlant:
         sheet.charge("HE", _HEAT * (T_OP - 273.15 - sludge.c.T) * feed.Q)
         sheet.charge("ME", MIXING_ENERGY * digesting.V)
         sheet.charge("MP", digesting.gas["CH4"])
-        sheet.charge("biogas_CO2", digesting.gas["CO2"])
-        sheet.charge("CH4_dissolved", digesting.c.S_ch4 * feed.Q / _COD_PER_METHANE)
+        sheet.charge_gas("biogas_CO2", digesting.gas["CO2"])
+        sheet.charge_gas("CH4_dissolved", digesting.c.S_ch4 * feed.Q / _COD_PER_METHANE)
         # The official evaluation means the digester's solids, but reads X_ch in their place.
         sheet.charge("sludge_stock", digesting.V * digesting.c.X_ch / 1000)
         sheet.charge(

@@ -6,14 +6,18 @@ from typing import Any
 
 from bsm_env.engine.graph.maths import Value
 from bsm_env.errors import number
+from bsm_env.plants.footprint import Footprint
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly
+from bsm_env.simulation.terms import charged_GHG
 from bsm_env.units.sheet import Sheet
 
 
 @dataclass(frozen=True, kw_only=True)
 class CostWeights:
     """The weights in ``cost = EQI + OCI + typical_cost * (0.5 * violations + 0.0002 * travel)``: our own choice.
+
+    A plant whose kinetics make nitrous oxide adds ``GHG``, its footprint in kg CO2e/d.
 
     Args:
         violations: on the shares of the time above each effluent limit, added up.
@@ -28,11 +32,12 @@ class CostWeights:
             number(f"The cost's weight on {weight}", getattr(self, weight), low=0)
 
     def cost(self, whole_run: Mapping[str, Any], travel: Mapping[str, Value]) -> dict[str, Any]:
-        """The total and its four terms, from a `Result`'s ``whole_run`` and ``travel``."""
+        """The total and its terms, from a `Result`'s ``whole_run`` and ``travel``."""
         typical = whole_run["typical_cost"]
         terms = {
             "EQI": whole_run["EQI"],
             "OCI": whole_run["OCI"],
+            **({"GHG": whole_run["GHG"]} if "GHG" in whole_run else {}),
             "violations": typical * self.violations * sum(whole_run["percent_over"].values()) / 100,
             "travel": typical * self.travel * sum(travel.values()),
         }
@@ -66,8 +71,12 @@ def ranges_travelled(assembly: Assembly) -> dict[str, Value]:
     }
 
 
-def charged_terms(totals: Mapping[str, Value], sludge_gained: Value, plant: Plant) -> dict[str, Value]:
-    """EQI, OCI and its terms as the cost counts them. They are totals or daily means, as the arguments are."""
+def charged_terms(
+    totals: Mapping[str, Value], sludge_gained: Value, plant: Plant, factors: Footprint
+) -> dict[str, Value]:
+    """EQI, OCI with its terms, and GHG, as the cost counts them: totals or daily means, as the arguments are."""
     terms = {name: totals[name] for name in ("AE", "PE", "ME", "EC", "MC", "HE", "MP") if name in totals}
     terms["SP"] = totals["sludge_disposed"] + totals["SP_effluent"] + sludge_gained
-    return {"EQI": totals["EQI"] + totals["EQI_unearned"], "OCI": plant.cost_index(terms)} | terms
+    # Solids that are lost with the effluent do not go on land. Their nitrogen counts in the effluent's.
+    GHG = charged_GHG({**totals, "SP": totals["sludge_disposed"] + sludge_gained}, factors)
+    return {"EQI": totals["EQI"] + totals["EQI_unearned"], "OCI": plant.cost_index(terms)} | GHG | terms

@@ -23,7 +23,7 @@ from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Caller
 from bsm_env.units.sheet import Sheet
 
-_DERIVED = ("SP", "OCI", "cost")
+_DERIVED = ("SP", "OCI", "GHG", "cost")
 _LONGEST_FIXED_STEP = 75  # seconds: stable for substrate uptake at full sludge return
 _REBOUND = 0.01  # of an undershoot
 
@@ -177,13 +177,18 @@ def _keep_above_zero(sheet: Sheet) -> None:
 
 
 def _derived_terms(sheet: Sheet, plant: Plant) -> dict[str, Value]:
-    """The rates whose integrals are the sludge production, OCI, and the cost without its travel."""
+    """The rates whose integrals are the sludge production, OCI, GHG, and the cost without its travel."""
     states = sheet.states.values()
     x, rates = column(state.symbol for state in states), column(state.rate for state in states)
     gain = ca.jtimes(sludge_in_stock(sheet.terms), x, rates)
-    SP, charged = sheet.terms["sludge_disposed"] + gain, charged_terms(sheet.terms, gain, plant)
+    terms, factors = (
+        {**sheet.terms, "SP": sheet.terms["sludge_disposed"] + gain},
+        plant.footprint.symbols(sheet),
+    )
+    charged = charged_terms(sheet.terms, gain, plant, factors)
     over = {
         name: 100 * (sheet.signals[f"effluent.{name}"].value > limit) for name, limit in plant.limits.items()
     }
     cost = CostWeights().cost(charged | {"typical_cost": plant.task.typical_cost, "percent_over": over}, {})
-    return dict(zip(_DERIVED, (SP, plant.cost_index({**sheet.terms, "SP": SP}), cost["total"]), strict=True))
+    derived = terms["SP"], plant.cost_index(terms), factors.sources(terms)["GHG"], cost["total"]
+    return dict(zip(_DERIVED, derived, strict=True))

@@ -9,6 +9,7 @@ from bsm_env.units import released_paths
 from bsm_env.units.digester import Digester
 from bsm_env.units.holding import HoldingTank
 from bsm_env.units.plug_flow import PlugFlow
+from bsm_env.units.settler import Settler
 from bsm_env.units.sheet import Handle, Sheet
 from bsm_env.units.stream import Stream
 from bsm_env.units.tank import Tank
@@ -23,6 +24,7 @@ __all__ = [
     "Handle",
     "HoldingTank",
     "PlugFlow",
+    "Settler",
     "Sheet",
     "Stream",
     "Tank",

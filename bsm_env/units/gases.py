@@ -20,16 +20,20 @@ def publish_gases(
         high, sensor = (N2O_RANGE * design_V, "A-trace") if gas == N2O else (design_V, "D")
         stripped = sheet.signal(f"{tank}.{gas}_stripped", V * flux / 1000, "kg/d", high, sensor=sensor)
         if gas == N2O:
-            sheet.charge("N2O_N", stripped)
+            sheet.charge_gas("N2O_N", stripped)
             sheet.emitters.append(f"{tank}.{gas}_stripped")
     for term, rate in kinetics.gas_balance(KLa, c).items():
-        sheet.charge(term, V * rate / 1000)
+        sheet.charge_gas(term, V * rate / 1000)
+    if oxidisers := kinetics.roles.nitrite_oxidisers:
+        _, *nitrifiers = kinetics.roles.members()["biomass"]
+        sheet.charge("nitrite_oxidisers", V * c[oxidisers] / 1000)
+        sheet.charge("nitrifiers", V * sum(c[name] for name in nitrifiers) / 1000)
 
 
 def charge_oxidation(sheet: Sheet, reaction: Mapping[str, Value], V: Value) -> None:
     """The organic matter that a ``reaction`` turns into carbon dioxide, less what autotrophs fix."""
     rates = Composition((each.name, reaction.get(each.name, 0.0)) for each in sheet.kinetics.components)
-    sheet.charge("COD_oxidised", -V * sheet.kinetics.COD(rates) / 1000)
+    sheet.charge_gas("COD_oxidised", -V * sheet.kinetics.COD(rates) / 1000)
 
 
 def publish_offgas(sheet: Sheet) -> None:

@@ -100,6 +100,7 @@ class Sheet(Model):
         self.forecasts: dict[str, Forecast] = {}
         self.streams: list[str] = []
         self.emitters: list[str] = []  # the signals of the nitrous oxide that each tank gives off
+        self.gas_terms: dict[str, None] = {}  # the terms that a result reports as its gas, in order
         self.terms: dict[str, Value] = defaultdict(float)
 
     def parameter(
@@ -148,6 +149,11 @@ class Sheet(Model):
     def charge(self, term: str, rate: Value) -> None:
         """Add to a term of the criteria, such as ``PE`` in kWh/d."""
         self.terms[term] += rate
+
+    def charge_gas(self, term: str, rate: Value) -> None:
+        """Add to a term that a result reports in its ``gas``, in kg/d."""
+        self.gas_terms[term] = None
+        self.charge(term, rate)
 
     def stream(
         self, name: str, stream: Stream, ranges: Mapping[str, float] | None = None, BOD5: Value = None

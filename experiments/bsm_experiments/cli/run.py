@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from bsm_experiments.cli.footprint import show_footprint
 from bsm_experiments.cli.options import (
     AnyFlow,
     Controller,
@@ -45,6 +46,7 @@ _CRITERIA = {
 _COST = {
     "EQI": "effluent quality",
     "OCI": "operating cost, with all the sludge",
+    "GHG": "carbon footprint (kg CO2e/d)",
     "violations": "time over the limits",
     "travel": "movement of the actuators",
     "total": "the cost that ranks controllers",
@@ -200,6 +202,7 @@ def _show(result: "Result") -> None:
             for name, figures in result.controllers.items()
         ),
     )
+    show_footprint(result.gas, result.footprint)
     _show_cost(result)
     if run["controller"]["sees_future"]:
         say("This controller sees the future influent.")
@@ -218,7 +221,11 @@ def _show_cost(result: "Result") -> None:
     run, whole_run = result.provenance, result.whole_run
     print_table(
         ["cost", "", f"over all {whole_run['days']:g} days"],
-        ([term, meaning, Figure(f"{result.cost[term]:.1f}")] for term, meaning in _COST.items()),
+        (
+            [term, meaning, Figure(f"{result.cost[term]:.1f}")]
+            for term, meaning in _COST.items()
+            if term in result.cost
+        ),
     )
     print_table(["actuator", "travel (full ranges/d)"], result.travel.items())
     if whole_run["marks"]:

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 
+from bsm_experiments.cli.footprint import show_footprint
 from bsm_experiments.cli.options import (
     Controller,
     Json,
@@ -44,3 +45,4 @@ def steady(
     print_table(
         ["criterion", "value"], [*state["criteria"].items(), ("sludge age (d)", signals["sludge_age"])]
     )
+    show_footprint(state["gas"], state["footprint"])

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bsm_env import new_figure
+from bsm_experiments.report.footprint import SOURCES
 from bsm_experiments.report.records import COST_TERMS
 
 COLOURS = (
@@ -34,7 +35,9 @@ def ranking(rows: Any, swept: Sequence[str]) -> Figure:
     """The terms of the cost for ``rows`` of the summary, in their order. Those without a rank are pale."""
     figure, panel = _panel(1.3 + 0.36 * len(rows))
     places, left = np.arange(len(rows)), np.zeros(len(rows))
-    for term, colour in zip(COST_TERMS, ("#0072b2", "#56b4e9", "#d55e00", "#e69f00"), strict=True):
+    for term, colour in zip(COST_TERMS, ("#0072b2", "#56b4e9", "#009e73", "#d55e00", "#e69f00"), strict=True):
+        if f"cost of {term}" not in rows or rows[f"cost of {term}"].isna().all():
+            continue
         widths = rows[f"cost of {term}"].to_numpy()
         bars = panel.barh(places, widths, 0.65, left, color=colour, label=term)
         left += widths
@@ -145,6 +148,43 @@ def sweep(rows: Any, swept: Sequence[str], metric: str, colours: Mapping[str, st
         panel.plot(own.groupby(swept[0])[metric].mean(), "o-", color=colours[name], label=plain(name))
     panel.set(xlabel=plain(swept[0]), ylabel=plain(metric))
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def footprint(means: Any) -> Figure:
+    """``means`` has a row for each controller. Exported power stands to the left of zero."""
+    figure, panel = _panel(1.5 + 0.36 * len(means))
+    names, left = [plain(name) for name in means.index], np.zeros(len(means))
+    for (source, label), colour in zip(
+        SOURCES.items(), (COLOURS[i] for i in (1, 4, 3, 0, 2, 8)), strict=True
+    ):
+        if (widths := means[f"GHG of {source}"].to_numpy()).any():
+            panel.barh(names, widths, 0.65, np.where(widths < 0, 0, left), color=colour, label=label)
+            left += np.maximum(widths, 0)
+    panel.plot(means["GHG"], names, "k|", ms=14, label="GHG")
+    panel.invert_yaxis()
+    panel.set_xlabel("carbon footprint (kg CO₂e/d)")
+    panel.set_xlim(right=1.03 * left.max())
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+    return figure
+
+
+def emission(rows: Any, swept: str, colours: Mapping[str, str]) -> Figure:
+    """What EQI and OCI say of a swept setting, above what it does to the gases."""
+    figure = new_figure(8.5, 5.6, on_screen=False)
+    labels = {
+        "EQI": "effluent quality, EQI (kg PU/d)",
+        "OCI": "operating cost index, OCI",
+        "EF_percent": "nitrogen emitted as N₂O (%)",
+        "GHG": "footprint, GHG (kg CO₂e/d)",
+    }
+    for panel, (column, label) in zip(figure.subplots(2, 2, sharex=True).flat, labels.items(), strict=True):
+        for name, own in rows.groupby("controller", sort=False):
+            panel.plot(own.groupby(swept)[column].mean(), "o-", ms=4, color=colours[name], label=plain(name))
+        panel.set(xlabel=plain(swept) if panel.get_subplotspec().is_last_row() else "", ylabel=label)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 

@@ -9,6 +9,7 @@ from bsm_experiments.report.records import SCENARIO
 
 LEGEND = (
     "Ranked by cost: EQI + OCI over the whole run, plus charges for time over the limits and for actuator travel. "
+    "A plant that makes nitrous oxide adds its carbon footprint, GHG (kg CO2e/d). "
     "The columns EQI (kg PU/d) and OCI are the official ones, of the scored window. "
     "Time over a limit is that of the window, with the whole run's in brackets. "
     "± is half of the 95 % confidence interval over the seeds. "
@@ -109,6 +110,8 @@ def _lines(comparison: Findings, rows: Any) -> list[Line]:
                 scores["cost on shared seeds"] = _mean(row, "cost on shared seeds")
             scores |= {"cost change (%)": changes.get("cost", ""), "p": _p_value(row["cost p"])}
             scores |= {name: _mean(row, name) for name in ("EQI", "OCI", comparison.shown_metric)}
+            if not math.isnan(row.get("EF_percent", math.nan)):
+                scores |= {"GHG": _mean(row, "GHG"), "N2O (% of N)": _mean(row, "EF_percent")}
             details = {f"{index} change (%)": changes.get(index, "") for index in ("EQI", "OCI")}
             details |= {f"{name} over (%)": _time_over(row, name) for name in limits}
             rank = "-" if row["rank"] is None else str(row["rank"])
@@ -157,5 +160,5 @@ def _percent(value: float) -> str:
 
 
 def _without_empty_columns(table: Sequence[dict[str, str]]) -> list[dict[str, str]]:
-    filled = [name for name in table[0] if any(row[name] for row in table)]
-    return [{name: row[name] for name in filled} for row in table]
+    filled = [name for name in max(table, key=len) if any(row.get(name) for row in table)]
+    return [{name: row.get(name, "") for name in filled} for row in table]

@@ -16,6 +16,7 @@ import numpy as np
 from bsm_controllers.machine import remove_outdated, write_atomically
 from bsm_experiments.report import figures
 from bsm_experiments.report.findings import Findings
+from bsm_experiments.report.footprint import footprint_note, footprint_table
 from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict
 from bsm_experiments.report.records import SCENARIO, Record
 
@@ -44,7 +45,8 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
         figures_in.glob("*") if figures_in else ()
     ):  # those of an earlier report would pass for this one's
         if re.fullmatch(
-            rf"\d+-.*-(ranking|trade-off|sweep|costs|violations)\.({'|'.join(_SUFFIXES)})", old.name
+            rf"\d+-.*-(ranking|trade-off|sweep|emission|footprint|costs|violations)\.({'|'.join(_SUFFIXES)})",
+            old.name,
         ):
             remove_outdated(old)
     groups = comparison.summary.groupby(SCENARIO, sort=False) if comparison.records else ()
@@ -66,6 +68,8 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
                 "figures": {
                     kind: base64.b64encode(rendered(each, "svg")).decode() for kind, each in drawn.items()
                 },
+                "footprint": footprint_table(in_order(comparison, rows)[:_MOST_ROWS], comparison.swept),
+                "footprint_note": footprint_note(own[0].details or {}) if own else "",
                 "series": own and _time_series(own, colours, math.ceil(points / _MOST_POINTS)),
                 **_details(in_order(comparison, rows), limits_to_show(comparison, rows)),
             }
@@ -91,6 +95,10 @@ def _figures(comparison: Findings, rows: Any, colours: Mapping[str, str]) -> dic
         drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
     terms = means.dropna(axis=1, how="all")
     drawn["costs"] = figures.costs(terms, 3 if "MP" in terms else 5)
+    if "EF_percent" in terms:
+        drawn["footprint"] = figures.footprint(terms)
+        if comparison.swept:
+            drawn["emission"] = figures.emission(rows, comparison.swept[0], colours)
     return drawn | ({"violations": figures.violations(means, limits)} if limits else {})
 
 

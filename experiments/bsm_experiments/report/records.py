@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bsm_env import CostWeights, Result
+from bsm_experiments.report.footprint import footprint_columns
 
 SCENARIO = ["plant", "influent", "sensors"]
-COST_TERMS = ("EQI", "OCI", "violations", "travel")
+COST_TERMS = ("EQI", "OCI", "GHG", "violations", "travel")
 _SHOWN = ("influent.Q", "effluent.SNH", "effluent.TN", "effluent.TSS", "AE")
 
 
@@ -78,6 +79,7 @@ class Record:
         row |= {f"{name} over %": each["percent"] for name, each in result["violations"].items()}
         row |= {f"{name} integrated": value for name, value in result["criteria_integrated"].items()}
         row |= _cost_columns(result["whole_run"], result["travel"], weights)
+        row |= footprint_columns(result)
         for loop, figures in result["controllers"].items():
             row |= {f"{loop}.{name}": figures[name] for name in ("IAE", "e_max", "du_std")}
         flags = {"true states": controller["sees_true_states"], "the future": controller["sees_future"]}
@@ -128,7 +130,7 @@ def _cost_columns(
     cost = weights.cost(whole_run, travel)
     return {
         "cost": cost["total"],
-        **{f"cost of {term}": cost[term] for term in COST_TERMS},
+        **{f"cost of {term}": cost[term] for term in COST_TERMS if term in cost},
         **{f"{name} whole run over %": percent for name, percent in whole_run["percent_over"].items()},
         **{f"{handle} travel": ranges for handle, ranges in travel.items()},
         **{f"sludge stock at {when}": kg for when, kg in whole_run["sludge_stock"].items()},

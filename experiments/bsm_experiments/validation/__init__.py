@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bsm_experiments.validation import benchmark, phosphorus
+from bsm_experiments.validation import benchmark, greenhouse, phosphorus
 from bsm_experiments.validation.case import Case, Comparison, Tolerance
 
 __all__ = ["Case", "Comparison", "Tolerance", "cases"]
@@ -10,6 +10,7 @@ __all__ = ["Case", "Comparison", "Tolerance", "cases"]
 _FAMILIES = (
     benchmark,
     phosphorus,
+    greenhouse,
 )
 
 
