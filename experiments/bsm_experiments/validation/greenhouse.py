@@ -116,9 +116,9 @@ def _ring_test(is_matlab: bool, exact: bool) -> dict[str, Any]:
     plant, weather = get_plant("bsm1g"), bsm_env.load_influent("dry")
     line: Any = plant.flowsheet
     if is_matlab:
-        ends = np.column_stack([weather.time[:-1] + 1 / 86400, weather.time[1:]]).ravel()
-        values = np.repeat(weather.values, 2, axis=0)[[0, *range(len(ends))]]
-        weather = replace(weather, time=np.append(0, ends), values=values)
+        starts = np.arange(14 * 96) / 96
+        time = np.column_stack([starts + (starts > 0) / 86400, starts + 1 / 96]).ravel()
+        weather = replace(weather, time=time, values=np.repeat(weather.values[: len(starts)], 2, axis=0))
     plant = replace(plant, flowsheet=replace(line, settler=_StraightThrough()))
     scores = bsm_env.evaluate(
         "open-loop",
