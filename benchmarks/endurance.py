@@ -33,7 +33,9 @@ def endure(name: str, plant: str) -> None:
         check(f"A step of {name}", observations, rewards, np.array(list(info.values())))
     envs = gym.make_vec(name, LANES)
     for seed in range(0, RESETS, LANES):
-        check(f"A reset of {name}", envs.reset(seed=seed)[0], *envs.step(np.zeros(envs.action_space.shape))[:2])
+        check(
+            f"A reset of {name}", envs.reset(seed=seed)[0], *envs.step(np.zeros(envs.action_space.shape))[:2]
+        )
     print(f"{name}: {STEPS:,} on-off steps on {len(handles)} handles and {RESETS:,} resets, all finite")
 
 

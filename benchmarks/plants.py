@@ -32,7 +32,9 @@ def main(plants: list[str]) -> None:
     chosen = {plant: name for name, plant in ENVIRONMENTS.items() if plant in ("bsm1", *plants) or not plants}
     costs = in_turns({plant: stepper(name) for plant, name in chosen.items()}, rounds=13)
     for plant, microseconds in costs.items():
-        print(f"{plant:<10}{np.median(microseconds):>7.2f} µs, {spread(microseconds / costs['bsm1'])} times BSM1")
+        print(
+            f"{plant:<10}{np.median(microseconds):>7.2f} µs, {spread(microseconds / costs['bsm1'])} times BSM1"
+        )
 
 
 if __name__ == "__main__":

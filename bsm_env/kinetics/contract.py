@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
-from bsm_env.engine.graph.maths import Value, maximum
+from bsm_env.engine.graph.maths import Value, positive_part
 from bsm_env.engine.graph.model import Model
 from bsm_env.errors import InputError
 from bsm_env.kinetics.components import Component, Composition, Roles
@@ -196,4 +196,4 @@ class Kinetics(ABC):
 
 
 def at_least_zero(c: Composition) -> Composition:
-    return Composition((name, maximum(value, 0)) for name, value in c.items())
+    return Composition((name, positive_part(value)) for name, value in c.items())

@@ -245,3 +245,18 @@ def test_threads_change_no_bit_whether_they_are_awake_or_asleep():
         return np.array(records)
 
     np.testing.assert_array_equal(run(3), run(1))
+
+
+def test_a_chain_of_stiff_states_keeps_up_with_its_source_and_loses_nothing():
+    model = Model()
+    source = model.state("source", 1, 1)
+    first, second = (model.state(name, 1e-4, 1, stiff=True) for name in ("first", "second"))
+    model.set_rate(source, -20 * source)
+    model.set_rate(first, 20 * source - 2e5 * first)
+    model.set_rate(second, 2e5 * (first - second))
+    outputs = {"source": source, "second": second, "sum": source + first + second}
+    source, second, held, gone = started(
+        model, outputs | {"gone": model.total("gone", 2e5 * second)}
+    ).advance(3600)[0, 0]
+    assert second == pytest.approx(1e-4 * source, rel=1e-3)
+    assert held + gone == pytest.approx(1.0002, rel=1e-9)

@@ -27,6 +27,8 @@ class Tape:
         node = Node(operation, operands, literal)
         if operation == "add":
             node = self._as_selection(*operands) or node
+        elif operation == "mul":
+            node = self._as_maximum(*operands) or self._as_maximum(*operands[::-1]) or node
         position = self._positions.setdefault(node, len(self.nodes))
         if position == len(self.nodes):
             self.nodes.append(node)
@@ -56,6 +58,13 @@ class Tape:
             if position in needed and position not in given:
                 needed.update(self.nodes[position].operands)
         return sorted(needed)
+
+    def _as_maximum(self, condition: int, value: int) -> Node | None:
+        """See `maths.positive_part`."""
+        zero = self._positions.get(Node("const", (), 0.0))
+        if zero is not None and self.nodes[condition] == Node("le", (zero, value)):
+            return Node("fmax", (value, zero))
+        return None
 
     def _as_selection(self, first: int, second: int) -> Node | None:
         """CasADi records if-else as the sum of two masked values."""

@@ -33,6 +33,11 @@ def where(condition: Value, if_true: Value, if_false: Value) -> Value:
     return if_true if condition else if_false
 
 
+def positive_part(value: Value) -> Value:
+    """``maximum(value, 0)``. Its slope at 0 is 1 and not 1/2, as a linear model of an absent component needs."""
+    return value * (value >= 0) if is_symbol(value) else maximum(value, 0)
+
+
 def ratio(numerator: Value, denominator: Value) -> Value:
     """A quotient of two amounts that vanish together, such as a load and its flow: 0/0 is 0."""
     return numerator / maximum(denominator, TINY)

@@ -70,13 +70,19 @@ def take_step(equations: Equations, seconds: Value) -> Step:
     # So far each rate has seen a straight line between the two ends of the step. Stiff states curve, so add
     # what the area between curve and line does to the others. That keeps the balances closed: the oxygen
     # that a tank loses is the oxygen that its bacteria use.
-    coupling, areas = span.at_end(ca.jacobian(equations.rates, column(x0[i] for i in stiff)), late), []
-    for position, i in enumerate(stiff):
-        beyond_line = x1[i] - x0[i] - 0.5 * days * (f0[i] + f1[i])
-        areas.append(beyond_line / minimum(coupling[i, position], _SLOWEST_STIFF_SLOPE))
-        coupling[i, position] = 0
-    from_stiff = ca.densify(coupling @ column(areas)).elements()
-    x1 = [x1[i] + phi1[i] * from_stiff[i] for i in each]
+    coupling = span.at_end(ca.jacobian(equations.rates, column(x0[i] for i in stiff)), late)
+    slopes_by: dict[int, dict[int, Value]] = defaultdict(dict)  # of each rate, by each stiff state
+    for i, position, slope in zip(*coupling.sparsity().get_triplet(), coupling.nonzeros(), strict=True):
+        slopes_by[i][stiff[position]] = slope
+    areas: dict[int, Value] = {}
+    for i in stiff:  # each passes on what it gets from those before it, as in a chain of intermediates
+        earlier = {j: slopes_by[i].pop(j) for j in areas if j in slopes_by[i]}
+        pushed = sum(slope * areas[j] for j, slope in earlier.items())
+        at_the_end = sum(slope * (x1[j] - predicted[j]) for j, slope in earlier.items())
+        x1[i] += phi1[i] * pushed + days * (phi2[i] - 0.5 * phi1[i]) * at_the_end
+        beyond_line = x1[i] - x0[i] - 0.5 * days * (f0[i] + f1[i]) - pushed
+        areas[i] = beyond_line / minimum(slopes_by[i].pop(i, 0), _SLOWEST_STIFF_SLOPE)
+    x1 = [x1[i] + phi1[i] * sum(slope * areas[j] for j, slope in slopes_by[i].items()) for i in each]
 
     squares: dict[float, Value] = defaultdict(float)  # by scale, which saves multiplications
     lowest = 0.0
