@@ -1,4 +1,4 @@
-"""A million on-off steps on all handles of each environment, and 20 000 resets: python benchmarks/endurance.py [PLANT...]
+"""A million on-off steps on all handles, and 20 000 resets: python benchmarks/endurance.py [PLANT...]
 
 It ends with an error if a lane diverges or anything is not finite.
 """

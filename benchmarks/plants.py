@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import gymnasium as gym
 import numpy as np
-from turns import in_turns, spread
 
 from bsm_env.envs import ENVIRONMENTS
+from turns import in_turns, spread
 
 LANES, STEPS = 64, 48
 
