@@ -11,8 +11,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from bsm_controllers.errors import InputError
+
 _WAITS_SECONDS = (0.05, 0.2)  # a virus scanner soon lets go of a file
 _stand_ins: dict[Path, Path] = {}  # where this process has put what belongs in a locked file
+
+
+class _NoPlaceForFile(InputError, OSError):
+    """Also an OSError, for callers that go on after any write that fails."""
+
+
+def _check_place(path: Path) -> None:
+    if path.is_dir():
+        raise _NoPlaceForFile(
+            f"{path} is a folder. Give the name of a file, which may be inside that folder."
+        )
+    if file := next((parent for parent in path.parents if parent.is_file()), None):
+        raise _NoPlaceForFile(f"{path} cannot be written, since {file} is a file. Choose another folder.")
 
 
 def write_atomically(path: Path, content: bytes, *, or_beside: bool = True) -> Path:
@@ -21,6 +36,7 @@ def write_atomically(path: Path, content: bytes, *, or_beside: bool = True) -> P
     Windows cannot replace a file that a program such as Excel has open. With ``or_beside``, the content then
     goes to a new file beside it, with a warning.
     """
+    _check_place(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:

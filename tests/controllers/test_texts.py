@@ -1,6 +1,7 @@
 """Plant, strategy and study files as editors and web pages leave them."""
 
 import tomllib
+from pathlib import Path
 
 import pytest
 import tomli_w
@@ -31,9 +32,9 @@ def test_a_code_page_is_guessed_and_said(name, page, tmp_path):
 
 
 def test_characters_that_only_look_right_are_taken_for_what_they_look_like(tmp_path):
-    path = tmp_path / "file.toml"
-    path.write_text('base =\xa0"bsm1"\n[tank5]\nV = 1800\n', encoding="utf-8")
-    assert steady_state(plant=path)["signals"]["tank_volume"] == pytest.approx(5999 - 1333 + 1800)
+    path, pasted = tmp_path / "file.toml", Path(__file__).with_name("plant-no-break-space.toml")
+    assert "\xa0" in pasted.read_text("utf-8")
+    assert steady_state(plant=pasted)["signals"]["tank_volume"] == pytest.approx(5999 - 1333 + 1800)
     path.write_text(
         "name = “a\xa0# b”\n[[loops]]\nsignal\u200b = \u2018tank2.SNO\u2019\n"
         'target = "Qc1"\nsetpoint = 1\nK = \u22122\nTi = 1\n',
