@@ -23,6 +23,7 @@ _SLOTS = 96  # in a day
 _DAYS_REMEMBERED = 5
 _DAILY = slice(3)  # the drivers that have a usual day
 _LOWEST = 0.02
+_COD_OF_ASM2D = ("SF", "SA", "XPAO", "XPHA")
 
 
 class InfluentForecast:
@@ -38,7 +39,7 @@ class InfluentForecast:
 
     def __init__(self, plant: str | PathLike[str] | Plant = "bsm1") -> None:
         self._plant = get_plant(plant)
-        constant = Influent.from_columns([0, 1], self._plant.constant_influent)
+        constant = Influent.from_columns([0, 1], self._plant.steady_influent)
         self._mean = {name: float(constant[name][0]) for name in constant.columns}
         self._history = [deque[Array](maxlen=_DAYS_REMEMBERED) for _ in range(_SLOTS)]
         self._usual = np.ones((_SLOTS, len(DRIVERS)))
@@ -53,7 +54,7 @@ class InfluentForecast:
         """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap."""
         day = number("day", day)
         usual = {name: self._mean.get(name) for name in ("Q", "SNH", "COD", "T")}
-        usual["COD"] = sum(self._mean[name] for name in Influent.COD_COLUMNS)
+        usual["COD"] = sum(self._mean.get(name, 0) for name in (*Influent.COD_COLUMNS, *_COD_OF_ASM2D))
         drivers = self.drivers if self.day is None else self.drivers_at(np.array([day]))[0]
         relative = {
             name: number(name, value, low=0) / max(look_up("measurement", name, usual) or 0, POSITIVE)
@@ -102,6 +103,6 @@ class InfluentForecast:
     def composition(self, drivers: Value) -> dict[str, Value]:
         """Each column of the influent, for a CasADi vector of drivers."""
         flow, ammonium, organic, temperature = ca.vertsplit(ca.fmax(drivers, _LOWEST))
-        factors = {"Q": flow, "SNH": ammonium / flow, "T": temperature}
-        factors |= dict.fromkeys(Influent.ORGANIC_COLUMNS, organic / flow)
+        factors = {"Q": flow, "SNH": ammonium / flow, "SPO4": ammonium / flow, "T": temperature}
+        factors |= dict.fromkeys((*Influent.ORGANIC_COLUMNS, *_COD_OF_ASM2D, "XPP"), organic / flow)
         return {name: mean * factors.get(name, 1) for name, mean in self._mean.items()}

@@ -1,7 +1,6 @@
 """A plant's linear models at low, mean and peak load, cut open at the loops that are being tuned."""
 
 import dataclasses
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +13,12 @@ from bsm_controllers.loop import Panel, Value
 from bsm_env.engine.graph.maths import Array
 from bsm_env.engine.graph.system import SMALLEST_TIE_MARGIN, System
 from bsm_env.engine.runtime.batch import Batch, LaneState
-from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.influent.series import Influent
 from bsm_env.simulation.assembly import assemble
 from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.setup import Setup
-from bsm_env.simulation.weather import forecasts_of, weather_tables
+from bsm_env.simulation.weather import influent_vector, weather_tables
 
 HOURS_AT_LOAD = 4  # long enough for the water to follow, while the sludge stays as it is
 _SHARE_OF_TIME = 0.05
@@ -73,7 +72,11 @@ class OpenedPlant:
             terms = {"feedforward": loop.feedforward, **loop.factors}
             outputs |= {f"{name}.{term}": ca.SX(value) for term, value in terms.items()}
         system = self._system = System(assembly.sheet, outputs)
-        self._loops, self._rest, self._extremes = list(opened.values()), Rest(setup), _extremes(influents)
+        self._loops, self._rest, self._extremes = (
+            list(opened.values()),
+            Rest(setup),
+            _extremes([each.converted(setup.plant.kinetics) for each in influents]),
+        )
 
         w, rates, y, _ = system.equations(SMALLEST_TIE_MARGIN)
         inputs = ca.vertcat(*(assembly.sheet.inputs[f"{pi.name}.output"].symbol for pi in loops))
@@ -87,8 +90,7 @@ class OpenedPlant:
         system, systems = self._system, {}
         settings = {**self._assembly.setup.all_settings, **settings}
         for load, water, states, signals in self._operating_points(settings):
-            given = defaultdict(float, UNLESS_GIVEN | dict(water))
-            w = system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
+            w = influent_vector(system, water)
             known = self._assembly.known_settings(settings)
             p = system.parameter_vector(known)
             terms = system.observe(system.start_vector(states, p, w), p, w)
@@ -115,7 +117,7 @@ class OpenedPlant:
         rest, system = self._rest, self._rest.system
         x, p = rest.solve(settings)
         steady = dict(zip(system.state_names, x, strict=True))
-        yield "mean", rest.assembly.setup.plant.constant_influent, steady, system.observe(x, p, rest.w)
+        yield "mean", rest.assembly.setup.plant.steady_influent, steady, system.observe(x, p, rest.w)
         for load, water in self._extremes.items():
             tables = weather_tables(system, Influent.from_columns([0, 1], water), 0)
             batch = Batch(system)

@@ -13,8 +13,9 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch
 from bsm_env.errors import InputError, look_up, number
+from bsm_env.influent.columns import FURTHER_UNITS, changeable_on
 from bsm_env.influent.disturbances import LoadShock, Step
-from bsm_env.influent.series import COLUMNS, UNITS, Influent
+from bsm_env.influent.series import UNITS, Influent
 from bsm_env.instruments.noise import GRID_SECONDS
 from bsm_env.simulation.assembly import Assembly, assemble
 from bsm_env.simulation.modes import Mode
@@ -65,7 +66,8 @@ class StepRig:
     def __init__(self, setup: Setup, loop: str, step: str) -> None:
         plain = assemble(setup)
         self.setup, self.loop, self.step = setup, _find_loop(plain, loop), step
-        loads = {LOAD: "of the load"} | {f"influent.{name}": UNITS[name] for name in COLUMNS}
+        columns = UNITS | {name: FURTHER_UNITS[name] for name in changeable_on(setup.plant.kinetics)}
+        loads = {LOAD: "of the load"} | {f"influent.{name}": unit for name, unit in columns.items()}
         units = {name: target.unit for name, target in plain.targets.items()} | loads
         self.step_unit = look_up("set-point, handle or load", step, units, "See: bsm list handles")
         mover = next((each.name for each in plain.control.loops if each.target == step), None)

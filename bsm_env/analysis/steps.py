@@ -124,14 +124,14 @@ def _conditions(
     last_day = _MOST_DAYS if is_endless else influent.days
     start = 60 * round(MINUTES_PER_DAY * number("start_day", start_day, 0, last_day - 1 / 96))
     if is_endless:  # its last row holds for ever
-        influent = constant(plant.constant_influent, start_day + 1)
+        influent = constant(plant.steady_influent, start_day + 1)
     conditions = Conditions(influent, start, whole_number("seed", seed, 0, 2**53), bool(noise))
     return conditions, math.floor(last_day * SECONDS_PER_DAY + 1e-3) - start
 
 
 def _seconds_that_suit(rig: StepRig, size: float, band: float) -> int:
     """The first length after which there is nothing more to see, on constant influent and without noise."""
-    calm = Conditions(constant(rig.setup.plant.constant_influent, 1))
+    calm = Conditions(constant(rig.setup.plant.steady_influent, 1))
     for hours in _HOURS_TO_TRY:
         stepped, unstepped = (rig.run(calm, 3600 * hours, each) for each in (size, 0))
         shape = _shape(rig, stepped, unstepped, size, band)

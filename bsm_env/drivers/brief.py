@@ -78,9 +78,11 @@ class Truth:
 
     @functools.cached_property
     def influent(self) -> Influent:
-        """From `first_day` to the end of the run."""
-        stages, columns = list(self.scenario.stages()), self.scenario.influent.columns
-        tables = [each.influent.table(columns, each.start / SECONDS_PER_DAY) for each in stages]
+        """From `first_day` to the end of the run, in the columns that the plant's kinetics read."""
+        stages = list(self.scenario.stages())
+        received = {each.start: each.influent.converted(self.plant.kinetics) for each in stages}
+        columns = tuple(dict.fromkeys(name for each in reversed(received.values()) for name in each.columns))
+        tables = [each.table(columns, start / SECONDS_PER_DAY) for start, each in received.items()]
         rows = np.vstack([table[table[:, 0] < each.end] for table, each in zip(tables, stages, strict=True)])
         rows = np.vstack([rows, [stages[-1].end, *rows[-1, 1:]]])
         return Influent(

@@ -1,16 +1,17 @@
 """The option ``randomise``: what each episode draws."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bsm_env.engine.graph.maths import Array, Value
 from bsm_env.errors import InputError, look_up, number
+from bsm_env.influent.changes import changed, offering
+from bsm_env.influent.columns import FURTHER_UNITS, changeable_on
 from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.simulation.assembly import Assembly
 
-_LOADS = {f"influent.{column}": column for column in COLUMNS}
+_LOADS = {f"influent.{column}": column for column in (*COLUMNS, *FURTHER_UNITS)}
 FACTORS = {name: f"{name}.factor" for name in _LOADS}
 """The parameters that remember a factor on the influent, for ``info`` and for snapshots."""
 
@@ -32,9 +33,10 @@ class Randomisation:
         self._bounds = dict(bounds or {})
         self.names = tuple(self._bounds)
         self.drawn: dict[str, Value] = {}
+        loads = dict.fromkeys(f"influent.{column}" for column in (*COLUMNS, *changeable_on(model.kinetics)))
         for name, ends in self._bounds.items():
             _check_not_driven(name, assembly, actions)
-            look_up("setting", name, {**FACTORS, **model.inputs})
+            look_up("setting", name, {**loads, **model.inputs})
             if np.shape(ends) != (2,):
                 raise InputError(f"randomise needs the lowest and the highest value of {name}, not {ends!r}.")
             if name in FACTORS:
@@ -46,12 +48,14 @@ class Randomisation:
 
     def draw(self, random: np.random.Generator, p: Array, influent: Influent) -> tuple[Array, Influent]:
         """An episode's parameter vector and influent."""
-        p = p.copy()
+        p, factors = p.copy(), {}
         for name, ends in self._bounds.items():
             value = p[list(self._model.inputs).index(FACTORS.get(name, name))] = random.uniform(*ends)
             if name in _LOADS:
-                factors = np.where(np.array(influent.columns) == _LOADS[name], value, 1)
-                influent = dataclasses.replace(influent, values=influent.values * factors)
+                factors[_LOADS[name]] = value
+        for column, factor in factors.items():
+            columns = offering(influent.by_column(), [column])
+            influent = influent.with_columns(changed(columns, {column: factor * columns[column]}))
         return p, influent
 
 

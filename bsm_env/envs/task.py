@@ -66,7 +66,8 @@ class Task:
         warm, starts = warm_up(
             assembly, self.system, rest, self.actions, start_days(plant, weather, options.start_day)
         )
-        warn_of_starts(assembly.equipment, self.spaces.observation_ranges, starts, weather.fixed)
+        fixed = weather.fixed and weather.fixed.converted(assembly.sheet.kinetics)
+        warn_of_starts(assembly.equipment, self.spaces.observation_ranges, starts, fixed)
         self.episodes = Episodes(self.system, warm, weather, randomisation)
         self.true_state = TrueState(assembly, self.system)
 

@@ -57,6 +57,6 @@ class TrueState:
         """The system with the commands and the influent as last outputs, which would slow each step down."""
         system, sheet = self._system, self._assembly.sheet
         present = {name: target.command for name, target in self._assembly.targets.items()}
-        present |= {name: sheet.signals[name].value for name in self._influent}
+        present |= {name: sheet.influent_columns[name.removeprefix("influent.")] for name in self._influent}
         outputs = dict(zip(system.output_names, system.outputs.elements(), strict=True))
         return System(sheet, outputs | {f"{name}.present": value for name, value in present.items()})

@@ -9,6 +9,8 @@ import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY
 from bsm_env.errors import MOST_DAYS, InputError, number
+from bsm_env.influent.changes import changed, offering
+from bsm_env.influent.columns import FURTHER_UNITS
 from bsm_env.influent.series import Influent
 
 _EDGE = 1 / SECONDS_PER_DAY  # a jump takes the last second before its time
@@ -43,11 +45,17 @@ class Disturbance(ABC):
         clock = np.union1d(rows, np.clip(list(corners), 0, rows[-1]))
         time = clock / SECONDS_PER_DAY
         strength = np.interp(clock, list(corners), list(corners.values()))
-        columns = {name: np.interp(time, influent.time, influent[name]) for name in influent.columns}
-        for name in [self.columns] if isinstance(self.columns, str) else self.columns:
-            value = np.interp(time, influent.time, influent[name])
-            columns[name] = value + strength * (value * (self.factor - 1) + self.add)
-        disturbed = Influent.from_columns(time, columns, f"{influent.name}+{type(self).__name__.lower()}")
+        names = [self.columns] if isinstance(self.columns, str) else self.columns
+        if names == _POLLUTANTS:
+            names = [name for name in influent.columns if name in {*_POLLUTANTS, *FURTHER_UNITS} - {"SN2"}]
+        offered = influent.with_columns(offering(influent.by_column(), names))
+        columns = {name: np.interp(time, offered.time, offered[name]) for name in offered.columns}
+        changes = {}
+        for name in names:
+            value = np.interp(time, offered.time, offered[name])
+            changes[name] = value + strength * (value * (self.factor - 1) + self.add)
+        label = f"{influent.name}+{type(self).__name__.lower()}"
+        disturbed = Influent.from_columns(time, changed(columns, changes), label)
         return dataclasses.replace(disturbed, notes=(*influent.notes, repr(self)), doubts=influent.doubts)
 
 

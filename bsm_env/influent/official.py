@@ -21,7 +21,7 @@ from bsm_env.engine.graph.maths import Array
 from bsm_env.errors import InputError
 from bsm_env.influent.reading.components import read_influent
 from bsm_env.influent.reading.options import InfluentOptions
-from bsm_env.influent.series import Influent
+from bsm_env.influent.series import COLUMNS, Influent
 from bsm_env.storage import read_matlab
 from bsm_env.tables.cells import is_matlab
 
@@ -58,7 +58,11 @@ def recognise(influent: Influent) -> Influent:
     """The same influent, under its official name if it has the official numbers."""
     for name, official in OFFICIAL.items():
         # The 2006 files end with one more row, which the official runs did not have.
-        if name != "noise" and len(influent.time) in (official.rows, official.rows + 1):
+        if (
+            name != "noise"
+            and influent.columns == COLUMNS
+            and len(influent.time) in (official.rows, official.rows + 1)
+        ):
             time, values = influent.time[: official.rows], influent.values[: official.rows]
             if _matches(official, values, time):
                 return dataclasses.replace(

@@ -1,5 +1,6 @@
 """An influent: flow, concentrations and temperature over time."""
 
+import dataclasses
 import functools
 import hashlib
 import io
@@ -17,7 +18,10 @@ from bsm_controllers.spreadsheets import csv_bytes
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, TINY, Array
 from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import MOST_DAYS, InputError, look_up, number, unknown_name
+from bsm_env.influent import conversion
+from bsm_env.influent.columns import FURTHER_UNITS, ONLY_ASM1, ignoring, is_asm2d, unused_by
 from bsm_env.kinetics.asm1 import ASM1
+from bsm_env.kinetics.contract import Kinetics
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +45,8 @@ class Change(Protocol):
 @dataclass(frozen=True, eq=False, repr=False)
 class Influent:
     """Rows of flow and concentrations, which a plant interpolates linearly. ``influent["Q"]`` is a column.
+
+    It is in ASM1's components, perhaps with further columns such as SPO4 and TP, or in ASM2d's.
 
     Attributes:
         time: of each row, in days from 0.
@@ -85,9 +91,13 @@ class Influent:
     def from_columns(
         cls, time: ArrayLike, columns: Mapping[str, ArrayLike], name: str = "custom"
     ) -> "Influent":
-        """From arrays or constants by name. What is left out is zero, except SALK = 7 and T = 15."""
+        """From arrays or constants by name. What is left out is zero, except SALK = 7 and T = 15.
+
+        With SF in place of SS, the columns are ASM2d's components.
+        """
         days = np.array(time, float)
-        labels = tuple(dict.fromkeys([*COLUMNS, *columns]))
+        usual = [label for label in COLUMNS if not (is_asm2d(columns) and label in ONLY_ASM1)]
+        labels = tuple(dict.fromkeys([*usual, *columns]))
         values = np.empty((len(labels), len(days)))
         for index, label in enumerate(labels):
             values[index] = columns.get(label, UNLESS_GIVEN.get(label, 0.0))
@@ -129,6 +139,57 @@ class Influent:
             self.time, self.values * factors, self.columns, self.name, notes=self.notes, doubts=self.doubts
         )
 
+    def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Influent":
+        """The same times and record, with ``columns`` in place of all its own."""
+        other = Influent.from_columns(self.time, columns)
+        return dataclasses.replace(self, values=other.values, columns=other.columns)
+
+    def by_column(self) -> dict[str, Array]:
+        return dict(zip(self.columns, self.values.T, strict=True))
+
+    def converted(self, kinetics: Kinetics) -> "Influent":
+        """In the components that ``kinetics`` read: what a plant with that model receives."""
+        if not (is_asm2d(self.columns) or is_asm2d(kinetics.influent_columns)):
+            return self
+        converted = self.with_columns(conversion.for_model(self.by_column(), kinetics))
+        return converted.closed() if self.official else converted
+
+    def suited_to(self, kinetics: Kinetics) -> "Influent":
+        """Without the columns that ``kinetics`` ignore, and with doubts about what they will not receive as it is."""
+        suited, columns = self, self.by_column()
+        if is_asm2d(kinetics.influent_columns):
+            doubts = [
+                f"in {rows.size} of {len(self.time)} rows, first on day {self.time[rows[0]]:.4g}, {conflict}."
+                for conflict, holds in conversion.conflicts(columns, kinetics).items()
+                if (rows := np.flatnonzero(holds)).size
+            ]
+        elif is_asm2d(columns):
+            columns = conversion.for_model(columns, kinetics)
+            doubts = ["it is in ASM2d's components, which were converted to ASM1's at the same COD and TKN."]
+        else:
+            doubts = []
+        if unused := [name for name in unused_by(kinetics) if name in columns]:
+            suited = self.with_columns({name: columns[name] for name in columns if name not in unused})
+            doubts += ignoring([name for name in unused if np.any(columns[name])])
+        doubts = [f"{self.name}: {each}" for each in doubts]
+        new = [each for each in doubts if each not in self.doubts]
+        return dataclasses.replace(suited, doubts=(*self.doubts, *new)) if new else suited
+
+    def closed(self) -> "Influent":
+        """With the first row again at the end, where the last one would hold, as the official ASM2d files run."""
+        if self.days == self.time[-1]:
+            return self
+        return dataclasses.replace(
+            self,
+            time=np.append(self.time, self.days),
+            values=np.vstack([self.values, self.values[0]]),
+            notes=(*self.notes, f"The first row is repeated on day {self.days:g}, to close it."),
+        )
+
+    def unit(self, column: str) -> str:
+        """Empty for a column of your own."""
+        return (UNITS | FURTHER_UNITS).get(column, "")
+
     def mean(self, column: str) -> float:
         """Over time for Q and T, and weighted by the flow for a concentration."""
         weights = np.ones_like(self.time) if column in ("Q", "T") else self["Q"]
@@ -141,7 +202,7 @@ class Influent:
         path = Path(path)
         separator = look_up("file type", path.suffix.lower(), {".csv": ",", ".tsv": "\t", ".xlsx": None})
         frame = self.to_dataframe().rename_axis("time (d)")
-        frame.columns = [f"{name} ({UNITS[name]})" if name in UNITS else name for name in self.columns]
+        frame.columns = [f"{name} ({unit})" if (unit := self.unit(name)) else name for name in self.columns]
         content = io.BytesIO()
         if separator:
             content.write(csv_bytes(frame.reset_index(), 12, separator))
@@ -155,8 +216,9 @@ class Influent:
         """The flow, the temperature and the main concentrations over time."""
         from bsm_env.charts import LINE, time_panels
 
-        shown = ("Q", "T", "SS", "XS", "SNH", "XND")
-        figure, panels = time_panels([f"{name} ({UNITS[name]})" for name in shown], self.name)
+        main = ("Q", "T", "SS", "SF", "SA", "XS", "SNH", "XND", "SPO4", "TP")
+        shown = [name for name in main if name in self.columns]
+        figure, panels = time_panels([f"{name} ({self.unit(name)})" for name in shown], self.name)
         for name, panel in zip(shown, panels, strict=True):
             panel.plot(self.time, self[name], color=LINE, lw=1 if self.days < 60 else 0.3)
         return figure
@@ -169,7 +231,7 @@ class Influent:
 
     def table(self, columns: Sequence[str], first_day: float = 0.0) -> Array:
         """For the engine, with row 0 at ``first_day``. A component that it lacks is zero."""
-        known = dict(zip(self.columns, self.values.T, strict=True))
+        known = self.by_column()
         return make_table(
             (self.time + first_day) * SECONDS_PER_DAY, [known.get(label, 0) for label in columns]
         )

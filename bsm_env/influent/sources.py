@@ -29,6 +29,7 @@ from bsm_env.influent.reading.inspection import Reading
 from bsm_env.influent.reading.options import InfluentOptions
 from bsm_env.influent.series import Influent, quarter_hours
 from bsm_env.influent.weather import BSM1_AVERAGE, SYNTHETIC_RAINS, random_weather, weather
+from bsm_env.kinetics.contract import Kinetics
 
 InfluentChoice: TypeAlias = Any
 """A name, a path, a DataFrame, an array, an `InfluentFile` or an `Influent`."""
@@ -72,11 +73,14 @@ class InfluentFile:
         path = Path(folder, self.path)
         return InfluentFile(path, **self.options.given()) if path.is_file() else self
 
-    def read(self, usual: Mapping[str, float] | None = None) -> Reading:
-        """Its ``influent``, with ``origins()`` and a ``plot()`` of the columns. ``usual`` is the plant's influent."""
+    def read(self, usual: Mapping[str, float] | None = None, kinetics: Kinetics | None = None) -> Reading:
+        """Its ``influent``, with ``origins()`` and a ``plot()`` of the columns.
+
+        ``usual`` is the plant's constant influent. With its ``kinetics``, only what they use is read.
+        """
         if not self.path.is_file():
             raise unknown_name("influent", str(self.path), NAMES, "There is no such file either.")
-        return _read(self.path, self.options, usual)
+        return _read(self.path, self.options, usual, kinetics)
 
     def __str__(self) -> str:
         return " ".join([str(self.path), *self.options.flags()])
@@ -126,13 +130,23 @@ def load_influent(
     return _load(source, options)
 
 
-def load_for_plant(source: InfluentChoice, usual: Mapping[str, float]) -> Influent:
+def load_for_plant(source: InfluentChoice, usual: Mapping[str, float], kinetics: Kinetics) -> Influent:
     """A table takes what it lacks from ``usual``, the plant's constant influent."""
-    return _load(source, InfluentOptions(), usual)
+    return _suited(_load(source, InfluentOptions(), usual, kinetics), kinetics)
+
+
+def _suited(influent: Influent, kinetics: Kinetics | None) -> Influent:
+    suited = influent if kinetics is None else influent.suited_to(kinetics)
+    for doubt in suited.doubts[len(influent.doubts) :]:
+        warnings.warn(doubt, BenchmarkWarning, stacklevel=5)
+    return suited
 
 
 def _load(
-    source: InfluentChoice, options: InfluentOptions, usual: Mapping[str, float] | None = None
+    source: InfluentChoice,
+    options: InfluentOptions,
+    usual: Mapping[str, float] | None = None,
+    kinetics: Kinetics | None = None,
 ) -> Influent:
     if isinstance(source, Influent) or (isinstance(source, str) and source in NAMES):
         if given := options.given():
@@ -142,10 +156,14 @@ def _load(
     if isinstance(source, Mapping) and isinstance(source.get("file"), str | PathLike):
         source = InfluentFile.from_table(source)
     if isinstance(source, InfluentFile):
-        return InfluentFile(source.path, **source.options.given() | options.given()).read(usual).influent
+        return (
+            InfluentFile(source.path, **source.options.given() | options.given())
+            .read(usual, kinetics)
+            .influent
+        )
     if isinstance(source, str | PathLike):
-        return InfluentFile(source, **options.given()).read(usual).influent
-    return _read(source, options, usual).influent
+        return InfluentFile(source, **options.given()).read(usual, kinetics).influent
+    return _read(source, options, usual, kinetics).influent
 
 
 def _named(name: str) -> Influent:
@@ -158,14 +176,16 @@ def _named(name: str) -> Influent:
     return found
 
 
-def _read(source: Any, options: InfluentOptions, usual: Mapping[str, float] | None) -> Reading:
-    reading = read_influent(source, options, usual)
+def _read(
+    source: Any, options: InfluentOptions, usual: Mapping[str, float] | None, kinetics: Kinetics | None
+) -> Reading:
+    reading = read_influent(source, options, usual, kinetics)
     influent = official.recognise(reading.influent)
     if not influent.official:
         influent = dataclasses.replace(influent, doubts=(*influent.doubts, *official.known_flaws(influent)))
     for doubt in influent.doubts:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=5)
-    return dataclasses.replace(reading, influent=influent)
+    return dataclasses.replace(reading, influent=_suited(influent, kinetics))
 
 
 def generate_influent(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsm_env.engine.graph.maths import Array
+from bsm_env.influent.changes import courses
 from bsm_env.influent.series import ROWS_PER_DAY, UNLESS_GIVEN, Influent, quarter_hours
 
 BSM1_AVERAGE = {
@@ -180,4 +181,5 @@ class Resembling:
             name: influent[name] * mean / BSM1_AVERAGE[name] if name in BSM1_AVERAGE else mean
             for name, mean in self.average.items()
         }
+        columns |= courses(self.average, influent.by_column(), BSM1_AVERAGE)
         return Influent.from_columns(influent.time, columns, influent.name)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from bsm_env.engine.graph.maths import TINY, Value, maximum, where
+from bsm_env.engine.graph.maths import TINY, Value, maximum
 from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.components import Component, Composition, Roles
@@ -231,18 +231,8 @@ class ASM2d(Kinetics):
 
     @property
     def influent_columns(self) -> tuple[str, ...]:
-        return (*super().influent_columns, "SPO4")
-
-    def from_influent(self, columns: Composition) -> dict[str, Value]:
-        """The release's influent. ASM1's organic nitrogen becomes ammonium, less what ASM2d's components hold.
-
-        An influent without a column SPO4 has phosphate in proportion to that ammonium.
-        """
-        c = columns
-        SF, SA = 0.6 * c.SS, 0.4 * c.SS
-        SNH = maximum(c.SNH + c.SND + c.XND + 0.08 * c.XBH - (0.03 * SF + 0.04 * c.XS + 0.07 * c.XBH), 0)
-        SPO4 = where(c.SPO4 > 0, c.SPO4, 0.225 * SNH)
-        return {**super().from_influent(c), "SF": SF, "SA": SA, "SNH": SNH, "SPO4": SPO4, "XI": c.XI + c.XP}
+        """Its own components, to which `bsm_env.influent.conversion` brings an influent in ASM1's."""
+        return tuple(each.name for each in self.components)
 
     def BOD5(self, c: Composition, share: float) -> Value:
         return share * (

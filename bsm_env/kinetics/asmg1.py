@@ -293,6 +293,10 @@ class ASMG1(Kinetics):
             "N2O_N_used_by_heterotrophs": b * p5,
         }
 
+    @property
+    def influent_columns(self) -> tuple[str, ...]:
+        return (*super().influent_columns, "SNO2")
+
     def from_influent(self, columns: Composition) -> dict[str, Value]:
         return {**self.from_digester(columns), "SN2": _INFLUENT_SN2}
 

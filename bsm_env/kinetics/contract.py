@@ -103,7 +103,7 @@ class Kinetics(ABC):
 
     @property
     def influent_columns(self) -> tuple[str, ...]:
-        """What it reads of an influent, besides the flow. Every influent is in ASM1's components."""
+        """What it reads of an influent, besides the flow: ASM1's components, or else ASM2d's."""
         return (*INFLUENT_COLUMNS, TEMPERATURE) if self.carries(TEMPERATURE) else INFLUENT_COLUMNS
 
     def from_influent(self, columns: Composition) -> Mapping[str, Value]:

@@ -29,8 +29,8 @@ BSM1_P = with_phosphorus(
         runnable(strategies_for(layout_of(LINE, roles=ASM2d.roles))),
         strategies_for=strategies_for,
         kinetics=ASM2d(),
-        # The release rounds its constant influent to SNH = 40.04, SPO4 = 9.01 and TSS = 215.49. These columns give
-        # that. TSS is no state here, so the inert XI gives up the 0.003 g/m3.
-        rounded_influent={"SNH": 31.5621, "SPO4": 9.01, "XI": 51.196},
+        # The release rounds its constant influent to SNH = 40.04, SPO4 = 9.01 and TSS = 215.49. TSS is no state
+        # here, so the inert XI gives up the 0.003 g/m3.
+        rounded_influent={"SNH": 40.04, "SPO4": 9.01, "XI": 51.196},
     )
 )

@@ -19,7 +19,7 @@ from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.greenhouse import with_gases
-from bsm_env.plants.influent_file import take_influent_file
+from bsm_env.plants.influent_file import constant_influent, take_influent_file, with_doubts
 from bsm_env.plants.kinetics_table import changed_kinetics, follow_temperature
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
 from bsm_env.plants.plant import OPEN_LOOP, Plant
@@ -68,13 +68,15 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
                 f'a plant from scratch needs [{missing[0]}]. Or start from one, with base = "bsm1".'
             )
         original = look_up("base", table.get("base", "bsm1"), built_in)
+        kinetics = changed_kinetics(original, table)
         with under("influent"):
-            measured = take_influent_file(table, Path(path).parent, original)
+            measured = take_influent_file(table, Path(path).parent, original, kinetics)
         follow_temperature(table, original, measured)
         base = _at_size(phosphorus.without_phosphorus(original), table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
         plant = with_gases(phosphorus.with_phosphorus(plant))
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
+    plant = with_doubts(plant)
     if measured:
         plant = replace(plant, procedure=replace(plant.procedure, influent=measured))
         text += (
@@ -115,12 +117,8 @@ def _at_size(base: Plant, table: Mapping[str, Any]) -> Plant:
 def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
     kinetics = changed_kinetics(base, table)
     with under("influent"):
-        influent = dict(base.constant_influent) if "base" in table else {}
-        known = dict.fromkeys([*kinetics.influent_columns, "Q", "T"])
-        for name, value in as_table(table.get("influent", {})).items():
-            look_up("component", name, known, "An influent is in ASM1's components, whatever the model.")
-            influent[name] = number(name, value, low=0)
-        number("Q", influent.get("Q"), POSITIVE)
+        inherited = base.constant_influent if "base" in table else {}
+        influent = constant_influent(inherited, as_table(table.get("influent", {})), kinetics)
 
     old: Any = base.flowsheet
     units = {}

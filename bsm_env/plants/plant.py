@@ -14,10 +14,12 @@ from bsm_controllers import Strategy, load_strategy
 from bsm_controllers.strategies import Layout, Offer
 from bsm_env.engine.graph.maths import Value, maximum
 from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
+from bsm_env.influent.columns import is_asm2d
+from bsm_env.influent.conversion import for_model
 from bsm_env.influent.rescaled import Rescaled
 from bsm_env.influent.series import Influent
 from bsm_env.influent.sources import CONSTANT, SYNTHETIC, InfluentChoice, constant, load_for_plant
-from bsm_env.influent.weather import SYNTHETIC_RAINS, Resembling
+from bsm_env.influent.weather import BSM1_AVERAGE, SYNTHETIC_RAINS, Resembling
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.kinetics.asm1 import ASM1
@@ -121,7 +123,7 @@ class Plant:
         doubts: what its file left open. They go into the warnings of each result.
         equalisation: a tank through which all the influent passes first.
         footprint: the factors of its carbon footprint.
-        rounded_influent: the columns in which the published steady state departs from ``constant_influent``.
+        rounded_influent: ASM2d's components as its release rounds them. They hold only for BSM1's water.
     """
 
     name: str
@@ -155,8 +157,10 @@ class Plant:
 
     @property
     def steady_influent(self) -> dict[str, float]:
-        """The influent of the steady state."""
-        return {**self.constant_influent, **self.rounded_influent}
+        """The influent of the steady state, in the columns that the kinetics read."""
+        means = {name: float(mean) for name, mean in for_model(self.constant_influent, self.kinetics).items()}
+        is_published = Resembling({**self.constant_influent, "Q": BSM1_AVERAGE["Q"]}).is_bsm1
+        return means | dict(self.rounded_influent) if is_published and is_asm2d(means) else means
 
     def sheet(self, relaxed: bool = False, continuous: bool = False) -> Sheet:
         """An empty sheet for this plant."""
@@ -178,7 +182,7 @@ class Plant:
         """As `load_influent`. Constant and synthetic weather become this plant's. Official weather takes its size."""
         if isinstance(choice, str) and choice == CONSTANT:
             return constant(self.steady_influent)
-        influent, weather = load_for_plant(choice, self.constant_influent), self.task.weather
+        influent, weather = load_for_plant(choice, self.constant_influent, self.kinetics), self.task.weather
         name = choice if isinstance(choice, str) else None
         if isinstance(weather, Resembling) and name in SYNTHETIC_RAINS:
             return Resembling(self.constant_influent).adapt(influent)

@@ -3,6 +3,7 @@
 import re
 
 from bsm_env.errors import InputError, look_up, number
+from bsm_env.influent.columns import is_asm2d
 from bsm_env.units.sheet import Forecast, Sheet
 
 _PER_DAY = {"min": 1440, "h": 24, "d": 1}
@@ -18,7 +19,8 @@ def forecast_named(signal: str, sheet: Sheet) -> Forecast | None:
             f"{signal!r} is not the name of a forecast. Give a column of the influent and the time ahead in "
             "min, h or d, as in forecast.Q.2h or forecast.SNH.30min."
         )
-    look_up("influent column", found[1], dict.fromkeys(sheet.series["influent"].columns))
+    columns = sheet.series["influent"].columns
+    look_up("influent column", found[1], dict.fromkeys([*columns, *["TP"] * is_asm2d(columns)]))
     days = number(f"The days ahead of {signal}", float(found[2]) / _PER_DAY[found[3]], 0, 3650)
     return Forecast(found[1], days)
 

@@ -47,6 +47,6 @@ class Glossary:
         return ""
 
     def _quantity(self, label: str) -> str:
-        """Every influent is in ASM1's components, and every stream has the benchmark's SO, SNO and SNH."""
+        """An influent may keep ASM1's components, and every stream has the benchmark's SO, SNO and SNH."""
         component = self._components.get(label) or OF_ASM1.get(label)
         return f"{component} in" if component else vocabulary.QUANTITIES.get(label, "")

@@ -109,7 +109,7 @@ class Layout:
             )
         taken = {*self.inputs, *(self.positions[name] for name in parameters or ())}
         columns = ["" if at in taken else name for name, at in zip(self._columns, self._offsets, strict=True)]
-        return influent.table(columns, day)
+        return influent.converted(self.assembly.sheet.kinetics).table(columns, day)
 
     def equations(self, u: Value, parameters: Mapping[str, Value]) -> tuple[Value, Value, Value]:
         """dx/dt, the outputs and the parameter vector, on constant influent."""

@@ -9,7 +9,9 @@ import numpy as np
 from bsm_env.engine.graph.maths import Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import LaneState
+from bsm_env.influent.conversion import for_model, total_phosphorus
 from bsm_env.influent.series import UNLESS_GIVEN, Influent
+from bsm_env.kinetics.contract import Kinetics
 from bsm_env.simulation.setup import Setup
 from bsm_env.units.sheet import Forecast, Sheet
 
@@ -20,19 +22,41 @@ def forecasts_of(system: System) -> Mapping[str, Forecast]:
 
 
 def constant_influent(system: System, setup: Setup) -> Array:
-    given = defaultdict(float, UNLESS_GIVEN | setup.plant.steady_influent)
+    return influent_vector(system, setup.plant.steady_influent)
+
+
+def influent_vector(system: System, water: Mapping[str, float]) -> Array:
+    """The values of all series, while this ``water`` flows in."""
+    given = defaultdict(float, UNLESS_GIVEN | for_model(water, _kinetics(system)))
+    if _foretells_TP(system):
+        given["TP"] = total_phosphorus(given, _kinetics(system))
     return system.series_vector(dict.fromkeys(["influent", *forecasts_of(system)], given))
 
 
-def influent_table(system: System, influent: Influent, first_day: float) -> Array:
-    return influent.table(system.model.series["influent"].columns, first_day)
+def _kinetics(system: System) -> Kinetics:
+    assert isinstance(system.model, Sheet)
+    return system.model.kinetics
+
+
+def _foretells_TP(system: System) -> bool:
+    is_column = "TP" in system.model.series["influent"].columns
+    return not is_column and any(each.column == "TP" for each in forecasts_of(system).values())
+
+
+def _as_received(system: System, influent: Influent) -> Influent:
+    influent = influent.converted(_kinetics(system))
+    if not _foretells_TP(system):
+        return influent
+    columns = influent.by_column()
+    return influent.with_columns(columns | {"TP": total_phosphorus(columns, _kinetics(system))})
 
 
 def weather_tables(
     system: System, influent: Influent, first_day: float, following: Influent | None = None
 ) -> dict[str, Array]:
     """The influent's table, and that of each forecast, which looks on into the ``following`` influent."""
-    tables = {"influent": influent_table(system, influent, first_day)}
+    influent, following = _as_received(system, influent), following and _as_received(system, following)
+    tables = {"influent": influent.table(system.model.series["influent"].columns, first_day)}
     for name, forecast in forecasts_of(system).items():
         columns, ahead = [forecast.column], forecast.days
         tables[name] = influent.table(columns, first_day - ahead)

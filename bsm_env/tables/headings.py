@@ -27,6 +27,7 @@ class Column:
     factor: float = 1.0
     zero: float = 0.0
     is_reinterpreted: bool = False  # as another quantity than its heading names
+    is_from_elsewhere: bool = False  # by its heading
 
     @property
     def label(self) -> str:
@@ -79,6 +80,7 @@ def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[
         )
         unit = name.unit or parse(heading, vocabulary).unit
         column = Column(at, heading, name.quantity or "", unit, heading if is_easy_to_type else str(at + 1))
+        column = replace(column, is_from_elsewhere=parse(heading, vocabulary).place == Place.ELSEWHERE)
         if name.quantity and (at in given or name.place != Place.ELSEWHERE):
             rivals.setdefault(name.quantity, []).append(column)
         elif at not in given and (name.place != Place.ELSEWHERE or _may_stand_in(name, vocabulary)):
@@ -86,7 +88,7 @@ def interpret(headings: Sequence[str], vocabulary: Vocabulary, renamed: Mapping[
 
     def rank(column: Column) -> tuple[bool, Place, bool, bool]:
         name = names[column.position]
-        return column.position in given, name.place, not name.is_guessed, not _is_load(column, vocabulary)
+        return column.position in given, name.place, not name.is_guessed, not vocabulary.is_load(column.unit)
 
     for quantity, columns in rivals.items():
         best, *others = sorted(columns, key=rank, reverse=True)
@@ -103,11 +105,6 @@ def _may_stand_in(name: Name, vocabulary: Vocabulary) -> bool:
     """Many plants measure their flow only at the outlet."""
     quantity = vocabulary.quantities.get(name.quantity or "")
     return quantity is not None and not quantity.is_local
-
-
-def _is_load(column: Column, vocabulary: Vocabulary) -> bool:
-    mass, _, time = vocabulary.spell_unit(column.unit).partition("/")
-    return mass in ("g", "kg", "t", "lb", "lbs") and time in TIME_UNITS
 
 
 def _doubt_places(
@@ -166,6 +163,6 @@ def with_unit(column: Column, vocabulary: Vocabulary) -> Column:
         raise Question(
             f"{column.label} has the unit {column.unit!r}, which is not known for {column.quantity}. "
             f"Give it {quantity.usual_units}, or ignore it.",
-            columns={column.key: "ignore" if _is_load(column, vocabulary) else usual},
+            columns={column.key: "ignore" if vocabulary.is_load(column.unit) else usual},
         )
     return replace(column, factor=quantity.factors[unit], zero=quantity.zeros.get(unit, 0))

@@ -29,6 +29,12 @@ def parse(heading: str, vocabulary: Vocabulary) -> Name:
         return Name(None, "")
     # The "in" of "Q in m3/h" is no place.
     heading = re.sub(r" [ie]n (?=(.+))", lambda m: " " if vocabulary.is_unit(m[1]) else m[0], heading)
+    # In "PO4 as PO4 (mg/L)", what is weighed belongs to the unit.
+    heading = re.sub(
+        r"[ ,]+\(?(as [\w -]+?)\)? ?[(\[](.+)[)\]]$",
+        lambda m: f" ({m[2]} {m[1]})" if vocabulary.is_unit(f"{m[2]} {m[1]}") else m[0],
+        heading,
+    )
     spaced = WORD.sub(lambda word: _unglued(word[0], vocabulary), heading)
     place = vocabulary.marks.of(spaced)
     quantity, unit = _split(_without_marks(spaced, vocabulary), vocabulary)
@@ -38,9 +44,7 @@ def parse(heading: str, vocabulary: Vocabulary) -> Name:
             quantity = _quantity_by_unit(unit, _without_marks(spaced, vocabulary), vocabulary)
     if quantity in ("time", "date"):
         return Name(quantity, unit)
-    if vocabulary.qualifiers.intersection(WORD.findall(plain(heading.removesuffix(unit)))) - set(
-        WORD.findall(plain(unit)) if vocabulary.is_unit(unit) else ()
-    ):
+    if _is_qualified(heading, quantity, unit, vocabulary):
         return Name(None, unit, place)
     if quantity:
         return Name(quantity, unit, place)
@@ -57,6 +61,15 @@ def parse(heading: str, vocabulary: Vocabulary) -> Name:
     ).quantity in vocabulary.quantities:
         return rest._replace(is_guessed=rest.place == Place.UNMARKED)
     return Name(None, unit, place)
+
+
+def _is_qualified(heading: str, quantity: str | None, unit: str, vocabulary: Vocabulary) -> bool:
+    """Soluble COD is no COD, but soluble reactive phosphorus is a name of phosphate."""
+    words = set(WORD.findall(plain(heading.removesuffix(unit)))) & vocabulary.qualifiers
+    if vocabulary.is_unit(unit):
+        words -= {*WORD.findall(plain(unit)), *(vocabulary.load_words if vocabulary.is_load(unit) else ())}
+    spellings = vocabulary.quantities[quantity].spellings.split() if quantity else []
+    return any(not any(each.startswith(word) for each in spellings) for word in words)
 
 
 def _quantity_by_unit(unit: str, unmarked: str, vocabulary: Vocabulary) -> str | None:

@@ -14,6 +14,7 @@ from bsm_env.errors import InputError
 from bsm_env.tables import values
 from bsm_env.tables.cells import open_cells
 from bsm_env.tables.headings import Column, check_names, interpret, text, with_unit
+from bsm_env.tables.loads import per_flow
 from bsm_env.tables.options import Options
 from bsm_env.tables.places import Place
 from bsm_env.tables.questions import Question, asking
@@ -127,7 +128,9 @@ class _Reader:
         if empty := [self._columns.pop(name).label for name, column in raw.items() if np.isnan(column).all()]:
             self.doubts.append(f"{' and '.join(empty)} is empty, and is not used.")
         header = self._choose(choose)  # among those that have values
-        cleaned = {name: self._clean(column, raw.pop(name)) for name, column in self._columns.items()}
+        cleaned: dict[str, Array] = {}
+        for name in sorted(self._columns, key=lambda name: self._is_load(self._columns[name])):
+            cleaned[name] = self._clean(self._columns[name], raw.pop(name), cleaned)
         return Table(
             time.days,
             cleaned,
@@ -220,9 +223,19 @@ class _Reader:
                 f"usual value. Such values ({len(spikes)} in all) are used. Empty them if they are error codes."
             )
 
-    def _clean(self, column: Column, raw: Array) -> Array:
+    def _is_load(self, column: Column) -> bool:
+        return bool(self._vocabulary.flow) and self._vocabulary.is_load(column.unit)
+
+    def _clean(self, column: Column, raw: Array, others: Mapping[str, Array]) -> Array:
         quantity, time = self._vocabulary.quantities[column.quantity], self._time
         converted = (raw - column.zero) * column.factor
+        if self._is_load(column):
+            converted = per_flow(converted, others[self._vocabulary.flow], time)
+            if np.isnan(converted).all():
+                raise InputError(
+                    f"{column.label} holds loads, but the flow is zero beside each. Correct the flow."
+                )
+            self.notes.append(f"{column.label} holds loads, which are divided by the flow.")
         time.refuse(np.isinf(converted), column, "the value is infinite. Correct it, or empty the cell")
         if not quantity.may_be_negative:
             time.refuse(

@@ -17,6 +17,9 @@ _DAYS = {
     "ms": 1 / 86_400_000,
 }
 TIME_UNITS = {unit: size for units, size in _DAYS.items() for unit in units.split()}
+_GRAMS = {"g": 1, "kg": 1e3, "t": 1e6, "lb": 453.59237, "lbs": 453.59237}
+LOAD_UNITS = {f"{mass}/{time}": a / b for mass, a in _GRAMS.items() for time, b in TIME_UNITS.items()}
+"""In g/d."""
 _CLOCKS = {
     "time": "t time timestamp datetime dateandtime datetimeutc timeutc timestamputc timeofday zeit uhrzeit "
     "localtime zeitstempel zeitpunkt datumzeit datumuhrzeit temps heure horodatage dateheure dateetheure tiempo "
@@ -66,6 +69,8 @@ class Vocabulary:
         qualifiers: words that make a heading mean something else, such as a part or a limit.
         fillers: words around a quantity's name that do not change its meaning.
         unit_remarks: a pattern for the parts of a unit that do not change its size.
+        flow: the quantity, in m3/d, by which a column of loads is divided.
+        load_words: qualifiers that say no more than a load's unit does.
         layouts: the headings of tables that have none, by their number of columns.
     """
 
@@ -79,6 +84,8 @@ class Vocabulary:
     qualifiers: frozenset[str] = frozenset()
     fillers: tuple[str, ...] = ()
     unit_remarks: str = ""
+    flow: str = ""
+    load_words: frozenset[str] = frozenset()
     layouts: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
 
     @functools.cached_property
@@ -96,7 +103,8 @@ class Vocabulary:
 
     def quantity(self, written: str) -> str | None:
         """The name of the quantity that is written so, if any is."""
-        word, fillers = re.sub(r"[^a-z0-9]", "", plain(written)), "|".join((*self.fillers, "elapsed"))
+        word = re.sub(r"[^a-z0-9]", "", plain(written))
+        fillers = "|".join((*self.fillers, *sorted(self.load_words), "elapsed"))
         shorter = (
             re.sub(ends, "", word)
             for ends in (f"({fillers})+$", f"^({fillers})+", f"^({fillers})+|({fillers})+$")
@@ -105,6 +113,9 @@ class Vocabulary:
 
     def is_spelling(self, word: str) -> bool:
         return plain(word) in self._by_spelling
+
+    def is_load(self, unit: str) -> bool:
+        return self.spell_unit(unit) in LOAD_UNITS
 
     def is_unit(self, written: str) -> bool:
         return self.spell_unit(written) in self._units
@@ -119,7 +130,7 @@ class Vocabulary:
         return next((each for each in spelt if each in self._units), spelt[0])
 
     def _spell(self, unit: str) -> str:
-        unit = re.sub(r"^[^\x00-\x7f]+(?=g)", "u", unit)  # µ, ³ and ° are whatever the code page made of them
+        unit = re.sub(r"^[^\x00-\x7f]+(?=g|mol)", "u", unit)  # µ, ³ and ° are as the code page left them
         unit = re.sub(r"(?<=m)[^\x00-\x7f·]+(?=/)", "3", unit)
         unit = re.sub(r"^([^\x00-\x7f]+|deg(rees?)?|o)[ _]?(?=[cfk])", "", unit)
         unit = re.sub(r"[ .·*]([a-z]+)\^?[-\u2212]1$", r"/\1", re.sub(r"[ .·*]m\^?[-\u2212]3$", "/m3", unit))

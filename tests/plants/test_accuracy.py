@@ -20,7 +20,7 @@ from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Caller
 from bsm_env.simulation.terms import every_signal
-from bsm_env.simulation.weather import influent_table
+from bsm_env.simulation.weather import weather_tables
 from bsm_experiments import validation
 
 
@@ -51,7 +51,7 @@ def driven(plant, handles, changes, influent, **options):
     system = System(sheet, {"integral": sheet.total("integral", sheet.terms["EQI"])} | every_signal(sheet))
     lane, _ = Rest(setup).start(system, changes, 0, 0)
     batch = Batch(system, **options)
-    batch.load(0, dataclasses.replace(lane, tables=(influent_table(system, influent, 0),)))
+    batch.load(0, dataclasses.replace(lane, tables=(weather_tables(system, influent, 0)["influent"],)))
     return batch, np.array([assembly.targets[name].high for name in handles])
 
 

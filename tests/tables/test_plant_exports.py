@@ -67,6 +67,77 @@ def test_a_quantity_after_an_instruments_tag_is_read_with_a_doubt():
         assert bsm_env.load_influent(export(**{"NH4-N": None, "AT103 NH4": 35}))["SNH"] == pytest.approx(35)
 
 
-def test_a_load_is_never_guessed_to_be_a_concentration():
-    with pytest.raises(InputError, match=r"'DCO \(kg/j\)': 'ignore'"):
-        bsm_env.load_influent(export(**{"COD": None, "DCO (kg/j)": 7200}))
+@pytest.mark.parametrize(
+    ("heading", "per_kg_a_day"),
+    [
+        ("DCO (kg/j)", 1),
+        ("COD load (kg/d)", 1),
+        ("CSB-Fracht [kg/h]", 1 / 24),
+        ("COD (kg COD/d)", 1),
+        ("COD (lb/d)", 2.20462),
+    ],
+)
+def test_a_load_is_divided_by_the_flow(heading, per_kg_a_day):
+    flow = np.linspace(12_000, 24_000, len(HOURS))
+    table = export(**{"Q (m3/d)": flow, "COD": None, heading: 7200 * per_kg_a_day})
+    influent = bsm_env.load_influent(table)
+    assert sum(influent[name] for name in influent.COD_COLUMNS) * flow == pytest.approx(7.2e6, rel=1e-5)
+
+
+def test_a_day_s_load_is_divided_by_that_day_s_flow():
+    daily = np.where(HOURS.hour == 6, 540, np.nan)
+    table = export(
+        **{"Q (m3/d)": np.where(HOURS.hour < 12, 9000, 27_000), "NH4-N": None, "NH4 (kg/d)": daily}
+    )
+    with pytest.warns(UserWarning):
+        assert bsm_env.load_influent(table).mean("SNH") == pytest.approx(30)
+
+
+def test_a_load_without_flow_is_a_gap():
+    table = export(**{"Q (m3/d)": np.where(IS_BROKEN, 0, 18_000), "NH4-N": None, "NH4 (kg/d)": 540})
+    with pytest.warns(UserWarning, match="a gap was interpolated"):
+        assert bsm_env.load_influent(table)["SNH"] == pytest.approx(30)
+    with pytest.raises(InputError, match="the flow is zero"):
+        bsm_env.load_influent(table.assign(**{"Q (m3/d)": 0}))
+
+
+@pytest.mark.parametrize("heading", ["Effluent flow (m3/d)", "Q_out", "Q Ablauf", "RAS flow"])
+def test_a_flow_from_elsewhere_is_suggested_as_such(heading):
+    with pytest.raises(InputError, match="is marked as effluent, or as inside the plant"):
+        bsm_env.load_influent(export(**{"Q (m3/d)": None, heading: 18_000}))
+
+
+@pytest.mark.parametrize(
+    ("means", "message"),
+    [
+        ({"COD": 420_000}, "more than any sewage has"),
+        ({"NH4": 35_000}, "more than any sewage has"),
+        ({"alkalinity": 350}, "in mol/m3"),
+        ({"T": 288}, "in °C"),
+        ({"NH4": 50, "TKN": 30}, "is part of TKN"),
+        ({"PO4": 9, "TP": 5}, "is part of TP"),
+        ({"NH4": 30, "SNH": 35}, "gives SNH twice"),
+    ],
+)
+def test_an_absurd_mean_is_refused(means, message):
+    with pytest.raises(InputError, match=message):
+        bsm_env.load_influent(export(**{"COD": None, "NH4-N": None}), concentrations=means)
+
+
+@pytest.mark.parametrize("means", [{"COD": 0.42}, {"COD": 4200}, {"NH4": 350}, {"T": 55}])
+def test_an_unusual_mean_is_doubted(means):
+    with pytest.warns(UserWarning):
+        influent = bsm_env.load_influent(export(**{"COD": None, "NH4-N": None}), concentrations=means)
+    assert any("unusual for sewage" in doubt for doubt in influent.doubts)
+
+
+def test_saving_says_where_a_folder_or_a_file_is_in_the_way(tmp_path):
+    influent = bsm_env.load_influent(export().iloc[:2])
+    result = bsm_env.evaluate("open-loop", influent=influent, warmup="none")
+    for saved, name in (influent, "a.csv"), (result, "a.npz"):
+        (tmp_path / name).mkdir()
+        with pytest.raises(InputError, match="is a folder"):
+            saved.save(tmp_path / name)
+        saved.save(file := tmp_path / name / name)
+        with pytest.raises(InputError, match="is a file"):
+            saved.save(file / "deeper" / name)

@@ -172,7 +172,7 @@ WHOLE = "time (h);Q;COD;NH4\n0;18.000;400;30\n1;19.500;400;30\n"
         (CLEAN.replace("0.75,", "3,"), r"row 5, column 1 \(time\): a gap of 60 h"),
         (CLEAN.replace("400.5", "400,5"), "row 3 has 8 cells where 7 are expected"),
         (CLEAN.replace("Q,", "Q (buckets),"), "has the unit 'buckets'"),
-        (CLEAN.replace("COD", "COD (kg/d)"), "has the unit 'kg/d'"),
+        (CLEAN.replace("COD", "COD (kg)"), "has the unit 'kg'"),
         (CLEAN.replace("TSS", "S_S"), "may be suspended solids"),
         (CLEAN.replace("TKN", "Ammonium"), "both hold SNH"),
         (CLEAN.replace("COD", "COD effluent"), "no column with values for COD"),

@@ -8,8 +8,8 @@ from bsm_env.influent.weather import weather
 from bsm_env.tables.table import Table
 
 _FOLLOWS = dict.fromkeys(
-    ["COD", "TSS", "SS", "XI", "XS", "XBH", "XND"], Influent.COD_COLUMNS
-) | dict.fromkeys(["SNH", "TKN", "TN", "SND"], ("SNH",))
+    ["COD", "TSS", "SS", "SF", "SA", "XI", "XS", "XBH", "XND", "XNI", "XPP"], Influent.COD_COLUMNS
+) | dict.fromkeys(["SNH", "TKN", "TN", "SND", "SPO4", "TP"], ("SNH",))
 """The components whose daily pattern each quantity takes. The others have none."""
 
 _COARSEST_DAYS = 0.251  # between rows that can still show a day's course

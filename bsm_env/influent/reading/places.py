@@ -29,8 +29,9 @@ _IN_THE_PLANT = (
 MARKS = Marks(
     frozenset(" ".join(_INFLUENT).split()), frozenset(" ".join((*_EFFLUENT, *_IN_THE_PLANT)).split())
 )
+LOAD_WORDS = frozenset(["load", "fracht", "charge", "carga", "vracht"])
 _QUALIFIERS = (
-    "soluble filtered particulate load fracht gelost filtriert charge carga vracht limit setpoint sp "
+    "soluble filtered particulate gelost filtriert limit setpoint sp "
     "max maximum minimum peak removal pump quality status flag"
 )
-QUALIFIERS = frozenset(_QUALIFIERS.split())
+QUALIFIERS = frozenset(_QUALIFIERS.split()) | LOAD_WORDS

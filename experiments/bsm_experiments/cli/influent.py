@@ -1,5 +1,6 @@
 """``bsm influent``"""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,7 +24,10 @@ Source = Annotated[
     str, Argument(help="A name from bsm list influents, or a text file, a workbook or an official file.")
 ]
 Plant = Annotated[
-    str, Option(metavar="NAME|FILE", help="The plant whose concentrations fill in what a file lacks.")
+    str | None,
+    Option(
+        metavar="NAME|FILE", help="Give it as this plant receives it. Its means fill in what a file lacks."
+    ),
 ]
 Table = Annotated[Path, Argument(help="The .csv, .tsv or .xlsx file to write.")]
 
@@ -57,14 +61,13 @@ def generate(
 @reads_influent_files
 def inspect(
     source: Source,
-    plant: Plant = "bsm1",
+    plant: Plant = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it, as PNG, SVG or PDF.")] = None,
     as_json: Json = False,
     force: Force = False,
 ) -> None:
     """Show which column became what, with statistics."""
     from bsm_controllers.machine import write_figure
-    from bsm_env.influent import UNITS
     from bsm_experiments.cli import arguments
 
     if plot:
@@ -73,12 +76,12 @@ def inspect(
     origins = reading.origins() if reading else []
     statistics = {
         name: {
-            "unit": UNITS[name],
+            "unit": influent.unit(name),
             "mean": influent.mean(name),
             "min": float(influent[name].min()),
             "max": float(influent[name].max()),
         }
-        for name in UNITS
+        for name in influent.columns
     }
     if plot:
         plot = write_figure(plot, (reading or influent).plot())
@@ -108,28 +111,29 @@ def inspect(
 def convert(
     source: Source,
     out: Table,
-    plant: Plant = "bsm1",
+    plant: Plant = None,
     disturb: Disturb = None,
     force: Force = False,
 ) -> None:
-    """Write an influent as a clean table of ASM1 components, which needs no options."""
+    """Write an influent as a clean table of components, which needs no options."""
     from bsm_experiments.cli import arguments
 
     arguments.check_outputs([out], force)
     disturbances = arguments.disturbances(disturb)
-    _write(sum(disturbances, _load(source, plant)[0]), out)
+    _write(_load(source, plant, disturbances)[0], out)
 
 
-def _load(source: Any, plant: str) -> tuple["Influent", Any]:
-    """The influent, and for a file how it was read."""
+def _load(source: Any, choice: str | None, disturbances: Sequence[Any] = ()) -> tuple["Influent", Any]:
+    """The influent, and for a file how it was read. Without a plant, it keeps every column."""
     from bsm_env.influent import InfluentFile, list_influents
     from bsm_env.plants import get_plant
 
-    if source in list_influents():
-        return get_plant(plant).influent(source), None
-    file = source if isinstance(source, InfluentFile) else InfluentFile(source)
-    reading = file.read(get_plant(plant).constant_influent)
-    return reading.influent, reading
+    plant, reading = get_plant(choice or "bsm1"), None
+    if source not in list_influents():
+        file = source if isinstance(source, InfluentFile) else InfluentFile(source)
+        reading = file.read(plant.constant_influent, plant.kinetics if choice else None)
+    influent = sum(disturbances, reading.influent if reading else plant.influent(source))
+    return (plant.influent(influent).converted(plant.kinetics) if choice else influent), reading
 
 
 def _write(influent: "Influent", out: Path) -> None:

@@ -38,7 +38,10 @@ def _options(
     ] = None,
     concentration: Annotated[
         list[str] | None,
-        Option(metavar="NAME=VALUE|plant", help="A mean that it lacks, such as COD=420, or the plant's own."),
+        Option(
+            metavar="NAME=VALUE|plant",
+            help="A mean that it lacks, such as COD=420 or TP=8, or the plant's own.",
+        ),
     ] = None,
 ) -> dict[str, Any]:
     """Those that are given, as `load_influent` takes them."""
