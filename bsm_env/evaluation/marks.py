@@ -14,7 +14,8 @@ from bsm_env.simulation.cost import sludge_in_stock
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
 _HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run
 _UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
-_WASHING_OUT = 0.002  # of the nitrite oxidisers' share of the nitrifiers per day, over the last week
+_THINNED = 0.1  # of the nitrite oxidisers' share of the nitrifiers, over the whole run
+_STILL_FALLING, _WASHING_OUT = 0.001, 0.004  # of that share per day, over the last week
 _GIVEN_UP = 0.1  # of a handle's range
 _AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
 
@@ -86,7 +87,8 @@ def _of_nitrite_oxidisers(first: float, shares: Array) -> Iterator[Mark]:
     week = shares[::-ROWS_PER_DAY][:8]
     if len(week) < 2 or is_washed_out(week[0]):
         return
-    if (loss := (1 - week[0] / week[-1]) / (len(week) - 1)) > _WASHING_OUT and week[0] < first:
+    loss = (1 - week[0] / week[-1]) / (len(week) - 1)
+    if loss > (_STILL_FALLING if week[0] < (1 - _THINNED) * first else _WASHING_OUT):
         yield Mark(
             "nitrite oxidisers washing out",
             f"The nitrite oxidisers are still washing out: they went from {first:.1%} to {week[0]:.1%} of the "

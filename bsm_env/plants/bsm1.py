@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from bsm_controllers import PI, Strategy, strategies
 from bsm_controllers.nitrate import RecycleFeedForward
+from bsm_controllers.nitrous_oxide import Line, low_n2o
 from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.plants.activated_sludge import PUMP, ActivatedSludge
@@ -47,7 +48,8 @@ def alternatives_for(layout: Layout) -> list[Offer]:
     beside_abac = [layout.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025))] if layout.anoxic else []
     if layout.swing:  # aerates an anoxic tank at the peaks
         beside_abac.append(PI(f"{layout.outlet}.SNH", layout.swing, setpoint=3.5, K=-100, Ti=1))
-    return [
+    others = Strategy(beside_abac, {"Qr": layout.flow("Qr", 36_892)})
+    offers = [
         *strategies.classical(
             layout,
             our_by_return=Tuning(1200, K=15, Ti=5),
@@ -65,13 +67,26 @@ def alternatives_for(layout: Layout) -> list[Offer]:
                 oxygen_range=(0.2, 4),
                 shares=[0.7] * (len(aerated) - 1),
                 feedforward=feedforward,
-                others=Strategy(beside_abac, {"Qr": layout.flow("Qr", 36_892)}),
+                others=others,
             )
             for feedforward in (None, strategies.ammonium_load(5e-7 / layout.size, 582_000 * layout.size))
         ),
         strategies.flow_paced(layout, recycle=2, sludge_return=1.5),
         strategies.intermittent(layout, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=90, off_minutes=30),
     ]
+    if layout.nitrous_oxide:
+        offers.append(
+            low_n2o(
+                layout,
+                oxygen=OXYGEN_TUNING,
+                by_N2O=Line(0.005, 1.5, 100),
+                ahead=0.15,
+                by_ammonium=Line(2, 1, 1.4),
+                share=0.9,
+                others=others,
+            )
+        )
+    return offers
 
 
 def _oxygen(layout: Layout) -> list[PI]:

@@ -5,7 +5,6 @@ The open loop is that of the benchmark group's ring test of 2014. It has no clos
 
 from dataclasses import replace
 
-from bsm_controllers.strategies import Layout, Offer
 from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.kinetics.asmg1 import ASMG1
 from bsm_env.plants import bsm1
@@ -16,18 +15,14 @@ from bsm_env.units.tank import SURFACE_KLA, Tank
 LINE = replace(bsm1.LINE, tanks=(*[Tank(1000, KLa=SURFACE_KLA)] * 2, *[Tank(1333, KLa=240)] * 3))
 
 
-def strategies_for(layout: Layout) -> list[Offer]:
-    return bsm1.strategies_for(layout)
-
-
 BSM1G = with_gases(
     small_plant(
         "bsm1g",
         "BSM1G: BSM1 with nitrite and nitrous oxide, and the carbon footprint in its cost",
         LINE,
         BSM1_AVERAGE,
-        runnable(strategies_for(layout_of(LINE))),
-        strategies_for=strategies_for,
+        runnable(bsm1.strategies_for(layout_of(LINE, roles=ASMG1.roles))),
+        strategies_for=bsm1.strategies_for,
         kinetics=ASMG1(),
     )
 )

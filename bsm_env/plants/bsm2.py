@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bsm_controllers import Ratio, Schedule, SludgeAge, Strategy, strategies
 from bsm_controllers.loop import Loop
+from bsm_controllers.nitrous_oxide import Line, low_n2o
 from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.influent.catchment import Catchment
 from bsm_env.kinetics.temperature import TemperatureASM1
@@ -43,7 +44,7 @@ def strategies_for(layout: Layout) -> list[Offer]:
     layout = replace(layout, respiring=(aerated[len(aerated) // 2], aerated[0]), oxygen=oxygen)
     tanks = f"tanks {aerated[0]} to {aerated[-1]}".replace(" tank", " ") if aerated[1:] else "the air"
     wastage = Schedule("Qw", {0: layout.flow("Qw", 300), 182: layout.flow("Qw", 450)}, period=364)
-    return [
+    offers = [
         Strategy(
             [*oxygen, wastage],
             name="default",
@@ -79,6 +80,19 @@ def strategies_for(layout: Layout) -> list[Offer]:
         strategies.flow_paced(layout, recycle=3, sludge_return=1),
         strategies.intermittent(layout, oxygen=OXYGEN_TUNING._replace(K=100), on_minutes=80, off_minutes=40),
     ]
+    if layout.nitrous_oxide:
+        offers.append(
+            low_n2o(
+                layout,
+                oxygen=OXYGEN_TUNING,
+                by_N2O=Line(0.005, 1.5, 120),
+                ahead=0.04,
+                by_ammonium=Line(2, 0.45, 0.35),
+                share=0.65,
+                others=Strategy([wastage]),
+            )
+        )
+    return offers
 
 
 def _oxygen(layout: Layout) -> list[Loop]:

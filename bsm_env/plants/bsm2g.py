@@ -5,7 +5,6 @@ The release of BSM2G was not available, so no published result confirms this pla
 
 from dataclasses import replace
 
-from bsm_controllers.strategies import Layout, Offer
 from bsm_env.kinetics.asmg1 import TemperatureASMG1
 from bsm_env.plants import bsm2
 from bsm_env.plants.generic import layout_of, runnable
@@ -17,10 +16,6 @@ from bsm_env.units.tank import SURFACE_KLA
 LINE = replace(bsm2.LINE, tanks=tuple(replace(tank, KLa=tank.KLa or SURFACE_KLA) for tank in bsm2.LINE.tanks))
 
 
-def strategies_for(layout: Layout) -> list[Offer]:
-    return bsm2.strategies_for(layout)
-
-
 BSM2G = with_gases(
     replace(
         bsm2.BSM2,
@@ -28,7 +23,6 @@ BSM2G = with_gases(
         description="BSM2G-style: BSM2 with nitrite and nitrous oxide, and the carbon footprint in its cost",
         flowsheet=WholePlant(LINE),
         kinetics=TemperatureASMG1(),
-        strategies=(OPEN_LOOP, *runnable(strategies_for(layout_of(LINE)))),
-        strategies_for=strategies_for,
+        strategies=(OPEN_LOOP, *runnable(bsm2.strategies_for(layout_of(LINE, roles=TemperatureASMG1.roles)))),
     )
 )

@@ -74,7 +74,7 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
         follow_temperature(table, original, measured)
         base = _at_size(phosphorus.without_phosphorus(original), table)
         plant = sizing.with_own_weather(_with_flowsheet(base, table), original, "base" not in table)
-        plant = with_gases(phosphorus.with_phosphorus(plant))
+        plant = with_gases(phosphorus.with_phosphorus(plant), base)
         plant = _with_controls(extensions.with_extensions(plant, table), base, table)
     plant = with_doubts(plant)
     if measured:

@@ -90,6 +90,7 @@ def layout_of(
         limits=limits,
         carbon=f"Qc{line.recycle_to}",
         anaerobic=f"tank{line.recycle_to - 1}" if 1 < line.recycle_to <= anoxic else None,
+        nitrous_oxide=roles.nitrous_oxide if roles else None,
         phosphate=roles.phosphate if roles else None,
         metal=f"Qm{next(iter(air), 1)}" if roles and roles.metal else None,
     )

@@ -5,27 +5,31 @@ from dataclasses import replace
 from bsm_env.plants.generic import layout_of
 from bsm_env.plants.plant import Plant
 from bsm_env.plants.sizing import line_of
+from bsm_env.units.gases import OFFGAS
 
 _EPISODE_DAYS = 56  # the nitrite oxidisers take weeks to wash out
 
 
-def with_gases(plant: Plant) -> Plant:
-    """``plant`` itself if it makes no nitrous oxide. Applying this twice changes nothing."""
-    roles, line = plant.kinetics.roles, line_of(plant)
+def with_gases(plant: Plant, base: Plant | None = None) -> Plant:
+    """A ``plant`` that makes no nitrous oxide only loses the sensors for it that it has from its ``base``."""
+    roles = plant.kinetics.roles
     if not roles.nitrous_oxide:
-        return plant
-    tanks = [f"tank{number}" for number in range(1, len(line.tanks) + 1)]
-    dissolved = [name for name in (roles.nitrite, roles.nitrous_oxide) if name]
-    first = next(iter(layout_of(line).air), tanks[0])  # which emits the most
-    observed = [*(f"{first}.{name}" for name in dissolved), "offgas.N2O"]
-    measured = [
-        f"{tank}.{name}" for tank in tanks for name in (*dissolved, f"{roles.nitrous_oxide}_stripped")
-    ]
+        gone = _sensors(base) if base and base.kinetics.roles.nitrous_oxide else ()
+        return replace(plant, measured=tuple(name for name in plant.measured if name not in gone))
+    first = next(iter(layout_of(line_of(plant)).air), "tank1")  # which emits the most
+    observed = [*(f"{first}.{name}" for name in (roles.nitrite, roles.nitrous_oxide) if name), OFFGAS]
     task = replace(
         plant.task,
         observations=tuple(dict.fromkeys([*plant.task.observations, *observed])),
         episode_days=max(plant.task.episode_days, _EPISODE_DAYS),
     )
-    return replace(
-        plant, task=task, measured=tuple(dict.fromkeys([*plant.measured, *measured, "offgas.N2O"]))
-    )
+    return replace(plant, task=task, measured=tuple(dict.fromkeys([*plant.measured, *_sensors(plant)])))
+
+
+def _sensors(plant: Plant) -> list[str]:
+    roles = plant.kinetics.roles
+    labels = [
+        name for name in (roles.nitrite, roles.nitrous_oxide, f"{roles.nitrous_oxide}_stripped") if name
+    ]
+    numbers = range(1, len(line_of(plant).tanks) + 1)
+    return [*(f"tank{number}.{label}" for number in numbers for label in labels), OFFGAS]

@@ -22,6 +22,8 @@ from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.terms import every_signal
 from bsm_env.simulation.weather import constant_influent, weather_tables
 
+_TRACE = 0.01  # g COD/m3 of a group of organisms
+
 
 class Rest:
     """Stage 1 of the protocol: the plant on its constant influent, with ideal instruments."""
@@ -46,7 +48,14 @@ class Rest:
             self._own_state = self._cached("steady", lambda: self._solver.solve(own, self.w), own)
         if np.array_equal(p, own):
             return self._own_state, p
-        return self._solver.solve(p, self.w, near=self._own_state), p
+        # Without a group of organisms is always a steady state, and a search that starts there stays there.
+        near = None if self._has_washed_out(self._own_state) else self._own_state
+        return self._solver.solve(p, self.w, near=near), p
+
+    def _has_washed_out(self, x: Array) -> bool:
+        organisms = self.assembly.sheet.kinetics.roles.members()["biomass"]
+        states = dict(zip(self.system.state_names, x, strict=True))
+        return any(states.get(f"tank1.{name}", 1) < _TRACE for name in organisms)
 
     def start(
         self, system: System, settings: Mapping[str, float], first_day: float, seed: int

@@ -7,6 +7,8 @@ from bsm_env.kinetics.components import Composition
 from bsm_env.kinetics.contract import Kinetics
 from bsm_env.units.sheet import Sheet
 
+OFFGAS = "offgas.N2O"
+
 N2O_RANGE = 0.1
 """Of an off-gas analyser, in kg N/d for each m3 of tank: what a tank emits at worst. Our own choice."""
 
@@ -40,4 +42,4 @@ def publish_offgas(sheet: Sheet) -> None:
     """One analyser on the air of all tanks, as under a cover. They do not all peak at once."""
     if sheet.emitters:
         high = 0.4 * sum(sheet.signals[name].high for name in sheet.emitters)
-        sheet.signal("offgas.N2O", sheet.terms["N2O_N"], "kg/d", high, sensor="A-trace")
+        sheet.signal(OFFGAS, sheet.terms["N2O_N"], "kg/d", high, sensor="A-trace")

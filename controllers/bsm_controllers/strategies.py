@@ -46,6 +46,7 @@ class Layout:
         oxygen: the plant's basic oxygen control.
         post_anoxic: the last tank and the carbon dose of an anoxic zone after an aerated one, if any.
         swing: the air of an anoxic tank that can be aerated while another stays anoxic, if any.
+        nitrous_oxide: the component that is dissolved N2O, if the kinetics make any.
         outlet: the last tank.
         size: the factor on every flow, over the plant for which the tunings were found.
         limits: by handle, its lowest and highest value.
@@ -68,6 +69,7 @@ class Layout:
     anaerobic: str | None = None
     phosphate: str | None = None
     metal: str | None = None
+    nitrous_oxide: str | None = None
 
     def flow(self, handle: str, usual: float) -> float:
         """The flow ``usual`` at this size, as far as the handle can give it."""

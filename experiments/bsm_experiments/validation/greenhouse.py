@@ -23,6 +23,12 @@ _DYNAMIC = (
     Tolerance(r"violations\..*\.percent", 0.5, relative=False),
     Tolerance(r"violations\..*\.days", 3 / 96, relative=False),
 )
+# WEST's run is itself 2 % from Matlab's in nitrite, and nothing says how it was sampled or solved.
+_WEST = (
+    Tolerance(r"criteria\..*", 1e-3),
+    Tolerance(r"effluent_average\.(?!SNO2|SNOg|SN2O).*|gas\..*", 5e-3),
+    Tolerance(r"effluent_average\.(SNO2|SNOg|SN2O)|percentile_95\..*", 1e-2),
+)
 _RATES = (Tolerance(r"(?!.*SALK).*", 1e-9), Tolerance(r".*SALK", 1e-5))  # the code rounds SALK's coefficients
 _N2O_PER_N = 44 / 28
 
@@ -42,7 +48,13 @@ def cases(exact: bool) -> Iterator[Case]:
         yield Case(f"{name}/eigenvalues", run, {"fastest": fastest}, all_within(1e-4), (), "check model")
     for simulator, figures in stored["ring_test"].items():
         run = functools.partial(_ring_test, simulator == "matlab", exact)
-        yield Case(f"bsm1g/ring-test-protocol/{simulator}", run, figures, _DYNAMIC, ["dry"])
+        yield Case(
+            f"bsm1g/ring-test-protocol/{simulator}",
+            run,
+            figures,
+            _WEST if simulator == "west" else _DYNAMIC,
+            ["dry"],
+        )
     for name, case in stored["dynamic"].items():
         needs = [*["dry"] * name.startswith("bsm1g"), case["influent"], *["noise"] * ("noise" in case)]
         run = functools.partial(_dynamic, name, case, exact)
