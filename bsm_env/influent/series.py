@@ -34,6 +34,10 @@ ROWS_PER_DAY = 96
 
 UNLESS_GIVEN = {"SALK": 7.0, "T": 15.0}
 """The benchmark's values for a column that is left out. Any other is zero."""
+_IN_ASM2D = (
+    "Converted to ASM2d's components. SNH includes the organic nitrogen that they do not bind, and XPP any of the "
+    "TP that is neither phosphate nor bound."
+)
 
 
 class Change(Protocol):
@@ -152,6 +156,8 @@ class Influent:
         if not (is_asm2d(self.columns) or is_asm2d(kinetics.influent_columns)):
             return self
         converted = self.with_columns(conversion.for_model(self.by_column(), kinetics))
+        if not is_asm2d(self.columns):
+            converted = dataclasses.replace(converted, notes=(*self.notes, _IN_ASM2D))
         return converted.closed() if self.official else converted
 
     def suited_to(self, kinetics: Kinetics) -> "Influent":

@@ -330,6 +330,8 @@ def test_the_command_inspects_and_converts_without_loss(tmp_path):
 
     shown = json.loads(run("inspect", path, "--json", "--plot", tmp_path / "a.png"))
     assert (shown["origins"][-1]["became"], shown["columns"]["TP"]["max"]) == ("TP", pytest.approx(12, 1e-3))
+    fed = json.loads(run("inspect", path, "--json", "--plant", "bsm1-p"))["columns"]
+    assert (fed["TP"], "SF" in fed) == (pytest.approx(shown["columns"]["TP"]), True)
     for number, options in enumerate([(), ("--plant", "bsm1-p")]):
         run("convert", path, clean := tmp_path / f"{number}.csv", *options)
         with warnings.catch_warnings():

@@ -68,12 +68,16 @@ def inspect(
 ) -> None:
     """Show which column became what, with statistics."""
     from bsm_controllers.machine import write_figure
+    from bsm_env.plants import get_plant
     from bsm_experiments.cli import arguments
 
     if plot:
         arguments.check_plot(plot, force)
     influent, reading = _load(source, plant)
     origins = reading.origins() if reading else []
+    if plant and (kinetics := get_plant(plant).kinetics).content("P") and "SPO4" in influent.columns:
+        columns = influent.by_column()
+        influent = influent.with_columns({"TP": kinetics.total("P", columns)} | columns)
     statistics = {
         name: {
             "unit": influent.unit(name),
