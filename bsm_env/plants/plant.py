@@ -159,7 +159,8 @@ class Plant:
     def steady_influent(self) -> dict[str, float]:
         """The influent of the steady state, in the columns that the kinetics read."""
         means = {name: float(mean) for name, mean in for_model(self.constant_influent, self.kinetics).items()}
-        is_published = Resembling({**self.constant_influent, "Q": BSM1_AVERAGE["Q"]}).is_bsm1
+        no_matter = {name: BSM1_AVERAGE[name] for name in ("Q", "T")}
+        is_published = Resembling({**self.constant_influent, **no_matter}).is_bsm1
         return means | dict(self.rounded_influent) if is_published and is_asm2d(means) else means
 
     def sheet(self, relaxed: bool = False, continuous: bool = False) -> Sheet:
