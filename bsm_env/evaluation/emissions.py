@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bsm_env.engine.graph.maths import TINY, Array
+from bsm_env.engine.graph.maths import Array
 from bsm_env.plants.footprint import Footprint
 from bsm_env.units.sheet import Sheet
 
-_WASHED_OUT = 0.01  # of the nitrifiers, of which they are a quarter in a healthy plant
+_WASHED_OUT = 0.08  # of the nitrifiers, of which they are a quarter in a healthy plant
+_NONE_LEFT = 1e-6  # kg COD of nitrifiers, below which their make-up means nothing
 
 
 def emissions(
@@ -34,18 +35,15 @@ def nitrite_oxidisers(signals: Mapping[str, Any]) -> Array:
     """Their share of all nitrifiers, which rain and wastage hardly move. Empty for kinetics that have none."""
     if "nitrite_oxidisers" not in signals:
         return np.empty(0)
-    return np.atleast_1d(signals["nitrite_oxidisers"] / np.maximum(signals["nitrifiers"], TINY))
-
-
-def is_washed_out(share: float) -> bool:
-    return share < _WASHED_OUT
+    return np.atleast_1d(signals["nitrite_oxidisers"] / np.maximum(signals["nitrifiers"], _NONE_LEFT))
 
 
 def washed_out(signals: Mapping[str, Any]) -> list[str]:
     """For a steady state, or for the end of a run."""
     return [
-        "The nitrite oxidisers are washed out. Nitrogen is then removed over nitrite, which EQI and OCI reward, and "
-        "much of it may leave as nitrous oxide: see the emission factor. More oxygen or less wastage keeps them."
+        f"The nitrite oxidisers are washed out, to {share:.0%} of the nitrifiers. Nitrogen is then removed over "
+        "nitrite, which EQI and OCI reward, and much of it may leave as nitrous oxide: see the emission factor. "
+        "More oxygen or less wastage keeps them."
         for share in nitrite_oxidisers(signals)[-1:]
-        if is_washed_out(share)
+        if share < _WASHED_OUT
     ]

@@ -7,14 +7,15 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bsm_env.engine.graph.maths import Array
-from bsm_env.evaluation.emissions import is_washed_out, nitrite_oxidisers
+from bsm_env.evaluation.emissions import nitrite_oxidisers
 from bsm_env.influent.series import ROWS_PER_DAY
 from bsm_env.simulation.cost import sludge_in_stock
 
 _LONG_RUN_DAYS = 180  # in which a start and an end weigh little
 _HEAD_START, _LARGE_CHANGE, _BRIMFUL = 0.04, 0.2, 0.5  # of the sludge in stock, over the whole run
 _UNSETTLED, _HOARDING = 0.005, 0.01  # of that stock per day, over the last week
-_THINNED = 0.1  # of the nitrite oxidisers' share of the nitrifiers, over the whole run
+_GONE = 0.01  # the nitrite oxidisers' share of the nitrifiers
+_THINNED = 0.1  # of that share, over the whole run
 _STILL_FALLING, _WASHING_OUT = 0.001, 0.004  # of that share per day, over the last week
 _GIVEN_UP = 0.1  # of a handle's range
 _AMMONIUM_LEFT = 1.5  # times the most of any earlier day at that hour
@@ -85,7 +86,7 @@ def _of_sludge(
 
 def _of_nitrite_oxidisers(first: float, shares: Array) -> Iterator[Mark]:
     week = shares[::-ROWS_PER_DAY][:8]
-    if len(week) < 2 or is_washed_out(week[0]):
+    if len(week) < 2 or min(week) < _GONE:
         return
     loss = (1 - week[0] / week[-1]) / (len(week) - 1)
     if loss > (_STILL_FALLING if week[0] < (1 - _THINNED) * first else _WASHING_OUT):

@@ -38,6 +38,10 @@ def changed_kinetics(base: Plant, table: Mapping[str, Any]) -> Kinetics:
         kinetics = kinetics.in_place_of(TemperatureASM1(SOsat=kinetics.SOsat))
     elif TEMPERATURE in parameters and TEMPERATURE in mean:
         changes.setdefault(TEMPERATURE, mean[TEMPERATURE])
+    elif kinetics.carries(TEMPERATURE) and changes.pop(TEMPERATURE, _OF_THE_INFLUENT) != _OF_THE_INFLUENT:
+        raise InputError(
+            f"kinetics: {base.name} takes its temperature from the water. Give T under [influent]."
+        )
     for name, value in changes.items():
         if isinstance(value, bool) and name in kinetics.switches:
             changes[name] = float(value)

@@ -165,7 +165,7 @@ def footprint(means: Any) -> Figure:
     panel.invert_yaxis()
     panel.set_xlabel("carbon footprint (kg CO₂e/d)")
     panel.set_xlim(right=1.03 * left.max())
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+    figure.legend(loc="outside upper center", ncols=7, frameon=False, fontsize="small", columnspacing=1)
     return figure
 
 

@@ -95,10 +95,10 @@ def _figures(comparison: Findings, rows: Any, colours: Mapping[str, str]) -> dic
         drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
     terms = means.dropna(axis=1, how="all")
     drawn["costs"] = figures.costs(terms, 3 if "MP" in terms else 5)
-    if "EF_percent" in terms:
+    if "EF_percent" in terms and comparison.swept:
+        drawn["emission"] = figures.emission(rows, comparison.swept[0], colours)
+    elif "EF_percent" in terms:
         drawn["footprint"] = figures.footprint(terms)
-        if comparison.swept:
-            drawn["emission"] = figures.emission(rows, comparison.swept[0], colours)
     return drawn | ({"violations": figures.violations(means, limits)} if limits else {})
 
 
