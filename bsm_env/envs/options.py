@@ -46,7 +46,7 @@ class Options:
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
         known = [each.name for each in fields(cls)]
         for keyword in keywords.keys() - set(known):
-            if keyword in ("threads", "num_envs", "autoreset_mode"):
+            if keyword in ("threads", "num_envs", "autoreset_mode", "precision"):
                 raise InputError(f"{keyword} is for a batch: use gym.make_vec.")
             hint = {
                 "n_envs": "The size of a batch is num_envs.",

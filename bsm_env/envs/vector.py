@@ -39,6 +39,8 @@ class PlantVectorEnv(Copyable, VectorEnv):
         autoreset_mode: an `AutoresetMode`, or its name.
         max_episode_steps: truncates episodes before ``episode_days``.
         threads: by default one for each 128 environments, up to the number of cores.
+        precision: ``"single"`` computes the states as 32-bit floats, twice as many at a time. It is for training:
+            scores always use ``"double"``.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
         max_episode_steps: int | None = None,
         threads: int | None = None,
         render_mode: str | None = None,
+        precision: str = "double",
         **options: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -61,6 +64,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             max_episode_steps,
             threads,
             render_mode,
+            precision,
         )
 
     def _build(
@@ -71,12 +75,14 @@ class PlantVectorEnv(Copyable, VectorEnv):
         max_episode_steps: int | None,
         threads: int | None,
         render_mode: str | None,
+        precision: str = "double",
     ) -> None:
         check_room(
             num_envs * task.bytes_per_lane, f"{num_envs:,} environments", "Lower num_envs or episode_days."
         )
         self._task, self.num_envs, self.render_mode = task, num_envs, render_mode
-        self._mode, self._threads = autoreset_mode, threads
+        self._mode, self._threads, self.precision = autoreset_mode, threads, precision
+        single = look_up("precision", precision, {"double": False, "single": True})
         self.metadata = METADATA | {"autoreset_mode": autoreset_mode}
         self.single_action_space, self.single_observation_space = task.spaces.boxes()
         self.action_space, self.observation_space = (
@@ -92,7 +98,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         if threads is None:
             threads = max(1, min(available_cores(), num_envs // _LANES_PER_THREAD))
         threads = whole_number("threads", threads, 1, 1024)
-        self._batch = Batch(task.system, num_envs, tolerance=task.options.tolerance, threads=threads)
+        self._batch = Batch(
+            task.system, num_envs, tolerance=task.options.tolerance, threads=threads, single=single
+        )
         self._slots = self._batch.slots_of(task.spaces.action_inputs)
         self._mask_names = [f"_{name}" for name in task.terms]
         self._full_masks = np.ones((len(task.terms), num_envs), bool)
@@ -263,4 +271,5 @@ class PlantVectorEnv(Copyable, VectorEnv):
             "max_episode_steps": self._last_step,
             "threads": self._threads,
             "render_mode": self.render_mode,
+            "precision": self.precision,
         }

@@ -1,15 +1,32 @@
-"""A writer of LLVM instructions on vectors of doubles, and the functions that it spells out inline."""
+"""A writer of LLVM instructions on vectors of doubles or floats, and the functions that it spells out inline."""
 
+import copy
 import hashlib
 import math
 import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from numpy import exp
+from numpy import exp, float32
 from numpy.polynomial import Chebyshev, Polynomial
 
-# Within 1e-13 of e^r for |r| <= ln(2)/2, with two terms fewer than Taylor's series.
-_EXP_SERIES = [float(c) for c in Chebyshev.interpolate(exp, 9, (-0.35, 0.35)).convert(kind=Polynomial).coef]
+
+class Precision(NamedTuple):
+    name: str
+    bits: int
+    fraction_bits: int
+    largest_exponent: float  # of e, with room to spare
+    exp_series: list[float]
+    log_terms: int
+
+
+def _exp_series(degree: int) -> list[float]:
+    """e^r for |r| <= ln(2)/2, with two terms fewer than Taylor's series needs."""
+    return [float(c) for c in Chebyshev.interpolate(exp, degree, (-0.35, 0.35)).convert(kind=Polynomial).coef]
+
+
+DOUBLE = Precision("double", 64, 52, 700.0, _exp_series(9), 10)  # its series are within 1e-13
+SINGLE = Precision("float", 32, 23, 80.0, _exp_series(5), 4)  # and these within 2e-7
 
 
 _VECTORS_AT_ONCE = 7  # enough to hide the latency, and few enough for the registers
@@ -21,14 +38,29 @@ Place = tuple[str, int]
 class Writer:
     """Each method appends instructions and returns the name of their result."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self.real, self.integer, self.flag = (
-            scalar if width == 1 else f"<{width} x {scalar}>" for scalar in ("double", "i64", "i1")
-        )
+    def __init__(self, width: int, precision: Precision = DOUBLE) -> None:
+        self.width, self.precision = width, precision
         self.lines: list[str] = []
         self._declarations: dict[str, None] = {}
         self._helpers: dict[str, Writer] = {}
+
+    @property
+    def real(self) -> str:
+        return self._vector(self.precision.name)
+
+    @property
+    def integer(self) -> str:
+        return self._vector(f"i{self.precision.bits}")
+
+    @property
+    def flag(self) -> str:
+        return self._vector("i1")
+
+    def in_precision(self, precision: Precision) -> "Writer":
+        """A writer that appends to the same text."""
+        twin = copy.copy(self)
+        twin.precision = precision
+        return twin
 
     def emit(self, instruction: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -50,32 +82,42 @@ class Writer:
 
     def array(self, length: int) -> str:
         """Room on the stack, for `apply_to_array`."""
-        calls, doubles = self._chunks(length)
-        return self.emit(f"alloca [{calls * doubles} x double], align 64")
+        calls, size = self._chunks(length)
+        return self.emit(f"alloca [{calls * size} x {self.precision.name}], align {max(64, 8 * self.width)}")
 
     def apply_to_array(self, function: str, array: str, length: int) -> None:
         """Replace each value by its `exp` or `log`, on several full vectors at a time whatever the width."""
-        calls, doubles = self._chunks(length)
-        name = f"@{function}_of_{doubles}"
+        calls, size = self._chunks(length)
+        name = f"@{function}_of_{size}_{self.precision.name}s"
         if name not in self._helpers:
-            wide = self._helpers[name] = Writer(doubles)
+            wide = self._helpers[name] = Writer(size, self.precision)
             wide.lines.append(f"define internal void {name}(ptr %chunk) #0 {{")
             result = getattr(wide, function)(wide.emit(f"load {wide.real}, ptr %chunk, align 64"))
             wide.lines += [f"store {wide.real} {result}, ptr %chunk, align 64", "ret void", "}"]
         for call in range(calls):
-            self.lines.append(f"call void {name}(ptr {self._address((array, call * doubles // self.width))})")
+            self.lines.append(f"call void {name}(ptr {self._address((array, call * size // self.width))})")
 
     def negate(self, a: str) -> str:
         return self.emit(f"fneg {self.real} {a}")
 
+    def converted(self, a: str) -> str:
+        """From the other precision."""
+        instruction, other = ("fptrunc", DOUBLE) if self.precision is SINGLE else ("fpext", SINGLE)
+        return self.emit(f"{instruction} {self._vector(other.name)} {a} to {self.real}")
+
     def constant(self, value: float) -> str:
-        return self._splat("double", "0x" + struct.pack(">d", value).hex())
+        rounded = float(float32(value)) if self.precision is SINGLE else value
+        return self._splat(self.precision.name, "0x" + struct.pack(">d", rounded).hex())
 
     def arithmetic(self, operation: str, a: str, b: str) -> str:
         return self.emit(f"f{operation} contract {self.real} {a}, {b}")
 
     def bitwise(self, operation: str, a: str, b: str | int) -> str:
-        operand = b if isinstance(b, str) else self._splat("i64", str((b + 2**63) % 2**64 - 2**63))
+        operand = (
+            b
+            if isinstance(b, str)
+            else self._splat(f"i{self.precision.bits}", str((b + 2**63) % 2**64 - 2**63))
+        )
         return self.emit(f"{operation} {self.integer} {a}, {operand}")
 
     def compare(self, predicate: str, a: str, b: str) -> str:
@@ -88,30 +130,38 @@ class Writer:
         return self.select(self.compare(predicate, a, b), a, b)
 
     def intrinsic(self, name: str, *arguments: str) -> str:
-        function = f"{self.real} @llvm.{name}.{'' if self.width == 1 else f'v{self.width}'}f64"
+        function = (
+            f"{self.real} @llvm.{name}.{'' if self.width == 1 else f'v{self.width}'}f{self.precision.bits}"
+        )
         self._declarations[f"declare {function}({', '.join([self.real] * len(arguments))})"] = None
         return self.emit(f"call {function}({', '.join(f'{self.real} {a}' for a in arguments)})")
 
     # LLVM would call the C library once per lane for exp and log.
 
     def exp(self, x: str) -> str:
-        """2^k e^r, with k whole and |r| <= ln(2)/2. Arguments beyond +-700 are taken as +-700."""
-        x = self.extreme("olt", self.constant(700.0), self.extreme("ogt", self.constant(-700.0), x))
-        rounder = 1.5 * 2**52 + 1023  # adding it rounds, and leaves the biased exponent in the low bits
+        """2^k e^r, with k whole and |r| <= ln(2)/2. Arguments that would overflow or underflow are limited."""
+        _, bits, fraction_bits, largest, series, _ = self.precision
+        x = self.extreme("olt", self.constant(largest), self.extreme("ogt", self.constant(-largest), x))
+        bias = 2 ** (bits - fraction_bits - 2) - 1
+        rounder = (
+            1.5 * 2**fraction_bits + bias
+        )  # adding it rounds, and leaves the biased exponent in the low bits
         shifted = self._polynomial(x, [rounder, 1 / math.log(2)])
         k = self.arithmetic("sub", shifted, self.constant(rounder))
         r = self.arithmetic("sub", x, self.arithmetic("mul", k, self.constant(math.log(2))))
-        power = self._from_bits(self.bitwise("shl", self._bits(shifted), 52))
-        return self.arithmetic("mul", power, self._polynomial(r, _EXP_SERIES))
+        power = self._from_bits(self.bitwise("shl", self._bits(shifted), fraction_bits))
+        return self.arithmetic("mul", power, self._polynomial(r, series))
 
     def log(self, x: str) -> str:
         """k ln(2) + 2 artanh((m - 1)/(m + 1)), for x = 2^k m with m between sqrt(1/2) and sqrt(2)."""
-        one = self.constant(1.0)
-        (lowest_m,) = struct.unpack("q", struct.pack("d", math.sqrt(0.5)))
-        k = self.bitwise("ashr", self.bitwise("sub", self._bits(x), lowest_m), 52)
-        m = self._from_bits(self.bitwise("sub", self._bits(x), self.bitwise("shl", k, 52)))
+        one, fraction_bits = self.constant(1.0), self.precision.fraction_bits
+        lowest_m = self._bits(self.constant(math.sqrt(0.5)))
+        k = self.bitwise("ashr", self.bitwise("sub", self._bits(x), lowest_m), fraction_bits)
+        m = self._from_bits(self.bitwise("sub", self._bits(x), self.bitwise("shl", k, fraction_bits)))
         s = self.arithmetic("div", self.arithmetic("sub", m, one), self.arithmetic("add", m, one))
-        series = self._polynomial(self.arithmetic("mul", s, s), [2 / (2 * n + 1) for n in range(10)])
+        series = self._polynomial(
+            self.arithmetic("mul", s, s), [2 / (2 * n + 1) for n in range(self.precision.log_terms)]
+        )
         octaves = self.emit(f"sitofp {self.integer} {k} to {self.real}")
         whole = self.arithmetic("mul", octaves, self.constant(math.log(2)))
         result = self.arithmetic("add", whole, self.arithmetic("mul", s, series))
@@ -131,7 +181,11 @@ class Writer:
     def _chunks(self, length: int) -> tuple[int, int]:
         """How many equal pieces an array is worked on in, and their size, in whole cache lines."""
         calls = math.ceil(length * self.width / (_VECTORS_AT_ONCE * max(self.width, 4)))
-        return calls, 8 * math.ceil(length * self.width / calls / 8)
+        line = max(512 // self.precision.bits, self.width)
+        return calls, line * math.ceil(length * self.width / calls / line)
+
+    def _vector(self, scalar: str) -> str:
+        return scalar if self.width == 1 else f"<{self.width} x {scalar}>"
 
     def _address(self, place: Place) -> str:
         return self.emit(f"getelementptr {self.real}, ptr {place[0]}, i64 {place[1]}")

@@ -7,29 +7,41 @@ it must, so the spills are chosen here: the value that is needed last goes first
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from bsm_env.engine.compiler.ir import Place, Writer
+from bsm_env.engine.compiler.ir import SINGLE, Place, Writer
 from bsm_env.engine.compiler.jit import spare_registers
 from bsm_env.engine.compiler.operations import operate
 from bsm_env.engine.compiler.schedule import Bundle, schedule
 from bsm_env.engine.compiler.tape import Tape
 
-_MEMORY = "%memory"
-_SPILLS = "%spills"
+_MEMORY = "%memory", "%singles"  # for doubles, and for floats
+_SPILLS = "%spills", "%single_spills"
 
 
-def lower(writer: Writer, name: str, tape: Tape, stores: Mapping[int, int], kept: Mapping[int, int]) -> None:
+def lower(
+    writer: Writer,
+    name: str,
+    tape: Tape,
+    stores: Mapping[int, int],
+    kept: Mapping[int, int],
+    doubles: int = 0,
+) -> None:
     """Write ``void name(ptr memory)``, which assigns all of ``stores`` (slot: node) at once.
 
-    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory.
+    ``kept`` (node: slot) lists the nodes that an earlier function has left in memory. The slots for floats
+    come after those for the ``doubles``.
     """
-    writer.lines.append(f"define internal void @{name}(ptr noalias align {8 * writer.width} {_MEMORY}) #0 {{")
+    writer.lines.append(
+        f"define internal void @{name}(ptr noalias align {8 * writer.width} {_MEMORY[0]}) #0 {{"
+    )
+    writer.lines.append(f"{_MEMORY[1]} = getelementptr {writer.real}, ptr {_MEMORY[0]}, i64 {doubles}")
     body = len(writer.lines)
     order = schedule(tape, list(stores.values()), kept)
     registers = _Registers(writer, tape, order, stores, kept)
     for bundle in order:
         registers.compute(bundle)
     registers.store_the_rest()
-    writer.lines.insert(body, f"{_SPILLS} = alloca [{registers.spill_slots} x {writer.real}]")
+    for spills, each in zip(_SPILLS, registers.writers, strict=True):
+        writer.lines.insert(body, f"{spills} = alloca [{registers.spill_slots[spills]} x {each.real}]")
     writer.lines += ["ret void", "}"]
 
 
@@ -44,15 +56,16 @@ class _Registers:
         stores: Mapping[int, int],
         kept: Mapping[int, int],
     ) -> None:
-        self._writer, self._nodes, self._room = writer, tape.nodes, spare_registers()
+        self.writers = writer, writer.in_precision(SINGLE)
+        self._nodes, self._singles, self._room = tape.nodes, tape.singles, spare_registers()
         self._values: dict[int, str] = {}
         self._flags: dict[str, str] = {}
-        self._now = self.spill_slots = 0
-        self._free_spills: list[Place] = []
+        self._now, self.spill_slots = 0, dict.fromkeys(_SPILLS, 0)
+        self._free_spills: dict[str, list[Place]] = {spills: [] for spills in _SPILLS}
         self._uses: dict[int, list[int]] = defaultdict(list)  # when each is still needed, the next use last
         self._targets: dict[int, list[Place]] = defaultdict(list)
         for slot, node in stores.items():
-            self._targets[node].append((_MEMORY, slot))
+            self._targets[node].append((_MEMORY[node in tape.singles], slot))
         for time, bundle in reversed(list(enumerate(order))):
             for node in bundle:
                 for operand in tape.nodes[node].operands:
@@ -60,21 +73,22 @@ class _Registers:
 
         self._homes: dict[int, Place] = {}
         for node in {*self._uses, *self._targets}:
-            if node in kept or tape.nodes[node].operation == "load":
-                self._homes[node] = _MEMORY, kept.get(node, tape.nodes[node].literal)
+            if node in kept or tape.nodes[node].operation in ("load", "load_single"):
+                self._homes[node] = _MEMORY[node in tape.singles], kept.get(node, tape.nodes[node].literal)
         self._tenants = {place: node for node, place in self._homes.items()}
         for bundle in order:
             if len(bundle) > 1:
-                array = writer.array(len(bundle))
+                array = self._writer(bundle[0]).array(len(bundle))
                 for index, node in enumerate(bundle):
                     self._homes[node] = array, index
                     self._targets[tape.nodes[node].operands[0]].append((array, index))
 
     def compute(self, bundle: Bundle) -> None:
-        node = self._nodes[bundle[0]]
+        node, writer = self._nodes[bundle[0]], self._writer(bundle[0])
         if len(bundle) == 1:
-            operands = [self._value(operand) for operand in node.operands]
-            self._values[bundle[0]] = operate(self._writer, node, operands, self._flags)
+            of_constants = self.writers[0] if node.operation == "narrow" else writer
+            operands = [self._value(operand, of_constants) for operand in node.operands]
+            self._values[bundle[0]] = operate(writer, node, operands, self._flags)
             self._store(bundle[0])
             self._release(node.operands)
             self._forget_if_dead(bundle[0])
@@ -85,7 +99,7 @@ class _Registers:
                 self._store(operand)
             self._release(operands_of_all)
             self._spill_down_to(0)  # no register survives a call
-            self._writer.apply_to_array(node.operation, self._homes[bundle[0]][0], len(bundle))
+            writer.apply_to_array(node.operation, self._homes[bundle[0]][0], len(bundle))
         self._now += 1
 
     def store_the_rest(self) -> None:
@@ -94,11 +108,14 @@ class _Registers:
             self._store(node)
             self._forget_if_dead(node)
 
-    def _value(self, node: int) -> str:
+    def _writer(self, node: int) -> Writer:
+        return self.writers[node in self._singles]
+
+    def _value(self, node: int, of_constants: Writer | None = None) -> str:
         if self._nodes[node].operation == "const":
-            return self._writer.constant(self._nodes[node].literal)
+            return (of_constants or self.writers[0]).constant(self._nodes[node].literal)
         if node not in self._values:
-            self._values[node] = self._writer.load(self._homes[node])
+            self._values[node] = self._writer(node).load(self._homes[node])
         return self._values[node]
 
     def _store(self, node: int) -> None:
@@ -107,7 +124,7 @@ class _Registers:
             if tenant is not None and self._is_needed(tenant):
                 self._value(tenant)
                 del self._homes[tenant]
-            self._writer.store(value, place)
+            self._writer(node).store(value, place)
         self._targets.pop(node, None)
 
     def _is_needed(self, node: int) -> bool:
@@ -121,19 +138,20 @@ class _Registers:
     def _forget_if_dead(self, node: int) -> None:
         if not self._is_needed(node):
             self._values.pop(node, None)
-            if (home := self._homes.pop(node, None)) and home[0] == _SPILLS:
-                self._free_spills.append(home)
+            if (home := self._homes.pop(node, None)) and home[0] in _SPILLS:
+                self._free_spills[home[0]].append(home)
 
     def _spill_down_to(self, room: int) -> None:
         while len(self._values) > room:
             node = max(self._values, key=self._idleness)
             value = self._values.pop(node)
             if node not in self._homes:
-                if not self._free_spills:
-                    self._free_spills.append((_SPILLS, self.spill_slots))
-                    self.spill_slots += 1
-                self._homes[node] = self._free_spills.pop()
-                self._writer.store(value, self._homes[node])
+                spills = _SPILLS[node in self._singles]
+                if not self._free_spills[spills]:
+                    self._free_spills[spills].append((spills, self.spill_slots[spills]))
+                    self.spill_slots[spills] += 1
+                self._homes[node] = self._free_spills[spills].pop()
+                self._writer(node).store(value, self._homes[node])
 
     def _idleness(self, node: int) -> float:
         """How long it will wait, counted higher if it can leave without a store."""

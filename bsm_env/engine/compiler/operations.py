@@ -34,6 +34,8 @@ def operate(w: Writer, node: Node, operands: list[str], flags: dict[str, str]) -
             return w.select(truth(condition), a, b)
         case "if_else_zero", [condition, a]:
             return w.select(truth(condition), a, w.constant(0.0))
+        case "narrow" | "widen", [a]:
+            return from_flag(flags[a]) if a in flags else w.converted(a)
         case "neg", [a]:
             return w.negate(a)
         case "sq" | "twice", [a]:

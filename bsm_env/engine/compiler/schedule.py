@@ -66,7 +66,7 @@ def _bundles(tape: Tape, operands: dict[int, tuple[int, ...]]) -> dict[int, Bund
     for node, needs in operands.items():
         before[node] = max((before[operand] for operand in needs), default=0)
         if (operation := tape.nodes[node].operation) in _BUNDLED:
-            groups[operation, before[node]].append(node)
+            groups[operation, before[node], node in tape.singles].append(node)
             before[node] += 1
     return {
         node: tuple(group) for group in groups.values() if len(group) >= _SMALLEST_BUNDLE for node in group

@@ -21,6 +21,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.singles: set[int] = set()  # the nodes in single precision
         self._positions: dict[Node, int] = {}
 
     def add(self, operation: str, *operands: int, literal: Any = None) -> int:
@@ -32,6 +33,10 @@ class Tape:
         position = self._positions.setdefault(node, len(self.nodes))
         if position == len(self.nodes):
             self.nodes.append(node)
+            if operation in ("load_single", "narrow") or (
+                operation != "widen" and not self.singles.isdisjoint(operands)
+            ):
+                self.singles.add(position)
         return position
 
     def call(self, function: Value, arguments: Sequence[int]) -> list[int]:

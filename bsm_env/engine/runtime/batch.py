@@ -52,7 +52,10 @@ class LaneState:
 
 
 class Batch:
-    """``lanes`` copies of ``system``. `load` each lane before the first `advance`."""
+    """``lanes`` copies of ``system``. `load` each lane before the first `advance`.
+
+    With ``single`` precision the states are floats, and a vector holds twice as many lanes.
+    """
 
     def __init__(
         self,
@@ -62,14 +65,22 @@ class Batch:
         tolerance: float = DEFAULT_TOLERANCE,
         threads: int = 1,
         width: int | None = None,
+        single: bool = False,
     ) -> None:
         self.system, self.lanes = system, lanes
-        self.width = width or (1 if lanes == 1 else native_width())
+        self.width = width or (1 if lanes == 1 else native_width() * (1 + single))
         self._tolerance = number("tolerance", tolerance, 1e-7, 1.0)
         self._program = program_of(system)
-        self._kernel = compile_kernel(self._program, self.width)
+        self._kernel = compile_kernel(self._program, self.width, single)
         groups = -(-lanes // self.width)
         self._memory = _aligned_zeros((groups, self._kernel.slots, self.width))
+        # In single precision, the states but for the totals stand in a second set of slots, for floats.
+        self._singles = np.intersect1d(
+            self._program.x, list(self._program.singles(self._program.fast)) if single else []
+        ).astype(np.intp)
+        self._floats = self._memory.view(np.float32).reshape(groups, -1, self.width)[
+            :, self._kernel.slots * 4 // 3 :
+        ]
         self._rows = np.zeros((groups, len(system.model.series), self.width), np.uintp)
         self._tables: list[tuple[Array, ...]] = [()] * (groups * self.width)
         self._unused = len(self._tables) - lanes
@@ -92,15 +103,13 @@ class Batch:
         # The unused lanes of the last group repeat the last lane, so that they never hold it up.
         for position in range(lane, len(self._tables) if lane == self.lanes - 1 else lane + 1):
             group, offset = divmod(position, self.width)
-            self._fill(self._memory[group, :, offset], self._rows[group, :, offset], state)
+            self._fill(group, offset, state)
             self._tables[position] = state.tables
 
     def load_all(self, x: Array, p: Array, tables: tuple[Array, ...], clock: float) -> None:
         """From a row of ``x`` and of ``p`` for each lane. The rest is the same for all."""
         x, p = (self._padded(each).T.reshape(each.shape[1], -1, self.width) for each in (x, p))
-        self._fill(
-            self._memory.swapaxes(0, 1), self._rows.swapaxes(0, 1), LaneState(x, p, tables, clock, clock)
-        )
+        self._fill(slice(None), slice(None), LaneState(x, p, tables, clock, clock))
         self._tables = [tables] * len(self._tables)
 
     def trail(self, count: int) -> tuple[Array, Callable[[int], None]]:
@@ -118,10 +127,11 @@ class Batch:
         self._memory[:, self._program.fast.step] = longest = self.system.model.longest_step
         self._memory[:, self._program.slow.step] = STEPS_PER_STRIDE * longest
 
-    def _fill(self, memory: Array, rows: NDArray[np.uintp], state: LaneState) -> None:
-        """The first axis of ``memory`` is the slots, and that of ``rows`` the series."""
-        program = self._program
+    def _fill(self, group: int | slice, offset: int | slice, state: LaneState) -> None:
+        program, arrays = self._program, (self._memory, self._floats, self._rows)
+        memory, floats, rows = (each.swapaxes(0, 1)[:, group, offset] for each in arrays)
         memory[program.x], memory[program.p.start : program.p.stop] = state.x, state.p
+        floats[self._singles] = memory[self._singles]
         memory[program.fast.clock] = memory[program.slow.clock] = memory[program.segment_start] = state.clock
         memory[program.run_start], memory[program.seed] = state.run_start, state.seed
         memory[program.fast.step], memory[program.slow.step] = state.step, state.slow_step
@@ -139,7 +149,9 @@ class Batch:
 
     def save(self, lane: int) -> LaneState:
         program = self._program
-        memory = self._memory[lane // self.width, :, lane % self.width].copy()
+        group, offset = divmod(lane, self.width)
+        memory = self._memory[group, :, offset].copy()
+        memory[self._singles] = self._floats[group, self._singles, offset]
         return LaneState(
             x=memory[program.x],
             p=memory[program.p],
@@ -226,6 +238,6 @@ def _thread_pool(process: int, workers: int) -> ThreadPoolExecutor:
 def _aligned_zeros(shape: tuple[int, int, int]) -> Array:
     """Vector loads need an address that is a multiple of the vector's size."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 8)
-    first = -raw.ctypes.data % 64 // raw.itemsize
+    raw = np.zeros(size + 16)
+    first = -raw.ctypes.data % 128 // raw.itemsize
     return raw[first : first + size].reshape(shape)

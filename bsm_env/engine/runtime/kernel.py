@@ -8,11 +8,12 @@ from string import Template
 
 from bsm_env.engine.compiler import jit
 from bsm_env.engine.compiler.algebra import as_loop_body
-from bsm_env.engine.compiler.ir import Writer
+from bsm_env.engine.compiler.ir import DOUBLE, SINGLE, Writer
 from bsm_env.engine.compiler.lowering import lower
+from bsm_env.engine.compiler.precision import mixed
 from bsm_env.engine.compiler.tape import Tape
 from bsm_env.engine.graph.maths import Value, column
-from bsm_env.engine.runtime.program import Program
+from bsm_env.engine.runtime.program import Part, Program
 from bsm_env.engine.solver.pace import STEPS_PER_STRIDE
 
 
@@ -40,15 +41,16 @@ class Kernel:
     assist: Callable[[int, int], None]
     """For another thread. Takes that address, and the group to start from."""
     slots: int
+    """The size of a group's memory, in vectors of doubles. In single precision its last third holds the floats."""
 
 
-_KERNELS: dict[tuple[str, int], Kernel] = {}
+_KERNELS: dict[tuple[str, int, bool], Kernel] = {}
 
 
-def compile_kernel(program: Program, width: int) -> Kernel:
-    key = program.fingerprint, width
+def compile_kernel(program: Program, width: int, single: bool = False) -> Kernel:
+    key = program.fingerprint, width, single
     if key not in _KERNELS:
-        library = jit.load(str(key), lambda: _write_module(program, width))
+        library = jit.load(str(key), lambda: _write_module(program, width, single))
         advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(library.get_function_address("advance"))
         assist = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(
             library.get_function_address("assist")
@@ -58,56 +60,88 @@ def compile_kernel(program: Program, width: int) -> Kernel:
     return _KERNELS[key]
 
 
-def _write_module(program: Program, width: int) -> str:
+def _write_module(program: Program, width: int, single: bool = False) -> str:
     tape, writer = Tape(), Writer(width)
     draws = program.system.model.draws
     loads = [tape.add("load", literal=slot) for slot in range(program.memory.numel())]
     draw_indices = program.function(column(draw.index for draw in draws))
 
-    def record(values: Value, segment_start: int = program.segment_start) -> list[int]:
-        memory = loads.copy()
-        memory[program.segment_start] = loads[segment_start]
+    def record(values: Value, memory: list[int]) -> list[int]:
         numbers = [
             tape.add("uniform", loads[program.seed], index, literal=draw.stream)
             for draw, index in zip(draws, tape.call(draw_indices, memory), strict=True)
         ]
         return tape.call(program.function(values), memory + numbers)
 
+    functions: dict[str, dict[int, int]] = {}
     kept: dict[int, int] = {}
-    for stage in program.open_stride, program.attempt_fast, program.attempt_slow:
+    for stage, part in (
+        (program.open_stride, program.fast),
+        (program.attempt_fast, program.fast),
+        (program.attempt_slow, program.slow),
+    ):
         slots, values = stage()
-        nodes, invariants = as_loop_body(tape, record(values), program.changing_in_segment)
+        nodes, invariants = as_loop_body(tape, record(values, loads), program.changing_in_segment)
+        stores = dict(zip(slots, nodes, strict=True))
+        if single:
+            stores, invariants = mixed(tape, stores, program.changing_in_segment, program.singles(part))
+        functions[stage.__name__] = stores
         for node in invariants:
             kept.setdefault(node, len(loads) + len(kept))
-        lower(writer, stage.__name__, tape, dict(zip(slots, nodes, strict=True)), kept)
-    lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {})
+    doubles = len(loads) + len(kept) + (len(loads) + len(kept)) % 2
+    for name, stores in functions.items():
+        lower(writer, name, tape, stores, kept, doubles)
+    lower(writer, "prepare_attempts", tape, {slot: node for node, slot in kept.items()}, {}, doubles)
+
+    # The stages between the steps compute in double precision.
+    for slot in program.singles(program.fast) if single else ():
+        loads[slot] = tape.add("widen", tape.add("load_single", literal=slot))
     for stage in program.open_segment, program.close_segment, program.observe:
-        slots, values = stage()
-        start = program.fast.clock if stage == program.close_segment else program.segment_start
-        lower(writer, stage.__name__, tape, dict(zip(slots, record(values, start), strict=True)), {})
-    return f"{writer.text()}\n{_write_loops(program, writer, len(loads) + len(kept))}"
+        (slots, values), memory = stage(), loads.copy()
+        if stage == program.close_segment:
+            memory[program.segment_start] = loads[program.fast.clock]
+        lower(
+            writer, stage.__name__, tape, dict(zip(slots, record(values, memory), strict=True)), {}, doubles
+        )
+    return f"{writer.text()}\n{_write_loops(program, writer, doubles, single)}"
 
 
-def _write_loops(program: Program, writer: Writer, slots: int) -> str:
+def _commit(program: Program, part: Part, doubles: int, single: bool) -> str:
+    """The calls that keep a step of ``part``. The slots for floats come after the ``doubles``, and are half as large."""
+    exact = part.totals if single else len(part.x)
+    calls = [("double", program.trial.start, part.x.start, exact)]
+    if single:
+        first = 2 * doubles + exact
+        calls.append(("float", first + program.trial.start, first + part.x.start, len(part.x) - exact))
+    return "\n".join(
+        f"call void @commit_{kind}(ptr %memory, i64 {trial}, i64 {states}, i64 {count})"
+        for kind, trial, states, count in calls
+    )
+
+
+def _write_loops(program: Program, writer: Writer, doubles: int, single: bool) -> str:
     seeks = [
         f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, i64 {len(rows) // 2})"
         for index, rows in enumerate(program.series.values())
     ]
-    files = (Path(__file__).with_name(name).read_text("utf-8") for name in ("loop.ll", "threads.ll"))
-    return Template("\n".join(files)).substitute(
+    loop, threads, commit = (
+        Path(__file__).with_name(f"{name}.ll").read_text("utf-8") for name in ("loop", "threads", "commit")
+    )
+    commits = [
+        Template(commit).safe_substitute(kind=each.name, value=writer.in_precision(each).real)
+        for each in (DOUBLE, SINGLE)
+    ]
+    return Template("\n".join([loop, threads, *commits])).substitute(
         real=writer.real,
         flag=writer.flag,
         width=writer.width,
-        slots=slots,
+        slots=doubles * 3 // 2 if single else doubles,
         series=len(program.series),
         seeks="\n".join(seeks),
         clock=program.fast.clock,
         slow_clock=program.slow.clock,
-        first_fast=program.fast.x.start,
-        fast=len(program.fast.x),
-        first_slow=program.slow.x.start,
-        slow=len(program.slow.x),
-        trial=program.trial.start,
+        commit_fast=_commit(program, program.fast, doubles, single),
+        commit_slow=_commit(program, program.slow, doubles, single),
         accepted=program.accepted,
         steps_per_stride=STEPS_PER_STRIDE,
         stride_end=program.stride_end,

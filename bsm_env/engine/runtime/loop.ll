@@ -74,7 +74,7 @@ stride:
 fast:
   %tried = phi i64 [ 1, %stride ], [ %next_try, %fast ]
   call void @attempt_fast(ptr %memory)
-  call void @commit(ptr %memory, i64 $first_fast, i64 $fast)
+  $commit_fast
   %next_try = add i64 %tried, 1
   %may_try = icmp slt i64 %tried, $steps_per_stride
   %striding = call i1 @any_before(ptr %memory, i64 $clock, i64 $stride_end)
@@ -82,7 +82,7 @@ fast:
   br i1 %again, label %fast, label %slow
 slow:
   call void @attempt_slow(ptr %memory)
-  call void @commit(ptr %memory, i64 $first_slow, i64 $slow)
+  $commit_slow
   %behind = call i1 @any_before(ptr %memory, i64 $slow_clock, i64 $clock)
   br i1 %behind, label %slow, label %caught_up
 caught_up:
@@ -92,39 +92,6 @@ close:
   call void @seek_all(ptr %memory, ptr %rows)
   call void @close_segment(ptr %memory)
   br label %check_stop
-done:
-  ret void
-}
-
-; Copy the trial slots to the states, in the lanes whose step was accepted.
-define internal void @commit(ptr %memory, i64 %first, i64 %count) #0 {
-entry:
-  %states = getelementptr $real, ptr %memory, i64 %first
-  %trial = getelementptr $real, ptr %memory, i64 $trial
-  %accepted_at = getelementptr $real, ptr %memory, i64 $accepted
-  %accepted = load $real, ptr %accepted_at
-  %flags = fcmp une $real %accepted, zeroinitializer
-  %bits = bitcast $flag %flags to i$width
-  %everywhere = icmp eq i$width %bits, -1
-  br i1 %everywhere, label %all, label %check
-all:
-  %end = getelementptr $real, ptr null, i64 %count
-  %bytes = ptrtoint ptr %end to i64
-  call void @llvm.memcpy.p0.p0.i64(ptr %states, ptr %trial, i64 %bytes, i1 false)
-  ret void
-check:
-  %j = phi i64 [ 0, %entry ], [ %next_j, %some ]
-  %more = icmp slt i64 %j, %count
-  br i1 %more, label %some, label %done
-some:
-  %from = getelementptr $real, ptr %trial, i64 %j
-  %to = getelementptr $real, ptr %states, i64 %j
-  %new = load $real, ptr %from
-  %old = load $real, ptr %to
-  %value = select $flag %flags, $real %new, $real %old
-  store $real %value, ptr %to
-  %next_j = add i64 %j, 1
-  br label %check
 done:
   ret void
 }

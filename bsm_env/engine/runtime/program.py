@@ -30,6 +30,7 @@ class Part(NamedTuple):
     """The slots of the fast or the slow equations."""
 
     x: range
+    totals: int  # how many of ``x`` are totals, which come first
     clock: int
     step: int  # the seconds to try next
 
@@ -47,8 +48,8 @@ class Program:
         self.attempts, self.debt, self.failed, self.accepted = self._slots(4)
         clock, step, slow_clock, slow_step = self._place(model.clock).start, *self._slots(3)
         self._paces = paces = Paces(system, self._symbols[slow_clock], self._symbols[slow_step])
-        self.fast = Part(self._place(paces.fast.x), clock, step)
-        self.slow = Part(self._place(paces.slow.x), slow_clock, slow_step)
+        self.fast = self._part(paces.fast, clock, step)
+        self.slow = self._part(paces.slow, slow_clock, slow_step)
         self._holds = self._place(column(hold.symbol for hold in model.holds.values()))
         self._memos = self._place(paces.memos)
         self.trial = self._slots(max(len(self.fast.x), len(self.slow.x)))
@@ -87,6 +88,11 @@ class Program:
         text = self.function(column(expressions)).serialize()
         return hashlib.sha256(f"{text}{traits}{[draw.stream for draw in model.draws]}".encode()).hexdigest()
 
+    def singles(self, part: Part) -> set[int]:
+        """The slots that hold floats in single precision, while ``part`` takes a step. Clocks and totals never do."""
+        states = (slot for each in (self.fast, self.slow) for slot in each.x[each.totals :])
+        return {*states, *self._memos[1:], *self.trial[part.totals :]}
+
     def function(self, values: Value) -> Value:
         """``values`` as a CasADi function of the slots followed by the random draws."""
         draws = [draw.symbol for draw in self.system.model.draws]
@@ -120,7 +126,7 @@ class Program:
     def _attempt(self, equations: Equations, part: Part, goal: int, limit: int, longest: Value) -> Assignment:
         """Try one step towards ``goal``, into the trial slots. A lane that has reached ``limit`` stays as it is."""
         clock, end, proposed = (self.memory[slot] for slot in (part.clock, goal, part.step))
-        steps_left = ca.ceil((end - clock) / minimum(proposed, longest) - 1e-9)
+        steps_left = ca.ceil((end - clock) / minimum(proposed, longest) - 1e-5)
         is_last = steps_left <= 1
         seconds = where(is_last, end - clock, (end - clock) / steps_left)
         step = take_step(equations, seconds)
@@ -155,6 +161,9 @@ class Program:
 
     def observe(self) -> Assignment:
         return Assignment(self.outputs, self.system.outputs)
+
+    def _part(self, equations: Equations, clock: int, step: int) -> Part:
+        return Part(self._place(equations.x), sum(state.is_total for state in equations.states), clock, step)
 
     def _slots(self, count: int) -> range:
         return self._place(ca.SX.sym("slot", count))

@@ -57,11 +57,14 @@ def _split(whole: Equations) -> tuple[Equations, Equations]:
     slow_lags = [i not in read and (len(lag.stages) > 2 or i not in reads_fast) for i, lag in enumerate(lags)]
 
     def part(is_slow: bool) -> Equations:
-        mine, my_lags = ([each == is_slow for each in flags] for flags in (slow_states, slow_lags))
+        """Its totals come first."""
+        mine = [i for i, each in enumerate(slow_states) if each == is_slow]
+        mine.sort(key=lambda i: not states[i].is_total)
+        my_lags = [each == is_slow for each in slow_lags]
         return Equations(
-            list(itertools.compress(states, mine)),
-            column(itertools.compress(ca.vertsplit(whole.rates), mine)),
-            column(itertools.compress(ca.vertsplit(whole.updates), mine)),
+            [states[i] for i in mine],
+            column([whole.rates[mine, 0]]),
+            column([whole.updates[mine, 0]]),
             list(itertools.compress(lags, my_lags)),
             column(itertools.compress(ca.vertsplit(whole.lag_sources), my_lags)),
             whole.clock,
