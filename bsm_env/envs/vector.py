@@ -106,7 +106,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         self._full_masks = np.ones((len(task.terms), num_envs), bool)
         self._charts = [] if render_mode is None else [StripChart(task, render_mode) for _ in range(num_envs)]
         self._randoms: list[np.random.Generator] = []
-        self._steps, self._any_ended = np.zeros(num_envs, int), False
+        # The batch's steps, and their count when each lane's episode began and when the next will end.
+        self._count, self._began, self._next_end = 0, np.zeros(num_envs, int), 0
+        self._action_shape, self._none = (num_envs, len(task.actions)), np.zeros(num_envs, bool)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -126,34 +128,37 @@ class PlantVectorEnv(Copyable, VectorEnv):
         return self._restart(mask), self._reset_info(mask)
 
     def step(self, actions: NDArray[np.floating]) -> tuple[Observations, Any, Mask, Mask, dict[str, Any]]:
-        task = self._task
+        task, any_ended = self._task, self._count >= self._next_end
         if not self._randoms:
             raise ResetNeeded("Call reset() before step().")
-        if self._any_ended and self._mode is AutoresetMode.DISABLED:
+        if any_ended and self._mode is AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': truncated}) first.")
-        actions = task.spaces.checked(actions, (self.num_envs, len(task.actions)))
+        actions = task.spaces.checked(actions, self._action_shape)
         self._batch.write(self._slots, task.spaces.inputs(actions))
-        observations = self._advance(task.seconds)
-        self._steps += 1
-        info = dict(zip(task.terms, self._outputs[task.rows.info].copy(), strict=True))
+        self._batch.advance(task.seconds)
+        self._count += 1
+
+        observations = self._observations.astype(np.float32, order="C")
+        *values, rewards = self._info_and_rewards.copy()
+        info = dict(zip(task.terms, values))  # noqa: B905, since zip is slower with a keyword
         for lane, chart in enumerate(self._charts):
             chart.add(info["time"][lane], observations[lane], actions[lane])
-
-        rewards = self._outputs[task.rows.reward].copy()
         if task.reward is not None:
             rewards = task.own_reward(info, rewards, self._outputs)
-        masks = self._full_masks.copy()
-        info.update(zip(self._mask_names, masks, strict=True))
-        if self._any_ended:  # those lanes spend this step on their reset
-            ended = self._steps > self._last_step
+        info.update(zip(self._mask_names, self._full_masks.copy()))  # noqa: B905
+
+        if any_ended:  # those lanes spend this step on their reset
+            ended = self._steps() > self._last_step
             observations = self._restart(ended)
-            for values in (rewards, *info.values()):
-                values[ended] = 0
+            for each in (rewards, *info.values()):
+                each[ended] = 0
             info |= self._reset_info(np.ones_like(ended))
-        truncated = self._find_ended()
-        if self._any_ended and self._mode is AutoresetMode.SAME_STEP:
+        if self._count < self._next_end:
+            return observations, rewards, self._none.copy(), self._none.copy(), info
+        truncated = self._steps() >= self._last_step
+        if self._mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart_at_once(truncated, observations, info)
-        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+        return observations, rewards, self._none.copy(), truncated, info
 
     def render(self) -> tuple[NDArray[np.uint8], ...] | None:
         if not self._randoms:
@@ -165,8 +170,8 @@ class PlantVectorEnv(Copyable, VectorEnv):
         if not self._randoms:
             raise ResetNeeded("Call reset() before snapshot().")
         lanes = [
-            snapshots.describe_lane(self._task.system, self._batch.save(lane), random, int(self._steps[lane]))
-            for lane, random in enumerate(self._randoms)
+            snapshots.describe_lane(self._task.system, self._batch.save(lane), random, steps)
+            for lane, (random, steps) in enumerate(zip(self._randoms, self._steps().tolist(), strict=True))
         ]
         return {"format": snapshots.FORMAT, "lanes": lanes}
 
@@ -195,7 +200,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
             *(snapshots.read_lane(task, *pair) for pair in zip(described, kept, strict=True)),
             strict=True,
         )
-        self._randoms, self._steps[:] = list(randoms), steps
+        self._randoms, self._began[:] = list(randoms), self._count - np.array(steps)
         return self._load(dict(enumerate(states)))
 
     def privileged_state(self, model: PlantModel) -> Array:
@@ -219,7 +224,7 @@ class PlantVectorEnv(Copyable, VectorEnv):
     def _restart(self, mask: Mask) -> Observations:
         lanes: Iterable[int] = np.flatnonzero(mask).tolist()
         states = {lane: self._task.episodes.start(self._randoms[lane]) for lane in lanes}
-        self._steps[mask] = 0
+        self._began[mask] = self._count
         return self._load(states)
 
     def _restart_at_once(
@@ -239,22 +244,19 @@ class PlantVectorEnv(Copyable, VectorEnv):
     def _load(self, states: dict[int, LaneState]) -> Observations:
         for lane, state in states.items():
             self._batch.load(lane, state)
-        self._find_ended()
-        observations = self._advance(0)
+        self._next_end = int(self._began.min()) + self._last_step
+        outputs, rows = self._batch.advance(0)[:, 0], self._task.rows  # every step fills the same array
+        self._outputs, self._observations = outputs.T, outputs[:, rows.observations]
+        self._info_and_rewards = self._outputs[rows.info.start : rows.reward + 1]
+        observations = self._observations.astype(np.float32, order="C")
         for lane in states if self._charts else ():
             self._charts[lane].clear()
             self._charts[lane].add(self._days()[lane], observations[lane])
         return observations
 
-    def _advance(self, seconds: int) -> Observations:
-        outputs = self._batch.advance(seconds)[:, 0]
-        self._outputs = outputs.T
-        return outputs[:, self._task.rows.observations].astype(np.float32, order="C")
-
-    def _find_ended(self) -> Mask:
-        ended = self._steps >= self._last_step
-        self._any_ended = bool(np.count_nonzero(ended))
-        return ended
+    def _steps(self) -> NDArray[np.int_]:
+        """Of each lane's episode."""
+        return self._count - self._began
 
     def _reset_info(self, mask: Mask) -> dict[str, Any]:
         rows = dict(zip(self._task.terms, self._outputs[self._task.rows.info], strict=True))

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from numpy import exp, float32
+from numpy import expm1, float32
 from numpy.polynomial import Chebyshev, Polynomial
 
 
@@ -21,8 +21,9 @@ class Precision(NamedTuple):
 
 
 def _exp_series(degree: int) -> list[float]:
-    """e^r for |r| <= ln(2)/2, with two terms fewer than Taylor's series needs."""
-    return [float(c) for c in Chebyshev.interpolate(exp, degree, (-0.35, 0.35)).convert(kind=Polynomial).coef]
+    """e^r for |r| <= ln(2)/2, with two terms fewer than Taylor's series needs. e^0 is exactly 1."""
+    slope = Chebyshev.interpolate(lambda r: expm1(r + 1e-300) / (r + 1e-300), degree - 1, (-0.35, 0.35))
+    return [1.0, *map(float, slope.convert(kind=Polynomial).coef)]
 
 
 DOUBLE = Precision("double", 64, 52, 700.0, _exp_series(9), 10)  # its series are within 1e-13

@@ -124,14 +124,14 @@ def _write_loops(program: Program, writer: Writer, doubles: int, single: bool) -
         f"call void @seek(ptr %memory, ptr %rows, i64 {index}, i64 {rows.start}, i64 {len(rows) // 2})"
         for index, rows in enumerate(program.series.values())
     ]
-    loop, threads, commit = (
-        Path(__file__).with_name(f"{name}.ll").read_text("utf-8") for name in ("loop", "threads", "commit")
-    )
-    commits = [
-        Template(commit).safe_substitute(kind=each.name, value=writer.in_precision(each).real)
-        for each in (DOUBLE, SINGLE)
-    ]
-    return Template("\n".join([loop, threads, *commits])).substitute(
+    flushes = single and jit.host()[0].startswith("x86")
+    parts = [_source("loop"), _source("threads"), _source("denormals") if flushes else ""]
+    for each in DOUBLE, SINGLE:
+        parts.append(
+            Template(_source("commit")).safe_substitute(kind=each.name, value=writer.in_precision(each).real)
+        )
+    return Template("\n".join(parts)).substitute(
+        run_group="run_group_without_denormals" if flushes else "run_group",
         real=writer.real,
         flag=writer.flag,
         width=writer.width,
@@ -151,3 +151,7 @@ def _write_loops(program: Program, writer: Writer, doubles: int, single: bool) -
         first_output=program.outputs.start,
         outputs=len(program.outputs),
     )
+
+
+def _source(name: str) -> str:
+    return Path(__file__).with_name(f"{name}.ll").read_text("utf-8")

@@ -68,7 +68,7 @@ claim:
   %mine = icmp slt i64 %taken_in, %round
   br i1 %mine, label %run, label %next
 run:
-  call void @run_group(ptr %call, i64 %g)
+  call void @$run_group(ptr %call, i64 %g)
   atomicrmw add ptr %finished_at, i64 1 release
   br label %next
 next:
