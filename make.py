@@ -12,7 +12,18 @@ VENV = ROOT / ".venv"
 PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
 
 EXTRAS = {"run": "iwa", "dev": "cluster,dev,iwa,rl"}
-BENCHMARKS = "speed", "scaling", "model", "commands", "reading", "studies", "training"
+BENCHMARKS = (
+    "speed",
+    "plants",
+    "scaling",
+    "widths",
+    "precision",
+    "model",
+    "commands",
+    "reading",
+    "studies",
+    "training",
+)
 LINT = ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-cache"]
 TASKS = {
     "run": ["python -m bsm_experiments run"],

@@ -11,13 +11,13 @@ LANES, DAYS = 16, 28
 
 
 def episodes(name: str, precision: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each lane's return, and its sludge in stock at the end. Half get random actions, and half on-off ones."""
-    envs = gym.make_vec(name, LANES, episode_days=DAYS, precision=precision, record=["underflow.TSS"])
+    """Each lane's return, and the solids in its first tank at the end. Half get random actions, and half on-off ones."""
+    envs = gym.make_vec(name, LANES, episode_days=DAYS, precision=precision, record=["tank1.TSS"])
     envs.reset(seed=0)
     actions = np.random.default_rng(0).uniform(-1, 1, (96 * DAYS, *envs.action_space.shape))
     actions[:, LANES // 2 :] = np.sign(actions[:, LANES // 2 :])
     steps = [envs.step(action) for action in actions]
-    return sum(step[1] for step in steps), steps[-1][4]["underflow.TSS"]
+    return sum(step[1] for step in steps), steps[-1][4]["tank1.TSS"]
 
 
 if __name__ == "__main__":

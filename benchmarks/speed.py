@@ -39,10 +39,10 @@ def peer_runner(plant: str) -> Callable[[], float]:
     return run
 
 
-def runner(plant: str, lanes: int | None = None) -> Callable[[], float]:
+def runner(plant: str, lanes: int | None = None, **options: Any) -> Callable[[], float]:
     """Runs whole episodes of the default environment with random actions, resets included."""
     name = f"bsm_env/{plant}-v0"
-    env = gym.make(name) if lanes is None else gym.make_vec(name, lanes, threads=1)
+    env = gym.make(name) if lanes is None else gym.make_vec(name, lanes, threads=1, **options)
     random = np.random.default_rng(0)
     actions = random.uniform(-1, 1, (97, *env.action_space.shape)).astype(np.float32)
     env.reset(seed=0)
@@ -70,7 +70,7 @@ def race(runners: dict[str, Callable[[], float]]) -> None:
     for name, values in speeds.items():
         ratios = values[1:] / baseline
         print(
-            f"  {name:<28}{statistics.median(values[1:]):>10.2f} d/s{np.median(ratios):>8.0f} times"
+            f"  {name:<30}{statistics.median(values[1:]):>10.2f} d/s{np.median(ratios):>8.0f} times"
             f"  ({ratios.min():.0f} to {ratios.max():.0f})"
         )
 
@@ -109,7 +109,7 @@ def main(plants: list[str]) -> None:
                 "bsm2-python, 1 min step": peer_runner(plant),
                 "one environment": runner(plant),
                 "64 in a batch, one thread": runner(plant, 64),
-                "256 in a batch, one thread": runner(plant, 256),
+                "the same in single precision": runner(plant, 64, precision="single"),
             }
         )
         if plant == "BSM1":
