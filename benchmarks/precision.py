@@ -11,7 +11,7 @@ LANES, DAYS = 16, 28
 
 
 def episodes(name: str, precision: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each lane's return, and the solids in its first tank at the end. Half get random actions, and half on-off ones."""
+    """Each lane's return and its last solids. Half of them get random actions, and half on-off ones."""
     envs = gym.make_vec(name, LANES, episode_days=DAYS, precision=precision, record=["tank1.TSS"])
     envs.reset(seed=0)
     actions = np.random.default_rng(0).uniform(-1, 1, (96 * DAYS, *envs.action_space.shape))

@@ -107,7 +107,7 @@ def _write_module(program: Program, width: int, single: bool = False) -> str:
 
 
 def _commit(program: Program, part: Part, doubles: int, single: bool) -> str:
-    """The calls that keep a step of ``part``. The slots for floats come after the ``doubles``, and are half as large."""
+    """The calls that keep a step of ``part``. The slots for floats follow the ``doubles``, at half the size."""
     exact = part.totals if single else len(part.x)
     calls = [("double", program.trial.start, part.x.start, exact)]
     if single:
