@@ -18,6 +18,7 @@ from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
+from bsm_env.plants.bsm1_p import with_removal
 from bsm_env.plants.greenhouse import with_gases
 from bsm_env.plants.influent_file import constant_influent, take_influent_file, with_doubts
 from bsm_env.plants.kinetics_table import changed_kinetics, follow_temperature
@@ -165,9 +166,7 @@ def _offers(plant: Plant, base: Plant, listed: bool) -> list[Offer]:
         layout = replace(layout, anoxic=usual.anoxic, swing=usual.swing)
     offers = [OPEN_LOOP, *base.strategies_for(layout)]
     if layout.phosphate:
-        offers = list(
-            {each.name: each for each in (*offers, *phosphorus.phosphorus_strategies(layout))}.values()
-        )
+        offers = with_removal(offers, layout)
     flow = plant.constant_influent["Q"]
     if listed and not (sizing.has_same_tanks(line, old) and flow == base.constant_influent["Q"]):
         return _with_default(offers, generic.usual_loops(line, flow))

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from bsm_controllers import phosphorus
-from bsm_controllers.strategies import Layout, Offer, Tuning
 from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import generic
 from bsm_env.plants.plant import Plant
@@ -66,12 +64,3 @@ def _sensors(plant: Plant) -> dict[str, Sensor]:
     ranges |= {f"influent.{phosphate}": 30, "influent.TP": 40, "influent.SNH": 80, "effluent.TP": 15}
     ranges |= {f"underflow.{phosphate}": _BEFORE_UPTAKE, "underflow.TP": 2000}
     return {name: Sensor(high=high) for name, high in ranges.items()}
-
-
-def phosphorus_strategies(layout: Layout) -> list[Offer]:
-    return [
-        phosphorus.metal(layout, Tuning(1, K=-0.1, Ti=1), Tt=0.5),
-        phosphorus.metal_feedforward(
-            layout, Tuning(1, K=-0.3, Ti=1), per_load=2e-6, load=166_000, filter_days=0.02
-        ),
-    ]
