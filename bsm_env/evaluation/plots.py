@@ -21,6 +21,7 @@ def plot_run(
     setpoints = {signal: f"{loop}.setpoint" for loop, signal in run["controller"]["controls"].items()}
     if signals is None:
         main = ["influent.Q", "effluent.TSS", "effluent.SNH", "effluent.TN"]
+        main += ["effluent.TP"] * ("effluent.TP" in series)
         signals = list(dict.fromkeys([*main, *setpoints, *run["controller"]["moves"]]))
     for name in distinct_names("signals", signals):
         look_up("signal", name, series)

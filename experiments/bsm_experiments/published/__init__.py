@@ -13,7 +13,11 @@ CASES: dict[str, dict[str, str]] = {
     "closed_loop_ideal": {"controller": "default", "sensors": "ideal"},
     "closed_loop_noisy": {"controller": "default", "sensors": "realistic"},
 }
-_PROTOCOLS = {"bsm1": ("dry", [7, 14]), "bsm2": (None, [245, 609])}  # the lead-in and the window
+_PROTOCOLS = {
+    "bsm1": ("dry", [7, 14]),
+    "bsm1-p": ("dry", [7, 14]),
+    "bsm2": (None, [245, 609]),
+}  # the lead-in and the window
 
 
 @functools.cache
@@ -34,6 +38,9 @@ def for_run(run: Mapping[str, Any]) -> dict[str, Any] | None:
     )
     if is_changed or not run["influent"]["official"] or protocol != _PROTOCOLS.get(run["plant"]):
         return None
+    if run["plant"] == "bsm1-p":  # its release has one case
+        is_listed = (controller["name"], run["influent"]["name"]) == ("open-loop", "dry")
+        return figures("asm2d")["dynamic"]["bsm1-p/published/dry"]["figures"] if is_listed else None
     for case, choice in CASES.items():
         if choice["controller"] == controller["name"] and (
             case == "open_loop" or choice["sensors"] == run["sensors"]

@@ -23,7 +23,7 @@ COLOURS = (
     "#8c564b",
     "#bcbd22",
 )
-_TERMS = {"SP": "sludge", "AE": "aeration", "PE": "pumping", "ME": "mixing", "EC": "carbon"}
+_TERMS = {"SP": "sludge", "AE": "aeration", "PE": "pumping", "ME": "mixing", "EC": "carbon", "MC": "metal"}
 
 
 def plain(name: str) -> str:
@@ -96,9 +96,11 @@ def costs(means: Any, sludge_weight: float) -> Figure:
     figure, panel = _panel(1.3 + 0.36 * len(means))
     names, left = [plain(name) for name in means.index], np.zeros(len(means))
     for (term, label), colour in zip(
-        _TERMS.items(), ("#8c6d46", "#0072b2", "#56b4e9", "#009e73", "#e69f00"), strict=True
+        _TERMS.items(), ("#8c6d46", "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00"), strict=True
     ):
-        widths = means[term].to_numpy() * {"SP": sludge_weight, "EC": 3}.get(term, 1)
+        if term not in means:
+            continue
+        widths = means[term].to_numpy() * {"SP": sludge_weight, "EC": 3, "MC": 1.5}.get(term, 1)
         panel.barh(names, widths, 0.65, left, color=colour, label=label)
         left += widths
     if "MP" in means:

@@ -15,7 +15,8 @@ LEGEND = (
     "± is half of the 95 % confidence interval over the seeds. "
     "p is from a paired t-test of the cost against the baseline's, with Holm's correction for the number of entrants."
 )
-_ALWAYS_SHOWN = ("SNH", "TN")
+_ALWAYS_SHOWN = ("SNH", "TN", "TP")
+_OF_PHOSPHORUS = {"TP": "TP (g/m3)", "MC": "metal (kg/d)"}
 _MOST_DECIMALS = 6
 
 
@@ -53,7 +54,7 @@ def in_order(comparison: Findings, rows: Any) -> Any:
 
 
 def limits_to_show(comparison: Findings, rows: Any) -> list[str]:
-    """Those on nitrogen, and every other that any of ``rows`` breaks at any time."""
+    """Those on nitrogen and phosphorus, and every other that any of ``rows`` breaks at any time."""
     known = dict.fromkeys(name for record in comparison.records for name in record.limits)
     return [
         name
@@ -113,6 +114,7 @@ def _lines(comparison: Findings, rows: Any) -> list[Line]:
             if not math.isnan(row.get("EF_percent", math.nan)):
                 scores |= {"GHG": _mean(row, "GHG"), "N2O (% of N)": _mean(row, "EF_percent")}
             details = {f"{index} change (%)": changes.get(index, "") for index in ("EQI", "OCI")}
+            details |= {label: _mean(row, name) for name, label in _OF_PHOSPHORUS.items() if name in row}
             details |= {f"{name} over (%)": _time_over(row, name) for name in limits}
             rank = "-" if row["rank"] is None else str(row["rank"])
             lines.append(Line({"rank": rank}, case, scores, details, {"marks": _marks(row)}))

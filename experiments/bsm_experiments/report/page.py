@@ -18,6 +18,7 @@ from bsm_experiments.report import figures
 from bsm_experiments.report.findings import Findings
 from bsm_experiments.report.footprint import footprint_note, footprint_table
 from bsm_experiments.report.leaderboard import LEGEND, in_order, in_two_tables, limits_to_show, verdict
+from bsm_experiments.report.phosphorus import price_of_removal
 from bsm_experiments.report.records import SCENARIO, Record
 
 _MOST_POINTS = 600_000  # in all time series together, which keeps the file under 10 MB
@@ -28,6 +29,7 @@ _SERIES = {
     "influent.Q": "inflow (m³/d)",
     "effluent.SNH": "ammonium (g N/m³)",
     "effluent.TN": "total N (g N/m³)",
+    "effluent.TP": "total P (g P/m³)",
     "effluent.TSS": "solids (g/m³)",
     "AE": "aeration (kWh/d)",
 }
@@ -45,7 +47,7 @@ def write(comparison: Findings, path: Path, figures_in: Path | None = None) -> N
         figures_in.glob("*") if figures_in else ()
     ):  # those of an earlier report would pass for this one's
         if re.fullmatch(
-            rf"\d+-.*-(ranking|trade-off|sweep|emission|footprint|costs|violations)\.({'|'.join(_SUFFIXES)})",
+            rf"\d+-.*-(ranking|trade-off|sweep|emission|footprint|phosphorus|costs|violations)\.({'|'.join(_SUFFIXES)})",
             old.name,
         ):
             remove_outdated(old)
@@ -94,6 +96,10 @@ def _figures(comparison: Findings, rows: Any, colours: Mapping[str, str]) -> dic
         metric = comparison.shown_metric if rows[comparison.shown_metric].notna().any() else "cost"
         drawn["sweep"] = figures.sweep(rows, comparison.swept, metric, colours)
     terms = means.dropna(axis=1, how="all")
+    if "TP" in terms and len(rows) > 1:
+        plant = rows["plant"].iloc[0]
+        shown = [each.details for each in comparison.records if each.details and each.row["plant"] == plant]
+        drawn["phosphorus"] = price_of_removal(rows, colours, shown[0]["limits"].get("TP") if shown else None)
     drawn["costs"] = figures.costs(terms, 3 if "MP" in terms else 5)
     if "EF_percent" in terms and comparison.swept:
         drawn["emission"] = figures.emission(rows, comparison.swept[0], colours)
@@ -125,14 +131,15 @@ def _details(rows: Any, limits: Sequence[str]) -> dict[str, Any]:
 def _time_series(records: Sequence[Record], colours: Mapping[str, str], stride: int) -> dict[str, Any]:
     """Plotly's description of the chart. Where it must be thinned, each point is the largest of ``stride``."""
     details = [record.details or {} for record in records]
+    shown = {name: label for name, label in _SERIES.items() if all(name in run["series"] for run in details)}
     traces: list[dict[str, Any]] = []
-    layout = {"xaxis": {"title": {"text": "time (d)"}, "anchor": f"y{len(_SERIES)}"}, "shapes": []}
+    layout = {"xaxis": {"title": {"text": "time (d)"}, "anchor": f"y{len(shown)}"}, "shapes": []}
     chart: dict[str, Any] = {"data": traces, "layout": layout}
-    for row, (signal, label) in enumerate(_SERIES.items(), start=1):
-        axis, top = f"y{row if row > 1 else ''}", 1 - (row - 1) / len(_SERIES)
+    for row, (signal, label) in enumerate(shown.items(), start=1):
+        axis, top = f"y{row if row > 1 else ''}", 1 - (row - 1) / len(shown)
         chart["layout"][f"yaxis{axis[1:]}"] = {
             "title": {"text": label},
-            "domain": [max(top - 0.175, 0), top],
+            "domain": [max(top - 0.875 / len(shown), 0), top],
             "rangemode": "tozero",
         }
         if limit := details[0]["limits"].get(signal.removeprefix("effluent.")):

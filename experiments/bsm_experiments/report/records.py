@@ -11,12 +11,12 @@ from bsm_experiments.report.footprint import footprint_columns
 
 SCENARIO = ["plant", "influent", "sensors"]
 COST_TERMS = ("EQI", "OCI", "GHG", "violations", "travel")
-_SHOWN = ("influent.Q", "effluent.SNH", "effluent.TN", "effluent.TSS", "AE")
+_SHOWN = ("influent.Q", "effluent.SNH", "effluent.TN", "effluent.TP", "effluent.TSS", "AE")
 
 
 def series_to_show(result: Result) -> dict[str, Any]:
     samples = result.samples()
-    return {name: samples[name].astype(np.float32) for name in _SHOWN}
+    return {name: samples[name].astype(np.float32) for name in _SHOWN if name in samples}
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Record:
     ) -> "Record":
         controller, conditions = result["provenance"]["controller"], Conditions.of(result["provenance"])
         row = {**place, **swept, "seed": seed, **drawn, **result["criteria"]}
+        row |= {name: mean for name, mean in result["effluent_average"].items() if name in ("SPO4", "TP")}
         row |= {f"{name} over %": each["percent"] for name, each in result["violations"].items()}
         row |= {f"{name} integrated": value for name, value in result["criteria_integrated"].items()}
         row |= _cost_columns(result["whole_run"], result["travel"], weights)
