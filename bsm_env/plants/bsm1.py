@@ -42,7 +42,7 @@ def default_for(layout: Layout) -> Strategy:
     return Strategy(loops, name="default", description=f"The benchmark's PI loops: {places or 'none fits'}")
 
 
-def alternatives_for(layout: Layout) -> list[Offer]:
+def alternatives_for(layout: Layout, uptake_by_return: float = 1200) -> list[Offer]:
     aerated = list(layout.air) or [""]
     layout = replace(layout, respiring=(aerated[len(aerated) // 2], aerated[0]), oxygen=_oxygen(layout))
     beside_abac = [layout.nitrate_by_recycle(Tuning(1.2, K=10_000, Ti=0.025))] if layout.anoxic else []
@@ -52,7 +52,7 @@ def alternatives_for(layout: Layout) -> list[Offer]:
     offers = [
         *strategies.classical(
             layout,
-            our_by_return=Tuning(1200, K=15, Ti=5),
+            our_by_return=Tuning(uptake_by_return, K=15, Ti=5),
             ahead_of_return=strategies.ammonium_load(-0.03, 582_000 * layout.size, filter_days=0.15),
             our_by_air=Tuning(1300, K=0.047, Ti=0.0072),
             our_by_air_from_balance=Tuning(1300, K=0.05, Ti=0.003),

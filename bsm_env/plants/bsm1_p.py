@@ -1,6 +1,7 @@
 """The seven-tank plant with ASM2d, from the release "ASM1, 2d and 3 in BSM1" (Flores-Alsina, Gernaey, Jeppsson).
 
-The plant is published, in open loop. Its loops and the limits of its handles are our own choice.
+The plant is published, in open loop. Its loops and the limits of its handles are our own choice. The loops
+of ``default`` and ``metal`` are BSM1's and a plain one, and the others were tuned on generated weather.
 """
 
 from collections.abc import Sequence
@@ -19,49 +20,43 @@ LINE = replace(bsm1.LINE, tanks=(*[Tank(1000)] * 4, *[Tank(1333, KLa=240)] * 3),
 
 
 def strategies_for(layout: Layout) -> list[Offer]:
-    """BSM1's, with other settings where this plant's slower nitrifiers need them."""
+    """BSM1's, with other settings where this plant's slower nitrifiers, or the metal's sludge, need them."""
     load = strategies.ammonium_load(5e-7 / layout.size, 738_000 * layout.size)
-    own = [
-        _abac(layout),
-        _abac(layout, feedforward=load),
-        strategies.intermittent(
-            layout, oxygen=bsm1.OXYGEN_TUNING._replace(setpoint=3, K=100), on_minutes=105, off_minutes=15
-        ),
+    oxygen = bsm1.OXYGEN_TUNING._replace(setpoint=3, K=100)
+    offers = [
+        bsm1.default_for(layout),
+        *bsm1.alternatives_for(layout, uptake_by_return=1300),
+        *(_abac(layout, 23_500, feedforward) for feedforward in (None, load)),
+        strategies.intermittent(layout, oxygen=oxygen, on_minutes=105, off_minutes=15),
     ]
-    return with_removal([*bsm1.strategies_for(layout), *own], layout)
+    return with_removal(offers, layout)
 
 
 def with_removal(offers: Sequence[Offer], layout: Layout) -> list[Offer]:
     """``offers``, and the strategies that remove phosphorus. Of two with the same name, the later one stays."""
-    aeration = _abac(layout, ammonium=Tuning(1.9, K=-0.5, Ti=10), shares=(0.9, 0.7), Qr=28_600)
     removal = [
         phosphorus.metal(layout, Tuning(1, K=-0.1, Ti=1), Tt=0.5),
         phosphorus.metal_feedforward(
-            layout, Tuning(0.75, K=-0.15, Ti=0.3), per_load=4e-6, load=166_000, filter_days=0.25
+            layout, Tuning(0.8, K=-0.45, Ti=0.7), per_load=4.7e-6, load=166_000, filter_days=0.1
         ),
-        phosphorus.biological(layout, aeration, Tuning(0.4, K=-0.3, Ti=2), returned=0.7, fed=0.25),
+        phosphorus.biological(
+            layout, _abac(layout, 29_000), Tuning(0.3, K=-0.3, Ti=2), returned=0.7, fed=0.35
+        ),
     ]
     return list({each.name: each for each in (*offers, *removal)}.values())
 
 
-def _abac(
-    layout: Layout,
-    ammonium: Tuning = Tuning(2, K=-1, Ti=10),  # noqa: B008
-    shares: tuple[float, float] = (1.1, 0.8),
-    Qr: float = 23_000,
-    feedforward: FeedForward | None = None,
-) -> Offer:
-    """``shares`` of the first aerated tank's oxygen are for those in between, and for the last."""
-    others = [layout.nitrate_by_recycle(Tuning(2, K=10_000, Ti=0.025))] if layout.anoxic else []
+def _abac(layout: Layout, Qr: float, feedforward: FeedForward | None = None) -> Offer:
+    others = [layout.nitrate_by_recycle(Tuning(2.5, K=5000, Ti=0.06))] if layout.anoxic else []
     if layout.swing:
-        others.append(PI(f"{layout.outlet}.SNH", layout.swing, setpoint=2.6, K=-140, Ti=1))
-    between, last = shares
+        others.append(PI(f"{layout.outlet}.SNH", layout.swing, setpoint=2.4, K=-140, Ti=1))
+    later = len(layout.air) - 1
     return strategies.ammonium_cascade(
         layout,
-        ammonium=ammonium,
+        ammonium=Tuning(1.9, K=-0.6, Ti=10),
         oxygen=bsm1.OXYGEN_TUNING,
         oxygen_range=(0.2, 4),
-        shares=[*[between] * (len(layout.air) - 2), last][: len(layout.air) - 1],
+        shares=[0.75 if tank == later else 0.95 for tank in range(1, later + 1)],
         feedforward=feedforward,
         others=Strategy(others, {"Qr": layout.flow("Qr", Qr)}),
     )

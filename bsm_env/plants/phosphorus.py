@@ -9,6 +9,7 @@ from bsm_env.plants.sizing import line_of
 
 TP_LIMIT = 2.0  # g P/m3, as published
 _COST_FACTOR = 1.25  # of EQI plus OCI, over a plant without phosphorus
+_ANALYSER_NOISE = 0.1  # g P/m3 in treated water, where the usual 2.5 % of the range would drown the set-point
 _BEFORE_UPTAKE = 60.0  # g/m3 of phosphate or ammonium, which the air has not lowered yet
 
 
@@ -56,11 +57,15 @@ def _measured(plant: Plant) -> list[str]:
 
 
 def _sensors(plant: Plant) -> dict[str, Sensor]:
-    """Those whose usual range does not fit. The ranges are our own choice."""
+    """Those whose usual range or noise does not fit. All are our own choice."""
     phosphate = plant.kinetics.roles.phosphate
     tanks = enumerate(line_of(plant).tanks, start=1)
     unaerated = ["tank1_inlet", *(f"tank{number}" for number, tank in tanks if not tank.is_aerated)]
     ranges = {f"{place}.{name}": _BEFORE_UPTAKE for place in unaerated for name in (phosphate, "SNH")}
     ranges |= {f"influent.{phosphate}": 30, "influent.TP": 40, "influent.SNH": 80, "effluent.TP": 15}
     ranges |= {f"underflow.{phosphate}": _BEFORE_UPTAKE, "underflow.TP": 2000}
-    return {name: Sensor(high=high) for name, high in ranges.items()}
+    sensors = {name: Sensor(high=high) for name, high in ranges.items()}
+    for name in _measured(plant):
+        if name.partition(".")[0] not in ("influent", *unaerated):
+            sensors[name] = replace(sensors.get(name, Sensor()), noise=_ANALYSER_NOISE)
+    return sensors

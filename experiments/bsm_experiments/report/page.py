@@ -99,7 +99,8 @@ def _figures(comparison: Findings, rows: Any, colours: Mapping[str, str]) -> dic
     if "TP" in terms and len(rows) > 1:
         plant = rows["plant"].iloc[0]
         shown = [each.details for each in comparison.records if each.details and each.row["plant"] == plant]
-        drawn["phosphorus"] = price_of_removal(rows, colours, shown[0]["limits"].get("TP") if shown else None)
+        limit = shown[0]["limits"].get("TP") if shown else None
+        drawn["phosphorus"] = price_of_removal(rows, comparison.swept, colours, limit)
     drawn["costs"] = figures.costs(terms, 3 if "MP" in terms else 5)
     if "EF_percent" in terms and comparison.swept:
         drawn["emission"] = figures.emission(rows, comparison.swept[0], colours)

@@ -1,7 +1,7 @@
 """The figure of what phosphorus removal costs. Importing this loads Matplotlib."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -17,13 +17,15 @@ _PRICES = {
 }
 
 
-def price_of_removal(rows: Any, colours: Mapping[str, str], limit: float | None) -> Figure:
+def price_of_removal(
+    rows: Any, swept: Sequence[str], colours: Mapping[str, str], limit: float | None
+) -> Figure:
     """Chemicals and sludge against the effluent's mean TP. A line joins the points of one controller's sweep."""
     figure = new_figure(8.5, 6, on_screen=False)
     prices = {name: label for name, label in _PRICES.items() if name in rows}
     for panel, (column, label) in zip(figure.subplots(2, 2, sharex=True).flat, prices.items(), strict=False):
         for (name, own), marker in zip(rows.groupby("controller", sort=False), itertools.cycle("os^vP<>X*")):
-            points = own.sort_values("TP")
+            points = own.sort_values(list(swept))
             panel.plot(
                 points["TP"], points[column], f"{marker}-", ms=5, color=colours[name], label=plain(name)
             )
@@ -33,5 +35,5 @@ def price_of_removal(rows: Any, colours: Mapping[str, str], limit: float | None)
         panel.set(xlabel="mean effluent phosphorus, TP (g P/m³)" * is_low, ylabel=label)
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25)
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
