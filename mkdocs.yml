@@ -8,6 +8,7 @@ nav:
   - Reference:
       - environments.md
       - plants.md
+      - greenhouse.md
       - instruments.md
       - influent.md
       - criteria.md

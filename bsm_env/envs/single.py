@@ -40,7 +40,8 @@ class PlantEnv(Copyable, gym.Env[Observation, NDArray[np.floating]]):
 
     See `Reward`. A step's `info` holds `time` in days and, as means over the step, `EQI`, `OCI` and its
     terms, the share of time above each limit (`violation_SNH`, ...), their sum `violations`, and
-    `outside_validity`. It also has the state of each instrument with faults, the signals in `record`, and
+    `outside_validity`. With nitrous oxide it has `GHG` and `N2O_N`.
+    It also has the state of each instrument with faults, the signals in `record`, and
     what the episode drew, such as `randomise.muA`. A reset's `info` has those draws and `time`.
     These are true values, which a policy must not be given.
 

@@ -97,8 +97,8 @@ class ASMG1(Kinetics):
         Component("SNOg", "g N/m3", 0.005, 0.2, 0.5, COD=-40 / 14, N=1, stiff=True),
         Component("SN2O", "g N/m3", 0.003, 0.05, 0.5, COD=-32 / 14, N=1, stiff=True),
         Component("SN2", "g N/m3", 15, 20, 50, COD=-24 / 14, N=1),
-        # As in ASM1, heterotrophs have no ammonium or alkalinity limit.
-        Component("SNH", "g N/m3", 4, 4, 20, N=1, charge=1 / 14, nonnegative=False),
+        # As in ASM1, heterotrophs have no ammonium or alkalinity limit. Ammonium is stiff at a high pH.
+        Component("SNH", "g N/m3", 4, 2, 20, N=1, charge=1 / 14, stiff=True, nonnegative=False),
         Component("SND", "g N/m3", 1, 4, 20, N=1),
         Component("XND", "g N/m3", 4, 10, 50, particulate=True, N=1),
         Component("SALK", "mol/m3", 5, 5, 20, charge=-1, nonnegative=False),

@@ -99,7 +99,9 @@ def _dynamic(name: str, case: Mapping[str, Any], exact: bool) -> dict[str, Any]:
     months = np.arange(0, len(samples["time"]), 28 * 96)
     emitted, fed = (np.add.reduceat(samples[term], months) for term in ("N2O_N", "TN_in"))
     return result.to_dict() | {
-        "mean_handles": {each: samples[each].mean() for each in case["figures"].get("mean_handles", ())},
+        "mean_handles": {
+            each: float(samples[each].mean()) for each in case["figures"].get("mean_handles", ())
+        },
         "EF_percent_by_28_days": (100 * emitted / fed).tolist(),
     }
 
