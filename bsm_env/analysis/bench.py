@@ -62,6 +62,8 @@ class Performance:
         IAE, movement, margins: those of the first loop, with its margins at mean load.
         stuck: those of the ``warnings`` that say that a tuned loop stood at a limit.
         loops: the figures of each tuned loop.
+        GHG: the footprint, on a plant whose cost has it.
+        percent_over: by effluent limit, the time above it.
     """
 
     settings: dict[str, float]
@@ -73,9 +75,16 @@ class Performance:
     margins: Margins | None = None
     stuck: Sequence[str] = ()
     loops: Mapping[str, LoopPerformance] = field(default_factory=dict)
+    GHG: float | None = None
+    percent_over: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def indices(self) -> dict[str, float]:
+        """Those whose sum is the objective ``cost``."""
+        return {"EQI": self.EQI, "OCI": self.OCI} | ({} if self.GHG is None else {"GHG": self.GHG})
 
     def cost(self, objective: str) -> float:
-        return self.IAE if objective == "iae" and self.IAE is not None else self.EQI + self.OCI
+        return self.IAE if objective == "iae" and self.IAE is not None else sum(self.indices.values())
 
     def joint_IAE(self, loops: Sequence[str], before: "Performance") -> float:
         """One loop's IAE, or the mean of several, each as a share of what it was ``before``."""
@@ -133,17 +142,32 @@ class Bench:
         variants = [Variant(self.seed + 1 + index, settings) for index in range(_CHECK_SEEDS)]
         runs = [(t, *pair) for t in self.trials for pair in zip(variants, t.run(variants), strict=True)]
         results = [score(*run) for run in runs]
-        EQI, OCI = (float(np.mean([each.criteria[index] for each in results])) for index in ("EQI", "OCI"))
+        indices = _means([_indices(each) for each in results])
+        over = _means([{name: of["percent"] for name, of in each.violations.items()} for each in results])
+        whole = Performance(
+            settings,
+            indices["EQI"],
+            indices["OCI"],
+            results[0].warnings,
+            GHG=indices.get("GHG"),
+            percent_over=over,
+        )
         if not self.loops:
-            return Performance(settings, EQI, OCI, results[0].warnings)
+            return whole
         margins, loops = self.robustness(settings).margins(settings), {}
         for pi in self.loops:
             IAE, movement, travel = np.mean([_figures(pi, each) for each in results], axis=0).tolist()
             loops[pi.name] = LoopPerformance(IAE, movement, travel, margins[pi.name], _series(pi, results[0]))
         (trial, _, recording), first = runs[0], loops[self.loops[0].name]
         stuck = [doubt for pi in self.loops for doubt in stuck_doubts(trial, recording, pi)]
-        of_first = first.IAE, first.movement, first.margins["mean"]
-        return Performance(settings, EQI, OCI, results[0].warnings, *of_first, stuck, loops)
+        return dataclasses.replace(
+            whole,
+            IAE=first.IAE,
+            movement=first.movement,
+            margins=first.margins["mean"],
+            stuck=stuck,
+            loops=loops,
+        )
 
     def model(self, pi: PI, settings: Mapping[str, float]) -> PlantModel:
         """The plant with ``pi`` and its outer loops opened, and the other loops at ``settings``."""
@@ -196,9 +220,7 @@ class Bench:
             if callable(objective):
                 return Verdict(float(objective(result)), 0.0, *shown)
             if objective == "cost":
-                return Verdict(
-                    result.criteria["EQI"] + result.criteria["OCI"], float(not result.valid), *shown
-                )
+                return Verdict(sum(_indices(result).values()), float(not result.valid), *shown)
             excess = max(float((movement / limit).max()) - 1, 0)
             return Verdict(_joint(IAE[leading], usual[leading]), excess, *shown)
 
@@ -211,6 +233,16 @@ class Bench:
     def _gains(self, pi: PI) -> Gains:
         settings, names = self.setup.all_settings, (each.name for each in dataclasses.fields(Gains))
         return Gains(**{name: settings.get(f"{pi.name}.{name}", getattr(pi, name)) for name in names})
+
+
+def _indices(result: Result) -> dict[str, float]:
+    """Without the footprint, the cheapest way to run a plant that makes nitrous oxide would be the worst emitter."""
+    indices = {name: result.criteria[name] for name in ("EQI", "OCI")}
+    return indices | ({"GHG": result.footprint["GHG"]} if "GHG" in result.cost else {})
+
+
+def _means(rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
 
 
 def _joint(IAE: ArrayLike, usual: ArrayLike) -> float:

@@ -29,6 +29,7 @@ from bsm_env.simulation.setup import Setup
 
 _USUAL_BOUND = 1.6  # peak sensitivity
 _BARELY_STABLE = 5  # peak sensitivity
+_MUCH_LONGER = 20  # percent of the time over an effluent limit
 
 
 def tune(
@@ -57,7 +58,8 @@ def tune(
     Args:
         loop: a PI loop's name, such as ``"SNO2_Qa"``, or a list of names. It may be left out if ``vary`` is given.
         method: ``optimise``, ``relay``, or the rule ``simc``, ``lambda``, ``amigo`` or ``ziegler-nichols``.
-        objective: ``iae`` for the loop's IAE, ``cost`` for EQI + OCI, or a function of a `Result`.
+        objective: ``iae`` for the loop's IAE, ``cost`` for EQI + OCI, or a function of a `Result`. On a plant
+            that makes nitrous oxide, ``cost`` adds the footprint GHG.
         max_movement: with ``iae``, the most that the loop's output may move, as a multiple of what it does now.
         max_sensitivity: the highest peak sensitivity of each loop at low, mean and peak load. By default 1.6,
             except that a rule's gains stay as the rule gives them. ``math.inf`` lifts the bound.
@@ -104,6 +106,8 @@ def tune(
 
     slips = times_in_minutes(trials[0].assembly.control.loops, setup.all_settings)
     doubts = [*slips, *found.warnings, *before.stuck, *after.warnings, *_doubts(after, bound)]
+    if objective == "cost":
+        doubts += _limits_given_up(before, after)
     if any(each.influent.official and each.influent.name != "dry" for each in scenarios):
         doubts.insert(0, "Tuning on an official test file makes its score meaningless.")
     for doubt in dict.fromkeys(doubts):
@@ -169,6 +173,16 @@ def _doubts(after: Performance, bound: float) -> Iterator[str]:
             yield f"The bound could not be met: {name} has a peak sensitivity of {loop.peak_sensitivity:.3g}."
         elif loop.peak_sensitivity > _BARELY_STABLE:
             yield f"With these gains {name} is barely stable. Lower K, or raise Ti."
+
+
+def _limits_given_up(before: Performance, after: Performance) -> list[str]:
+    return [
+        f"The effluent is now over its {name} limit for {percent:.0f} % of the time, against "
+        f"{before.percent_over[name]:.0f} % before: the objective cost does not count that. Narrow the bounds, or "
+        "give tune the objective lambda result: result.cost['total']."
+        for name, percent in after.percent_over.items()
+        if percent > before.percent_over[name] + _MUCH_LONGER
+    ]
 
 
 def _check_options(

@@ -33,7 +33,9 @@ def tune(
     method: Annotated[
         str, Option(help="optimise, relay, simc, lambda, amigo or ziegler-nichols.")
     ] = "optimise",
-    objective: Annotated[str, Option(metavar="iae|cost", help="The loop's IAE, or EQI + OCI.")] = "iae",
+    objective: Annotated[
+        str, Option(metavar="iae|cost", help="The loop's IAE, or EQI + OCI, with GHG if the plant makes N2O.")
+    ] = "iae",
     max_movement: Annotated[float, Option(help="With iae: the handle's movement over today's.")] = 1.0,
     max_sensitivity: Annotated[
         float | None,
@@ -150,10 +152,7 @@ def _as_json(tuned: "Tuned") -> dict[str, Any]:
     first = next(iter(loops.values()), {})
     return {
         "format": 1,
-        **{
-            when: {**each.settings, "EQI": each.EQI, "OCI": each.OCI, **first.get(when, {})}
-            for when, each in sides.items()
-        },
+        **{when: {**each.settings, **each.indices, **first.get(when, {})} for when, each in sides.items()},
         "process": tuned.process and vars(tuned.process),
         "loops": loops,
         "relay": {

@@ -68,7 +68,7 @@ def setting_rows(tuned: Tuned) -> list[list[Any]]:
         [name + " (d)" * name.endswith((".Ti", ".Td", ".Tt")), value, after.settings[name]]
         for name, value in before.settings.items()
     ]
-    return [*rows, ["EQI", before.EQI, after.EQI], ["OCI", before.OCI, after.OCI]]
+    return [*rows, *([name, value, after.indices[name]] for name, value in before.indices.items())]
 
 
 def write_tuning_page(tuned: Tuned, path: str | PathLike[str]) -> None:
