@@ -7,54 +7,78 @@ import casadi as ca
 
 from bsm_agents.values import Value
 from bsm_controllers.errors import number
-from bsm_env import Result
+from bsm_env import InputError, Result
 from bsm_env.plants import Plant
+
+_ANY_OTHER = "*"
+_SOFT_LIMITS = {"SNH": 0.7, _ANY_OTHER: 0.9}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Economy:
-    """``quality * EQI + operation * OCI``, and a penalty near the effluent limits. All values are our own choice.
+    """``quality * EQI + operation * OCI + greenhouse * GHG``, and a penalty near the plant's effluent limits.
+
+    The footprint GHG counts only where the kinetics make nitrous oxide. All values are our own choice.
 
     Args:
         penalty: what it costs to stand at a limit, as a share of the plant's typical EQI + OCI. The penalty
             starts at ``soft_limits`` times the limit, and grows with the square.
+        soft_limits: by the name of a limit. ``"*"`` stands for all others, and without it those have no penalty.
         lost_sludge: the share of the effluent's solids that OCI counts as sludge: 0 officially, and 1 in the cost.
     """
 
     quality: float = 1.4
     operation: float = 1.0
     penalty: float = 0.05
-    soft_limits: Mapping[str, float] = field(default_factory=lambda: {"SNH": 0.7, "TN": 0.9, "TSS": 0.9})
+    soft_limits: Mapping[str, float] = field(default_factory=_SOFT_LIMITS.copy)
     lost_sludge: float = 0.0
+    greenhouse: float = 1.0
 
     def __post_init__(self) -> None:
-        for weight in ("quality", "operation", "penalty", "lost_sludge"):
+        for weight in ("quality", "operation", "penalty", "lost_sludge", "greenhouse"):
             number(weight, getattr(self, weight), low=0)
         for name, share in self.soft_limits.items():
             number(f"The soft limit of {name}", share, 0, 0.999)
+
+    def outputs(self, plant: Plant) -> list[str]:
+        """What `rate` needs of a model, beside the ``terms`` in the plant's catalogue."""
+        emits = bool(plant.kinetics.roles.nitrous_oxide)
+        if self.greenhouse not in (0, 1) and not emits:
+            raise InputError(
+                f"The weight greenhouse needs kinetics that make nitrous oxide, and those of {plant.name} do not. "
+                "Leave it out, or choose another plant."
+            )
+        return [*(f"effluent.{name}" for name in self._shares(plant.limits)), *["GHG"] * emits]
 
     def rate(self, outputs: Mapping[str, Value], plant: Plant) -> Value:
         """The objective at an instant, over the typical cost. Sludge counts when it leaves, and heating is free."""
         SP = outputs["sludge_disposed"] + self.lost_sludge * outputs["SP_effluent"]
         EQI, OCI = outputs["EQI"] + outputs["EQI_unearned"], plant.cost_index({**outputs, "SP": SP, "HE": 0})
         weighted = self.quality * EQI + self.operation * OCI
+        if plant.kinetics.roles.nitrous_oxide:
+            weighted += self.greenhouse * outputs["GHG"]
         return weighted / plant.task.typical_cost + self.near_limits(outputs, plant.limits)
 
     def near_limits(self, signals: Mapping[str, Value], limits: Mapping[str, float]) -> Value:
         """The penalty as a share of the typical cost."""
         return self.penalty * sum(
             ca.fmax((signals[f"effluent.{name}"] / limits[name] - share) / (1 - share), 0) ** 2
-            for name, share in self.soft_limits.items()
-            if name in limits
+            for name, share in self._shares(limits).items()
         )
 
     def of(self, result: Result, typical_cost: float) -> float:
         """The objective over a run's window, whatever controller made it."""
         samples = {name: values[:-1] for name, values in result.samples().items()}
-        penalty = typical_cost * float(self.near_limits(samples, result.limits).full().mean())
+        penalty = typical_cost * float(ca.DM(self.near_limits(samples, result.limits)).full().mean())
         totals = result.criteria_integrated
         lost = (
             self.lost_sludge
             and self.lost_sludge * result.whole_run["sludge_weight"] * result.criteria["SP_effluent"]
         )
-        return self.quality * totals["EQI"] + self.operation * (totals["OCI"] + lost) + penalty
+        GHG = self.greenhouse * result.footprint["GHG"] if "GHG" in result.cost else 0
+        return self.quality * totals["EQI"] + self.operation * (totals["OCI"] + lost) + GHG + penalty
+
+    def _shares(self, limits: Mapping[str, float]) -> dict[str, float]:
+        """The share of each limit at which its penalty starts."""
+        shares = {name: self.soft_limits.get(name, self.soft_limits.get(_ANY_OTHER)) for name in limits}
+        return {name: share for name, share in shares.items() if share is not None}

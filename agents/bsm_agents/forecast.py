@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from os import PathLike
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,15 +14,25 @@ from bsm_controllers.errors import POSITIVE, InputError, look_up, number
 from bsm_env import Influent
 from bsm_env.plants import Plant, get_plant
 
-DRIVERS = ("flow", "ammonium load", "organic load", "temperature")
-"""What moves an influent, each over its mean."""
 
-FADING_DAYS = np.array([0.4, 0.15, 0.15, 30])
-SPREAD = np.array([0.25, 0.3, 0.3, 0.1])
+class _Driver(NamedTuple):
+    """What moves an influent, over its mean."""
+
+    fading_days: float
+    spread: float
+    has_usual_day: bool = True
+
+
+_DRIVERS = {
+    "flow": _Driver(0.4, 0.25),
+    "ammonium load": _Driver(0.15, 0.3),
+    "organic load": _Driver(0.15, 0.3),
+    "temperature": _Driver(30, 0.1, has_usual_day=False),
+}
+_PHOSPHATE_PER_AMMONIUM = _Driver(2, 0.2)
 
 _SLOTS = 96  # in a day
 _DAYS_REMEMBERED = 5
-_DAILY = slice(3)  # the drivers that have a usual day
 _LOWEST = 0.02
 _COD_OF_ASM2D = ("SF", "SA", "XPAO", "XPHA")
 
@@ -34,26 +45,34 @@ class InfluentForecast:
 
     Attributes:
         day: that of the last measurement.
-        drivers: the flow, the ammonium load, the organic load and the temperature then, each over its mean.
+        drivers: the flow, the ammonium load, the organic load and the temperature then, each over its mean. With
+            phosphorus in the kinetics, the last is the ratio of phosphate to ammonium.
+        fading_days, spread: for each driver, how long a deviation lasts and how large it usually is.
     """
 
     def __init__(self, plant: str | PathLike[str] | Plant = "bsm1") -> None:
         self._plant = get_plant(plant)
-        constant = Influent.from_columns([0, 1], self._plant.steady_influent)
+        constant = Influent.from_columns([0, 1], self._plant.steady_influent).converted(self._plant.kinetics)
         self._mean = {name: float(constant[name][0]) for name in constant.columns}
+        self._phosphate = self._plant.kinetics.roles.phosphate
+        drivers = [*_DRIVERS.values(), *[_PHOSPHATE_PER_AMMONIUM] * bool(self._phosphate)]
+        self.fading_days, self.spread, self._daily = map(np.array, zip(*drivers, strict=True))
         self._history = [deque[Array](maxlen=_DAYS_REMEMBERED) for _ in range(_SLOTS)]
-        self._usual = np.ones((_SLOTS, len(DRIVERS)))
+        self._usual = np.ones((_SLOTS, len(drivers)))
         self.day: float | None = None
-        self.drivers = np.ones(len(DRIVERS))
-        symbols = ca.SX.sym("drivers", len(DRIVERS))
+        self.drivers = np.ones(len(drivers))
+        symbols = ca.SX.sym("drivers", len(drivers))
         self._composition = ca.Function(
             "composition", [symbols], [ca.densify(ca.vertcat(*self.composition(symbols).values()))]
         )
 
     def observe(self, day: float, measured: Mapping[str, float]) -> None:
-        """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap."""
+        """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap.
+
+        With phosphorus in the kinetics, it takes the phosphate too.
+        """
         day = number("day", day)
-        usual = {name: self._mean.get(name) for name in ("Q", "SNH", "COD", "T")}
+        usual = {name: self._mean.get(name) for name in ("Q", "SNH", "COD", "T", self._phosphate) if name}
         usual["COD"] = sum(self._mean.get(name, 0) for name in (*Influent.COD_COLUMNS, *_COD_OF_ASM2D))
         drivers = self.drivers if self.day is None else self.drivers_at(np.array([day]))[0]
         relative = {
@@ -62,10 +81,13 @@ class InfluentForecast:
             if not (isinstance(value, float) and math.isnan(value))
         }
         flow = relative.get("Q", drivers[0])
-        loads = (
+        loads = [
             flow * relative[name] if name in relative else drivers[i] for i, name in ((1, "SNH"), (2, "COD"))
-        )
-        self.set_drivers(day, np.array([flow, *loads, relative.get("T", drivers[3])]))
+        ]
+        found = np.array([flow, *loads, relative.get("T", drivers[3]), *drivers[4:]])
+        if self._phosphate in relative:
+            found[4] = flow * relative[self._phosphate] / max(loads[0], _LOWEST)
+        self.set_drivers(day, found)
 
     def ahead(self, days: float) -> Influent:
         """The ``days`` after the last measurement, with a row every 15 min."""
@@ -85,7 +107,7 @@ class InfluentForecast:
                 share = (slot / _SLOTS - self.day) / (day - self.day)
                 history = self._history[slot % _SLOTS]
                 history.append(self.drivers + share * (drivers - self.drivers))
-                self._usual[slot % _SLOTS, _DAILY] = np.median(history, axis=0)[_DAILY]
+                self._usual[slot % _SLOTS, self._daily] = np.median(history, axis=0)[self._daily]
         self.day, self.drivers = day, drivers.copy()
 
     def drivers_at(self, days: Array) -> Array:
@@ -94,7 +116,7 @@ class InfluentForecast:
         before, share = np.divmod(_SLOTS * times[:, None] + 1e-9, 1)
         slots = before[:, 0].astype(int)
         usual = (1 - share) * self._usual[slots % _SLOTS] + share * self._usual[(slots + 1) % _SLOTS]
-        return usual[1:] + (self.drivers - usual[0]) * np.exp((times[0] - times[1:, None]) / FADING_DAYS)
+        return usual[1:] + (self.drivers - usual[0]) * np.exp((times[0] - times[1:, None]) / self.fading_days)
 
     def influent(self, time: Array, drivers: Array) -> Influent:
         """From a row of drivers for each ``time``."""
@@ -102,7 +124,9 @@ class InfluentForecast:
 
     def composition(self, drivers: Value) -> dict[str, Value]:
         """Each column of the influent, for a CasADi vector of drivers."""
-        flow, ammonium, organic, temperature = ca.vertsplit(ca.fmax(drivers, _LOWEST))
-        factors = {"Q": flow, "SNH": ammonium / flow, "SPO4": ammonium / flow, "T": temperature}
+        flow, ammonium, organic, temperature, *phosphate_ratio = ca.vertsplit(ca.fmax(drivers, _LOWEST))
+        factors = {"Q": flow, "SNH": ammonium / flow, "T": temperature}
+        if self._phosphate:
+            factors[self._phosphate] = phosphate_ratio[0] * ammonium / flow
         factors |= dict.fromkeys((*Influent.ORGANIC_COLUMNS, *_COD_OF_ASM2D, "XPP"), organic / flow)
         return {name: mean * factors.get(name, 1) for name, mean in self._mean.items()}

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 import bsm_env
 from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
-from bsm_agents.planner import MOVE_MINUTES, Planner, usual_actions, usual_strategy
+from bsm_agents.planner import MOVE_MINUTES, Planner
+from bsm_agents.usual import usual_actions, usual_strategy
 from bsm_agents.values import MINUTES_PER_DAY
 from bsm_controllers import Readings, SampledController, Strategy
 from bsm_controllers.errors import MOST_COUNT, whole_number

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bsm_agents.forecast import DRIVERS, FADING_DAYS, SPREAD, InfluentForecast
+from bsm_agents.forecast import InfluentForecast
 from bsm_agents.residuals import Residuals, Update
 from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers.errors import MOST_MINUTES, POSITIVE, InputError, look_up, number
@@ -52,20 +52,21 @@ class KalmanFilter:
         self._noise = np.array([max(each.noise, _LEAST_NOISE * (each.high - each.low)) for each in signals])
         self._floors = np.array([each.low if each.sensor.is_noisy else -1e9 for each in signals])
         jitters = [each.noise > 0 and not each.sensor.is_sampled for each in signals]
-        self._residuals = Residuals(model.outputs, jitters, len(model.states) + len(DRIVERS) + len(adapted))
+        spread, fading_days = self.forecast.spread, self.forecast.fading_days
+        self._residuals = Residuals(model.outputs, jitters, len(model.states) + len(spread) + len(adapted))
         self._positions = {name: index for index, name in enumerate(model.states)}
-        self._drivers = slice(len(model.states), len(model.states) + len(DRIVERS))
+        self._drivers = slice(len(model.states), len(model.states) + len(spread))
         self._slopes, self._settable = self._linearisation()
         self._estimated = model.parameters.keys() - self._settable
 
         # Lags and other states that follow the rest at once are not uncertain themselves.
         size = np.minimum(model.state_scales, np.abs(model.x0) + 0.5) * model.state_has_memory
         count = len(adapted)
-        self._first_doubt = np.concatenate([0.03 * size, SPREAD, [0.1] * count])
+        self._first_doubt = np.concatenate([0.03 * size, spread, [0.1] * count])
         self._wander = np.concatenate(
-            [(_STATE_NOISE * size) ** 2, 2 * SPREAD**2 / FADING_DAYS, [_PARAMETER_NOISE**2] * count]
+            [(_STATE_NOISE * size) ** 2, 2 * spread**2 / fading_days, [_PARAMETER_NOISE**2] * count]
         )
-        self._largest_doubt = np.pad(model.state_scales, (0, len(DRIVERS) + count), constant_values=np.inf)
+        self._largest_doubt = np.pad(model.state_scales, (0, len(spread) + count), constant_values=np.inf)
         self.reset(day)
 
     def reset(self, day: float = 0) -> None:
@@ -177,7 +178,10 @@ class KalmanFilter:
     def _linearisation(self) -> tuple[Any, list[str]]:
         """The Jacobians of the rates and of the outputs by all that is estimated, and the parameters that they take."""
         model = self.model
-        drivers, factors = ca.SX.sym("drivers", len(DRIVERS)), ca.SX.sym("factors", len(self._nominal))
+        drivers, factors = (
+            ca.SX.sym("drivers", len(self.forecast.drivers)),
+            ca.SX.sym("factors", len(self._nominal)),
+        )
         estimated = {f"influent.{name}": value for name, value in self.forecast.composition(drivers).items()}
         estimated |= {
             name: value * factors[index] for index, (name, value) in enumerate(self._nominal.items())
@@ -187,7 +191,7 @@ class KalmanFilter:
         equations, others = model.casadi([*estimated, *settable]), ca.SX.sym("others", len(settable))
         arguments = equations.x, equations.u, ca.vertcat(*estimated.values(), others)
         z = ca.vertcat(equations.x, drivers, factors)
-        rates = ca.vertcat(equations.f(*arguments), -drivers / FADING_DAYS, 0 * factors)
+        rates = ca.vertcat(equations.f(*arguments), -drivers / self.forecast.fading_days, 0 * factors)
         slopes = [ca.jacobian(rates, z), ca.jacobian(equations.h(*arguments), z)]
         return ca.Function("slopes", [z, equations.u, others], slopes), settable
 

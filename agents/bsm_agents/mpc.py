@@ -8,8 +8,9 @@ from threadpoolctl import ThreadpoolController
 
 from bsm_agents.economy import Economy
 from bsm_agents.kalman import KalmanFilter
-from bsm_agents.planner import MOVE_MINUTES, Planner, usual_actions, usual_strategy
-from bsm_agents.values import MINUTES_PER_DAY
+from bsm_agents.planner import MOVE_MINUTES, Planner
+from bsm_agents.usual import has_delicate_sludge, usual_actions, usual_strategy
+from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers import Readings, SampledController, Strategy
 from bsm_controllers.errors import MOST_COUNT, number, whole_number
 from bsm_controllers.sampled import distinct_names
@@ -17,22 +18,26 @@ from bsm_env import Brief, SimulationError
 from bsm_env.plants import Plant
 
 _READING_MINUTES, _ESTIMATE_MINUTES = 3, 15
+_REVALUATION = 0.5
+_FIRST_SOLVES = 24  # with revaluation, which then has looked some nine days ahead before the first move
 
 
 @dataclass(frozen=True, kw_only=True)
 class MPC:
-    """Economic nonlinear MPC: it minimises EQI and OCI with soft effluent limits, every half hour.
+    """Economic nonlinear MPC: every half hour it minimises the `Economy` of its plant.
 
     It estimates the state with an extended Kalman filter and forecasts the influent from its estimates so far.
     Its model is the plant's design: it is not told the ``settings`` of a run. When an estimate or a solve
     fails, the strategy takes over until the next one, and the result counts that under ``fallbacks``.
 
     Args:
-        actions: handles or set-points. By default all the air, Qa and Qr.
+        actions: handles or set-points. By default all the air, Qa, Qr and any dose of metal.
         observations: by default those of the plant's environment, and the solids.
-        strategy: under which the plant settles, and the fallback. By default ``abac`` where there is one.
+        strategy: under which the plant settles, and the fallback. docs/optimal-control.md gives the default.
         model_settings: parameters in which the model differs from the design.
         iterations: of L-BFGS-B per solve, starting from the last plan.
+        revaluation: the share by which each solve corrects the worth of the final state. At 0 that stays the
+            steady state's. By default 0.5 on a plant with phosphorus or nitrite oxidisers, and 0 on others.
     """
 
     actions: Sequence[str] | None = None
@@ -42,10 +47,13 @@ class MPC:
     model_settings: Mapping[str, float] = field(default_factory=dict)
     horizon_days: float = 0.75
     iterations: int = 6
+    revaluation: float | None = None
 
     def __post_init__(self) -> None:
         number("horizon_days", self.horizon_days, 1 / 24, 30)
         whole_number("iterations", self.iterations, 1, MOST_COUNT)
+        if self.revaluation is not None:
+            number("revaluation", self.revaluation, 0, 1)
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
         return self.strategy or usual_strategy(plant)
@@ -78,10 +86,13 @@ class _Controller:
         self.commands = {name: targets[name].command for name in targets if name in model.parameters}
         self.commands |= {name: targets[name].command if name in targets else name for name in model.inputs}
         self._blas = ThreadpoolController()
+        usual = _REVALUATION * has_delicate_sludge(model.plant)
+        self._revaluation = usual if options.revaluation is None else options.revaluation
 
     def reset(self) -> None:
         moves = round(self._options.horizon_days * MINUTES_PER_DAY / MOVE_MINUTES)
         self._plan = np.tile(self._planner.model.u0, (moves, 1))
+        self._worth: Array | None = None
         self._readings: list[list[float]] | None = None
         self._settings: dict[str, float] = {}
         self.counts = {"solves": 0, "fallbacks": 0}
@@ -102,6 +113,7 @@ class _Controller:
         except (SimulationError, np.linalg.LinAlgError):
             self.counts["fallbacks"] += 1
             self._estimator.reset(readings.time)
+            self._worth = None
             return dict.fromkeys(self._planner.model.inputs)
 
     def _estimate(self, readings: Readings) -> None:
@@ -114,17 +126,24 @@ class _Controller:
         self._estimator.update(u, recent, _ESTIMATE_MINUTES, settings=self._settings)
 
     def _solve(self) -> dict[str, float]:
-        estimator = self._estimator
         self.counts["solves"] += 1
+        self._plan = np.vstack([self._plan[1:], self._plan[-1]])
+        for _ in range(_FIRST_SOLVES if self._revaluation and self._worth is None else 1):
+            self._improve()
+        return self._planner.rounded(self._plan[0])
+
+    def _improve(self) -> None:
+        """The plan's slope by its first state has looked one horizon further than the worth of its last state."""
+        estimator, worth = self._estimator, self._planner.worth if self._worth is None else self._worth
         plan = self._planner.optimise(
             estimator.x,
-            np.vstack([self._plan[1:], self._plan[-1]]),
+            self._plan,
             self._options.iterations,
+            worth=worth,
             parameters=self._settings | estimator.parameters,
             influent=estimator.forecast.ahead(len(self._plan) * MOVE_MINUTES / MINUTES_PER_DAY),
             day=estimator.day,
         )
         if not np.isfinite(plan.cost):
             raise SimulationError("The model cannot be simulated over the horizon.")
-        self._plan = plan.commands
-        return self._planner.rounded(plan.commands[0])
+        self._plan, self._worth = plan.commands, worth + self._revaluation * (plan.worth - worth)

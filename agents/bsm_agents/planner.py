@@ -12,35 +12,25 @@ from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
 from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers import Strategy
-from bsm_env import Brief, catalogue
-from bsm_env.plants import Plant
+from bsm_env import Brief
 
 MOVE_MINUTES = 30
 _FAILED = 1e12
-
-
-def usual_actions(plant: Plant) -> tuple[str, ...]:
-    """All the air, the internal recycle and the sludge return."""
-    handles = catalogue(plant, "open-loop").handles
-    return (*(name for name, handle in handles.items() if handle.is_blower), "Qa", "Qr")
-
-
-def usual_strategy(plant: Plant) -> str:
-    """Sludge takes weeks to build up, so it pays to start from a strategy that keeps much of it."""
-    return "abac" if any(each.name == "abac" for each in plant.strategies) else "default"
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     commands: Array  # a row per move
     cost: float
+    worth: Array  # what a unit more of each first state adds to that cost
 
 
 class Planner:
     """Chooses ``actions`` for each half hour, on a relaxed model of the plant with ``settings``.
 
     What the plant holds at the end is valued by the model's `worth`, so a short horizon still knows what sludge
-    is good for. If the run ``ends`` with the horizon, only the sludge in stock counts, as in OCI.
+    is good for. If the run ``ends`` with the horizon, only the sludge in stock counts, as in OCI. The model's
+    GHG has counted that already.
     """
 
     def __init__(
@@ -54,14 +44,11 @@ class Planner:
     ) -> None:
         plant, self._economy = brief.plant, economy
         described = brief.catalogue(strategy)
-        outputs = [
-            *described.terms,
-            *(f"effluent.{name}" for name in economy.soft_limits if name in plant.limits),
-        ]
+        outputs = [*described.terms, *economy.outputs(plant)]
         self.model = brief.model(actions, outputs, strategy=strategy, settings=settings, relaxed=True)
         self.low, self.high = self.model.input_bounds.copy()
         self._cost = self.model.trace(lambda outputs: economy.rate(outputs, plant))
-        self._worth = self._worth_of_stock() if ends else self.model.worth(self._cost)
+        self.worth = self._worth_of_stock() if ends else self.model.worth(self._cost)
         handles = [described.handles.get(name) for name in actions]
         self._mixes_from = np.array([each.mixes_from if each else 0.0 for each in handles])
 
@@ -71,9 +58,18 @@ class Planner:
         self.low[is_held] = self.high[is_held] = self.model.u0[is_held]
 
     def optimise(
-        self, x: Array, guess: Array, iterations: int, hindrance: Hindrance | None = None, **conditions: Any
+        self,
+        x: Array,
+        guess: Array,
+        iterations: int,
+        hindrance: Hindrance | None = None,
+        worth: Array | None = None,
+        **conditions: Any,
     ) -> Plan:
-        """From the state ``x``, for as many moves as ``guess`` has. ``conditions`` go to the model's gradient."""
+        """From the state ``x``, for as many moves as ``guess`` has. ``conditions`` go to the model's gradient.
+
+        ``worth`` values the last state in place of the planner's own.
+        """
         from scipy.optimize import Bounds, minimize
 
         span, minutes = (
@@ -81,17 +77,21 @@ class Planner:
             MOVE_MINUTES * len(guess) / len(hindrance.share if hindrance else guess),
         )
         weight = MINUTES_PER_DAY / MOVE_MINUTES  # a move then costs about 1, as L-BFGS-B's first step assumes
+        final = self.worth if worth is None else worth
+        first_worth = {_FAILED: final}  # by the cost of each plan that was tried
 
         def cost_and_gradient(scaled: Array) -> tuple[float, Array]:
             commands = self.low + span * scaled.reshape(guess.shape)
             moves = hindrance.delivered(commands) if hindrance else commands
             found = self.model.gradient(
-                x, moves, self._cost, minutes, final=self._worth, by=(), tolerance=math.inf, **conditions
+                x, moves, self._cost, minutes, final=final, by=(), tolerance=math.inf, **conditions
             )
             gradient = span * (hindrance.by_commands(found.moves, len(guess)) if hindrance else found.moves)
             if not (np.isfinite(found.cost) and np.isfinite(gradient).all()):
                 return _FAILED, np.zeros_like(scaled)
-            return weight * (found.cost - self._worth @ self.model.x0), weight * gradient.ravel()
+            cost = weight * (found.cost - final @ self.model.x0)
+            first_worth[cost] = found.state
+            return cost, weight * gradient.ravel()
 
         start = ((guess - self.low) / np.maximum(span, 1e-30)).clip(0, 1).ravel()
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 0, "gtol": 0}
@@ -101,6 +101,7 @@ class Planner:
         return Plan(
             self.low + span * found.x.reshape(guess.shape),
             found.fun / weight if found.fun < _FAILED else np.inf,
+            first_worth[min(first_worth)],
         )
 
     def rounded(self, commands: Array, shares: Array | float = 1.0) -> dict[str, float]:

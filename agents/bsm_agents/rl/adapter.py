@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from bsm_controllers.errors import whole_number
 from bsm_env import InputError, PlantVectorEnv
 
-_SCORES = ("EQI", "OCI", "violations")
+_SCORES = ("EQI", "OCI", "violations", "GHG")  # those that the plant has
 
 
 class PlantVecEnv(VecEnv):
@@ -43,9 +43,10 @@ class PlantVecEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         source = info.get("final_info", info)
-        scores = (np.where(truncated, source[name], info[name]).tolist() for name in _SCORES)
+        names = [name for name in _SCORES if name in info]
+        scores = (np.where(truncated, source[name], info[name]).tolist() for name in names)
         infos: list[dict[str, Any]] = [
-            dict(zip(_SCORES, lane, strict=True)) for lane in zip(*scores, strict=True)
+            dict(zip(names, lane, strict=True)) for lane in zip(*scores, strict=True)
         ]
         for lane in np.flatnonzero(truncated):
             infos[lane] |= {

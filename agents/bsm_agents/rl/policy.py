@@ -178,7 +178,7 @@ class Shipped:
 
     def _for(self, plant: Plant) -> Policy:
         path = Path(str(resources.files("bsm_agents.rl") / "policies")) / f"{plant.name}.npz"
-        if plant.name not in ("bsm1", "bsm2"):
+        if not path.is_file():
             raise InputError(
                 f"No policy is shipped for {plant.name}. Train one with: bsm train --plant {plant.name}"
             )

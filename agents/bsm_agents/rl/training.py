@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from bsm_agents.planner import usual_actions
 from bsm_agents.rl.extras import require
 from bsm_agents.rl.policy import Policy
+from bsm_agents.usual import blowers, usual_strategy
 from bsm_controllers.errors import check_format, look_up, whole_number
 from bsm_controllers.machine import write_atomically, write_figure
 from bsm_env import InputError, PlantVectorEnv, Reward, time_panels
@@ -27,7 +27,8 @@ _STEPS = {"ppo": 4_000_000, "sac": 400_000, "td3": 400_000}
 TRAINING_REWARD = Reward(quality=1.6, violation=0.25, sludge=0)  # look_ahead values the sludge already
 _EVALUATIONS = 20
 _HELD_OUT_SEED, _HELD_OUT_LANES = 2**40, 16
-_SCORES = ("EQI", "OCI", "violation_SNH", "violation_TN")
+_SCORES = ("EQI", "OCI", "violation_SNH", "violation_TN", "violation_TP", "GHG")  # those that the plant has
+_EPISODE_DAYS = 14
 
 
 def sb3_vec_env(num_envs: int = 64, *, history: int = 1, **options: Any) -> Any:
@@ -80,19 +81,20 @@ def train(
 
 def _usual_options(plant: Plant, settings: Mapping[str, float]) -> dict[str, Any]:
     """The sludge return stays with the strategy: its gain comes weeks later than an agent looks ahead."""
-    air = [name for name in usual_actions(plant) if name not in ("Qa", "Qr")]
+    air = blowers(plant)
     oxygen = [f"tank{number}.SO" for number in range(2, len(air) + 1)]
     middle = f"tank{(len(air) + 1) // 2}.SNH"
     settings = {**plant.settings, **settings}
     drawn = {name: settings.get(name, getattr(plant.kinetics, name)) for name in plant.kinetics.uncertain[:1]}
-    has_abac = not plant.procedure.long_term and any(each.name == "abac" for each in plant.strategies)
+    # The environment's own episodes are long enough to show the nitrite oxidisers washing out.
+    least_days = plant.task.episode_days if plant.kinetics.roles.nitrite_oxidisers else 0
     return {
         "actions": list(dict.fromkeys([*air, *plant.task.actions])),
         "observations": list(
             dict.fromkeys([*plant.task.observations, *oxygen, middle, "time.sin", "time.cos"])
         ),
-        "strategy": "abac" if has_abac else "default",
-        "episode_days": 14,
+        "strategy": usual_strategy(plant, may_be_cascade=not plant.procedure.long_term),
+        "episode_days": max(_EPISODE_DAYS, least_days),
         "reward": TRAINING_REWARD,
         "randomise": {name: (0.95 * value, 1.05 * value) for name, value in drawn.items()},
     }
@@ -176,7 +178,7 @@ class _Run:
                 self._folder / "policy.npz"
             )
         self._curve.append(scores)
-        for name in ("reward", *_SCORES):
+        for name in self._score_names():
             model.logger.record(f"held_out/{name}", scores[name])
         model.logger.dump(model.num_timesteps)
 
@@ -221,8 +223,11 @@ class _Run:
             )
         return stored
 
+    def _score_names(self) -> list[str]:
+        return [name for name in ("reward", *_SCORES) if name in self._curve[0]]
+
     def _draw(self) -> None:
-        names = ("reward", *_SCORES)
+        names = self._score_names()
         figure, panels = time_panels(names, "On held-out generated weather", on_screen=False, axis="steps")
         for name, panel in zip(names, panels, strict=True):
             panel.plot(*np.array([(row["steps"], row[name]) for row in self._curve]).T, ".-")
@@ -236,5 +241,7 @@ def held_out_scores(policy: Policy, envs: PlantVectorEnv) -> dict[str, float]:
     while not ended:
         observations, rewards, _, truncated, info = envs.step(policy(stack))
         stack, ended = np.hstack([stack[:, observations.shape[1] :], observations]), truncated[0]
-        rows.append([rewards, *(info[name] for name in _SCORES)])
-    return dict(zip(("reward", *_SCORES), np.mean(rows, axis=(0, 2)).tolist(), strict=True))
+        rows.append(
+            {"reward": rewards.mean()} | {name: info[name].mean() for name in _SCORES if name in info}
+        )
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from bsm_controllers.errors import look_up
+from bsm_env.plants import get_plant
 
 
 class ConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -33,10 +34,14 @@ class ConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
 class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """For multi-objective RL, as MO-Gymnasium expects it: the reward is minus each of ``terms`` of ``info``.
 
-    Those are means, which do not grow with the length of a step.
+    Those are means, which do not grow with the length of a step. By default they are ``EQI``, ``OCI`` and
+    ``violations``, and then ``GHG`` on a plant that makes nitrous oxide.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], terms: Sequence[str] = ("EQI", "OCI", "violations")) -> None:
+    def __init__(self, env: gym.Env[Any, Any], terms: Sequence[str] | None = None) -> None:
+        if terms is None:
+            emits = get_plant(env.get_wrapper_attr("options").plant).kinetics.roles.nitrous_oxide
+            terms = ("EQI", "OCI", "violations", *["GHG"] * bool(emits))
         self.terms, self.reward_dim = tuple(terms), len(terms)
         gym.utils.RecordConstructorArgs.__init__(self, terms=list(terms))
         gym.Wrapper.__init__(self, env)

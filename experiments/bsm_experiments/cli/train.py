@@ -38,7 +38,9 @@ def train(
     ] = None,
     history: Annotated[int, Option(help="How many observations the policy sees at once.")] = 4,
     interval_minutes: Annotated[float | None, Option(help="The length of a step. By default 15.")] = None,
-    episode_days: Annotated[float | None, Option(help="By default 14.")] = None,
+    episode_days: Annotated[
+        float | None, Option(help="By default 14, and 56 with nitrite oxidisers.")
+    ] = None,
     num_envs: Annotated[int, Option(help="How many plants run side by side.")] = 64,
 ) -> None:
     """Train an agent on generated weather, and score it. Needs the extra [rl]."""
