@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from bsm_env.engine.runtime.batch import LaneState
 from bsm_env.envs.options import Options
 from bsm_env.envs.randomisation import Randomisation
 from bsm_env.errors import MOST_DAYS, InputError, number
+from bsm_env.influent.drawing import draw_several
 from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.assembly import Assembly
 from bsm_env.simulation.rest import Rest
 from bsm_env.simulation.weather import forecasts_of, settle_forecasts, weather_tables
+
+_AT_A_TIME = 8
 
 
 class EpisodeWeather:
@@ -37,27 +40,36 @@ class EpisodeWeather:
         self._days = self.steps * seconds / SECONDS_PER_DAY
         self.rows = len(fixed.time) if fixed else self._days * ROWS_PER_DAY
 
-    def draw(self, random: np.random.Generator, first_day: float, days_ahead: float) -> Influent:
+    def draw(
+        self, randoms: Sequence[np.random.Generator], first_days: Sequence[float], days_ahead: float
+    ) -> list[Influent]:
         """Forecasts see beyond the episode. That part is from a longer draw, so that they do not change the rest."""
-        weather, days = self._source, self._days
+        weather = self._source
         if isinstance(weather, Influent):
-            return weather
+            return [weather] * len(randoms)
 
-        def draw(random: np.random.Generator, days: float) -> Influent:
-            if not isinstance(influent := weather(random, first_day, days), Influent):
-                raise InputError(f"A function given as influent must return an Influent, not {influent!r}.")
-            return influent
+        def draw(randoms: Sequence[np.random.Generator], days: float) -> list[Influent]:
+            influents = draw_several(weather, randoms, first_days, days)
+            for influent in influents:
+                if not isinstance(influent, Influent):
+                    raise InputError(
+                        f"A function given as influent must return an Influent, not {influent!r}."
+                    )
+            return influents
 
         if not days_ahead:
-            return draw(random, days)
-        twin = copy.deepcopy(random)
-        episode, longer = draw(random, days), draw(twin, days + days_ahead)
-        later = longer.time > episode.time[-1]
-        return dataclasses.replace(
-            episode,
-            time=np.append(episode.time, longer.time[later]),
-            values=np.vstack([episode.values, longer.values[later]]),
-        )
+            return draw(randoms, self._days)
+        twins = copy.deepcopy(randoms)
+        return list(map(_continued, draw(randoms, self._days), draw(twins, self._days + days_ahead)))
+
+
+def _continued(episode: Influent, longer: Influent) -> Influent:
+    later = longer.time > episode.time[-1]
+    return dataclasses.replace(
+        episode,
+        time=np.append(episode.time, longer.time[later]),
+        values=np.vstack([episode.values, longer.values[later]]),
+    )
 
 
 class Episodes:
@@ -71,11 +83,22 @@ class Episodes:
 
     def start(self, random: np.random.Generator) -> LaneState:
         """A warmed-up plant, with an episode's weather and noise."""
-        state = self._warm[0 if self._weather.fixed else int(random.integers(len(self._warm)))]
-        first_day = state.clock / SECONDS_PER_DAY
-        influent = self._weather.draw(random, first_day, self._days_ahead)
+        return next(self.start_several([random]))
+
+    def start_several(self, randoms: Sequence[np.random.Generator]) -> Iterator[LaneState]:
+        """What `start` gives for each. The weather is drawn for as many at a time as a vector holds."""
+        for first in range(0, len(randoms), _AT_A_TIME):
+            some = randoms[first : first + _AT_A_TIME]
+            states = [
+                self._warm[0 if self._weather.fixed else int(each.integers(len(self._warm)))] for each in some
+            ]
+            first_days = [state.clock / SECONDS_PER_DAY for state in states]
+            influents = self._weather.draw(some, first_days, self._days_ahead)
+            yield from map(self._with_weather, states, influents, some)
+
+    def _with_weather(self, state: LaneState, influent: Influent, random: np.random.Generator) -> LaneState:
         p, influent = self._randomisation.draw(random, state.p, influent)
-        tables = tuple(weather_tables(self._system, influent, first_day).values())
+        tables = tuple(weather_tables(self._system, influent, state.clock / SECONDS_PER_DAY).values())
         seed = int(random.integers(2**53))
         return settle_forecasts(self._system, dataclasses.replace(state, p=p, tables=tables, seed=seed))
 

@@ -2,23 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from bsm_controllers import Strategy
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.envs.ranges import Wanted
 from bsm_env.envs.reward import Reward
 from bsm_env.errors import InputError, unknown_name
-from bsm_env.influent.series import Influent
+from bsm_env.influent.drawing import Weather
 from bsm_env.influent.sources import InfluentChoice
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import SensorChoice
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.cost import CostWeights
-
-Weather: TypeAlias = Callable[[np.random.Generator, float, float], Influent]
 
 
 @dataclass(frozen=True, kw_only=True)

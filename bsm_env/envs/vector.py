@@ -1,6 +1,6 @@
 """Many plants in the lanes of one batch, as a Gymnasium vector environment."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -222,8 +222,9 @@ class PlantVectorEnv(Copyable, VectorEnv):
         return mask
 
     def _restart(self, mask: Mask) -> Observations:
-        lanes: Iterable[int] = np.flatnonzero(mask).tolist()
-        states = {lane: self._task.episodes.start(self._randoms[lane]) for lane in lanes}
+        lanes = np.flatnonzero(mask).tolist()
+        started = self._task.episodes.start_several([self._randoms[lane] for lane in lanes])
+        states = dict(zip(lanes, started, strict=True))
         self._began[mask] = self._count
         return self._load(states)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -86,20 +87,35 @@ class Catchment:
 
     def __call__(self, random: np.random.Generator, first_day: float, days: float) -> Influent:
         """A draw from ``first_day`` of BSM2's calendar. A longer draw begins with the shorter one."""
-        time = quarter_hours(days)
-        start = first_day + _DAYS_SINCE_JULY - _SETTLING_DAYS
-        hours = np.arange(math.floor(24 * start), math.ceil(24 * (start + _SETTLING_DAYS + time[-1])) + 1)
-        system = _system(bool(self.settled))
+        return self._several([random], [first_day], days)[0]
+
+    def _several(
+        self, randoms: Sequence[np.random.Generator], first_days: Sequence[float], days: float
+    ) -> list[Influent]:
+        """The draws that a call would give for each generator and first day, computed side by side."""
+        time, system = quarter_hours(days), _system(bool(self.settled))
         p = system.parameter_vector(
             {name: getattr(self, name) for name in system.model.inputs if hasattr(self, name)}
         )
         x = np.array([state.initial for state in system.model.states.values()])
-        batch, clock = Batch(system, tolerance=0.1), round(start * SECONDS_PER_DAY)
-        batch.load(0, LaneState(x, p, (make_table(3600 * hours, self._hourly(random, hours)),), clock))
+        batch = Batch(system, len(randoms), tolerance=0.1)
+        for lane, (random, first_day) in enumerate(zip(randoms, first_days, strict=True)):
+            start = first_day + _DAYS_SINCE_JULY - _SETTLING_DAYS
+            hours = np.arange(math.floor(24 * start), math.ceil(24 * (start + _SETTLING_DAYS + time[-1])) + 1)
+            table = make_table(3600 * hours, self._hourly(random, hours))
+            batch.load(lane, LaneState(x, p, (table,), round(start * SECONDS_PER_DAY)))
         batch.advance(_SETTLING_DAYS * SECONDS_PER_DAY - 900)
-        columns = dict(zip(system.output_names, batch.advance(900, len(time))[0].T, strict=True))
-        T = self._temperature(time + first_day + _DAYS_SINCE_JULY)
-        return Influent.from_columns(time, columns | {"T": T}, "generated")
+        return [
+            Influent.from_columns(
+                time,
+                dict(
+                    zip(system.output_names, rows.T, strict=True),
+                    T=self._temperature(time + first_day + _DAYS_SINCE_JULY),
+                ),
+                "generated",
+            )
+            for rows, first_day in zip(batch.advance(900, len(time)), first_days, strict=True)
+        ]
 
     def draw(self, seed: int, days: float) -> Influent:
         return self(np.random.default_rng(seed), 0, days)
@@ -117,9 +133,9 @@ class Catchment:
         def noise(variance: float) -> Array:
             return math.sqrt(variance) * next(draws)
 
-        thousands = self.people / 1000
-        per_thousand = 1000 * self.water_per_person * profiles.households("flow", hours) + noise(4000)
-        industrial = 2500 * profiles.industry("flow", hours) + noise(15_000)
+        thousands, of_year = self.people / 1000, hours % (24 * profiles.DAYS_PER_YEAR)
+        per_thousand = 1000 * self.water_per_person * profiles.households("flow")[of_year] + noise(4000)
+        industrial = 2500 * profiles.industry("flow")[of_year] + noise(15_000)
         season = np.sin(2 * np.pi * hours / 24 / profiles.DAYS_PER_YEAR - 15 * np.pi / 24)
         columns = [
             thousands * per_thousand.clip(0.001) + self.industry * industrial.clip(0.001),
@@ -127,8 +143,10 @@ class Catchment:
             noise(400),
         ]
         for name, (load, spread, from_industry) in _LOADS.items():
-            domestic = thousands * load * profiles.households(name, hours) + noise(thousands * load * spread)
-            industrial = from_industry * profiles.industry(name, hours) + noise(2 * from_industry)
+            domestic = thousands * load * profiles.households(name)[of_year] + noise(
+                thousands * load * spread
+            )
+            industrial = from_industry * profiles.industry(name)[of_year] + noise(2 * from_industry)
             columns.append(domestic.clip(0.1) + self.industry * industrial.clip(0.1))
         return [*columns, *map(noise, _VARIANCES.values())]
 

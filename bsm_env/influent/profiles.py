@@ -1,5 +1,7 @@
 """The daily, weekly and yearly profiles of the BSM2 influent generator (Gernaey et al. 2011), as published."""
 
+import functools
+
 import numpy as np
 
 from bsm_env.engine.graph.maths import Array
@@ -49,18 +51,19 @@ _INDUSTRY_HOLIDAYS = {0: 1, 26: 0.7, 27: 0.4, 28: 0.2, 47: 0.4, 48: 0.7, 49: 1}
 _INDUSTRY_HOLIDAYS |= {175: 0.8, 176: 0.5, 177: 0.3, 185: 0.9, 186: 1}
 
 
-def households(quantity: str, hours: "np.typing.NDArray[np.int64]") -> Array:
-    """The factor on the mean at each of ``hours``, counted from Monday 1 July."""
+@functools.cache
+def households(quantity: str) -> Array:
+    """The factor on the mean in each hour of a year, from Monday 1 July."""
     weekend = (0.92, 0.88) if quantity == "flow" else (0.88, 0.84)
-    week = np.outer([1, 1, 1, 1, 1, *weekend], _HOUSEHOLD_HOURS[quantity])
-    return week.take(hours % week.size) * _holidays(_HOUSEHOLD_HOLIDAYS, hours)
+    return _year(np.outer([1, 1, 1, 1, 1, *weekend], _HOUSEHOLD_HOURS[quantity]), _HOUSEHOLD_HOLIDAYS)
 
 
-def industry(quantity: str, hours: "np.typing.NDArray[np.int64]") -> Array:
+@functools.cache
+def industry(quantity: str) -> Array:
     week = np.repeat(_INDUSTRY_BLOCKS[quantity], [4, 1, 1, 1], axis=0)
-    return week.take(hours // 4 % week.size) * _holidays(_INDUSTRY_HOLIDAYS, hours)
+    return _year(week.repeat(4, axis=1), _INDUSTRY_HOLIDAYS)
 
 
-def _holidays(factors: dict[int, float], hours: "np.typing.NDArray[np.int64]") -> Array:
-    year = np.repeat(list(factors.values()), np.diff([*factors, DAYS_PER_YEAR]))
-    return year[hours // 24 % DAYS_PER_YEAR]
+def _year(week: Array, holidays: dict[int, float]) -> Array:
+    days = np.repeat(list(holidays.values()), np.diff([*holidays, DAYS_PER_YEAR]))
+    return (np.tile(week, (DAYS_PER_YEAR // 7, 1)) * days[:, None]).ravel()

@@ -100,7 +100,7 @@ class Influent:
         With SF in place of SS, the columns are ASM2d's components.
         """
         days = np.array(time, float)
-        usual = [label for label in COLUMNS if not (is_asm2d(columns) and label in ONLY_ASM1)]
+        usual = [label for label in COLUMNS if label not in ONLY_ASM1] if is_asm2d(columns) else COLUMNS
         labels = tuple(dict.fromkeys([*usual, *columns]))
         values = np.empty((len(labels), len(days)))
         for index, label in enumerate(labels):
@@ -237,10 +237,11 @@ class Influent:
 
     def table(self, columns: Sequence[str], first_day: float = 0.0) -> Array:
         """For the engine, with row 0 at ``first_day``. A component that it lacks is zero."""
+        clock = (self.time + first_day) * SECONDS_PER_DAY
+        if tuple(columns) == self.columns[: len(columns)]:
+            return make_table(clock, self.values.T[: len(columns)])
         known = self.by_column()
-        return make_table(
-            (self.time + first_day) * SECONDS_PER_DAY, [known.get(label, 0) for label in columns]
-        )
+        return make_table(clock, [known.get(label, 0) for label in columns])
 
     def describe(self) -> dict[str, Any]:
         """Enough to tell whether a later run met the same influent."""

@@ -128,9 +128,12 @@ def random_weather(random: np.random.Generator, first_day: float, days: float) -
 def _wander(random: np.random.Generator, series: int, rows: int, rows_per_draw: int) -> Array:
     """Gaussian draws, joined by straight lines."""
     draws = random.standard_normal((series, rows // rows_per_draw + 2))
-    share = np.arange(rows_per_draw) / rows_per_draw
-    lines = np.stack([draws[:, :-1], draws[:, 1:]], axis=-1) @ [1 - share, share]
-    return lines.reshape(series, -1)[:, :rows]
+    slopes = (draws[:, 1:] - draws[:, :-1]) / rows_per_draw
+    since_draw = np.arange(rows) % rows_per_draw
+    return (
+        draws.repeat(rows_per_draw, axis=1)[:, :rows]
+        + slopes.repeat(rows_per_draw, axis=1)[:, :rows] * since_draw
+    )
 
 
 @functools.cache

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
@@ -150,3 +151,16 @@ def test_no_rain_swings_the_solids_to_zero(seed, threshold, rain_flow):
     wet = Catchment(rain_threshold=threshold, rain_flow=rain_flow, settled=True).draw(seed, 7)
     raw = Catchment(rain_threshold=threshold, rain_flow=rain_flow).draw(seed, 7)
     assert min(each[name].min() for each in (raw, wet) for name in ("XI", "XS", "XBH", "XND")) > 0
+
+
+def test_lanes_that_draw_their_weather_side_by_side_get_that_of_a_single_environment():
+    envs, env = (
+        gym.make_vec("bsm_env/BSM2-v0", 11, episode_days=2),
+        gym.make("bsm_env/BSM2-v0", episode_days=2),
+    )
+    envs.reset(seed=5)
+    for lane, drawn in enumerate(envs.snapshot()["lanes"]):
+        env.reset(seed=5 + lane)
+        np.testing.assert_array_equal(
+            drawn["series"]["influent"], env.unwrapped.snapshot()["series"]["influent"]
+        )

@@ -30,8 +30,12 @@ def make_table(clock: ArrayLike, columns: Sequence[ArrayLike] | Array) -> Array:
     """A series as the native loop reads it: seconds, then the columns. The last row holds for ever."""
     seconds = np.rint(clock)
     table = np.empty((len(seconds) + 1, len(columns) + 1))
-    for place, values in zip(table[:-1].T, [seconds, *columns], strict=True):
-        place[:] = values
+    table[:-1, 0] = seconds
+    if isinstance(columns, np.ndarray):
+        table[:-1, 1:] = columns.T
+    else:
+        for place, values in zip(table[:-1, 1:].T, columns, strict=True):
+            place[:] = values
     table[-1, 0], table[-1, 1:] = _NEVER, table[-2, 1:]
     table.flags.writeable = False  # lanes and snapshots share it
     return table

@@ -126,7 +126,7 @@ class Program:
     def _attempt(self, equations: Equations, part: Part, goal: int, limit: int, longest: Value) -> Assignment:
         """Try one step towards ``goal``, into the trial slots. A lane that has reached ``limit`` stays as it is."""
         clock, end, proposed = (self.memory[slot] for slot in (part.clock, goal, part.step))
-        steps_left = ca.ceil((end - clock) / minimum(proposed, longest) - 1e-5)
+        steps_left = ca.ceil((end - clock) / minimum(proposed, longest) - 1e-9)
         is_last = steps_left <= 1
         seconds = where(is_last, end - clock, (end - clock) / steps_left)
         step = take_step(equations, seconds)
