@@ -42,7 +42,7 @@ def peer_runner(plant: str) -> Callable[[], float]:
 def runner(plant: str, lanes: int | None = None, **options: Any) -> Callable[[], float]:
     """Runs whole episodes of the default environment with random actions, resets included."""
     name = f"bsm_env/{plant}-v0"
-    env = gym.make(name) if lanes is None else gym.make_vec(name, lanes, threads=1, **options)
+    env = gym.make(name, **options) if lanes is None else gym.make_vec(name, lanes, threads=1, **options)
     random = np.random.default_rng(0)
     actions = random.uniform(-1, 1, (97, *env.action_space.shape)).astype(np.float32)
     env.reset(seed=0)
