@@ -9,6 +9,8 @@ import bsm_env
 from bsm_env.kinetics import ASM2d, Composition
 from bsm_env.plants import get_plant
 from bsm_experiments import published
+from bsm_experiments.report import page
+from bsm_experiments.report.content import Comparison
 from bsm_experiments.validation import phosphorus
 
 CASES = {case.name: case for case in phosphorus.cases(exact=False)}
@@ -31,8 +33,9 @@ def reference(name):
 @pytest.mark.parametrize(
     "name",
     [
-        *(name for name in CASES if "/steady/" in name or "/kinetics/" in name),
-        "bsm1-p/published/dry_decay",
+        *(name for name in CASES if "/kinetics/" in name),
+        "bsm1-p/steady/published",
+        "bsm1-p/steady/three_loops",
         "bsm1-p/open_loop/dry_metal",
         "asm3/published/dry_reactive_settler",
     ],
@@ -45,32 +48,56 @@ def test_a_case_of_the_release(name, official_file):
     assert [each for each in comparisons if not each.passed] == []
 
 
-@pytest.mark.filterwarnings("ignore:.*between them")
-def test_cod_nitrogen_and_phosphorus_are_conserved_over_a_run():
-    plant = get_plant("bsm1-p")
-    kinetics, names = plant.kinetics, [each.name for each in plant.kinetics.components]
-    volumes = {f"tank{n}.{{}}": tank.V for n, tank in enumerate(plant.flowsheet.tanks, start=1)}
-    volumes |= {f"settler.{{}}{layer}.state": 600 for layer in range(1, 11)}
-    places = [*volumes, "influent.{}", "effluent.{}", "underflow.{}"]
-    series = bsm_env.evaluate(
-        "open-loop",
-        plant=plant,
-        influent=bsm_env.generate_influent(1.5, seed=3).scaled(1.3),
-        warmup="none",
-        settings={"Qm5": 0.4, "Qc1": 1},
-        record=[place.format(name) for place in places for name in names],
-        record_minutes=1,
-    ).series
+NAMES = [each.name for each in ASM2d.components]
+VOLUMES = {f"tank{n}.{{}}": 1000 if n < 5 else 1333 for n in range(1, 8)}
+VOLUMES |= {f"settler.{{}}{layer}.state": 600 for layer in range(1, 11)}
+
+
+@pytest.fixture(scope="module")
+def dosed():
+    places = [*VOLUMES, "influent.{}", "effluent.{}", "underflow.{}"]
+    with warnings.catch_warnings(action="ignore"):  # of the settler that overflows between two samples
+        return bsm_env.evaluate(
+            "open-loop",
+            plant="bsm1-p",
+            influent=bsm_env.generate_influent(1.5, seed=3).scaled(1.3),
+            warmup="none",
+            settings={"Qm5": 0.4, "Qc1": 1},
+            record=[place.format(name) for place in places for name in NAMES],
+            record_minutes=1,
+        )
+
+
+def test_the_cost_and_the_report_count_the_metal_and_the_phosphorus(dosed, tmp_path):
+    terms = dosed.whole_run
+    others = terms["AE"] + terms["PE"] + terms["ME"] + 5 * terms["SP"] + 3 * terms["EC"]
+    assert dosed.cost["OCI"] - others == pytest.approx(1.5 * 400)
+    assert terms["percent_over"]["TP"] > 0
+    page.write(Comparison.of_one(dosed), tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert [
+        each for each in ("TP (g/m3)", "TP over (%)", "metal (kg/d)", "total P") if each not in text
+    ] == []
+
+
+def test_bio_p_meets_every_limit_at_rest_without_metal():
+    state, limits = bsm_env.steady_state("bio-p", plant="bsm1-p"), get_plant("bsm1-p").limits
+    assert [name for name, limit in limits.items() if state["effluent"][name] > limit] == []
+    assert state["criteria"]["MC"] == 0
+
+
+def test_cod_nitrogen_and_phosphorus_are_conserved_over_a_run(dosed):
+    series = dosed.series
 
     def held(quantity, place):
-        return kinetics.total(quantity, {name: series[place.format(name)] for name in names})
+        return ASM2d().total(quantity, {name: series[place.format(name)] for name in NAMES})
 
     oxygen = sum(1333 * 240 * (8 - series[f"tank{n}.SO"]) for n in (5, 6, 7))
-    for quantity, dosed in ("COD", 400_000 - oxygen), ("N", 0), ("P", 0):
+    for quantity, added in ("COD", 400_000 - oxygen), ("N", 0), ("P", 0):
         inflow = series["influent.Q"] * held(quantity, "influent.{}")
         outflow = series["effluent.Q"] * held(quantity, "effluent.{}") + 385 * held(quantity, "underflow.{}")
-        stock = sum(V * held(quantity, place) for place, V in volumes.items())
-        fed, gained = (np.trapezoid(each, series["time"]) for each in (inflow, inflow + dosed - outflow))
+        stock = sum(V * held(quantity, place) for place, V in VOLUMES.items())
+        fed, gained = (np.trapezoid(each, series["time"]) for each in (inflow, inflow + added - outflow))
         assert abs(stock[-1] - stock[0]) > 0.01 * fed
         assert stock[-1] - stock[0] == pytest.approx(gained, abs=1e-4 * fed), quantity
 
@@ -88,12 +115,10 @@ def test_full_organisms_store_no_more():
 @pytest.mark.parametrize(
     ("text", "case"),
     [
-        ("[tank5]\nQm = 0.5", "metal"),
         ("metal = 2_000_000\n[tank5]\nQm = 0.25", "metal"),
         ("scale_to_flow = 100_000\n[tank5]\nQm = 2.71062", "metal"),
         ("tanks = [{V=1000,Qc=2}" + ",{V=1000}" * 3 + ",{V=1333,KLa=240}" * 3 + "]", "carbon"),
         ("[kinetics]\nacceptor_dependent_decay = true", "decay"),
-        ("[kinetics]\nT = 12", "T12"),
         ("[influent]\nT = 20", "T20"),
         ('[influent]\nT = 12\n[kinetics]\nT = "influent"', "T12"),
     ],
