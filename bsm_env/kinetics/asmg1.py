@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from bsm_env.engine.graph.maths import TINY, Value, exp, maximum, sqrt
+from bsm_env.engine.graph.maths import TINY, Value, exp, sqrt
 from bsm_env.engine.graph.model import Model, parameter
 from bsm_env.errors import POSITIVE
 from bsm_env.kinetics.asm1 import ASM1, SOLIDS_PER_COD
@@ -38,8 +38,6 @@ GASES = {  # diffusivity in m2/s, and saturation in g N/m3
     "SN2": (1.86e-9, 28 * 0.78 / 1.64),
 }
 _OXYGEN_DIFFUSIVITY = 2.12e-9
-# The solver may leave a trace up to 1e-7 below zero. Cut off at zero, its uptake would not show how stiff it is.
-_BELOW_ZERO = -1e-6
 _INFLUENT_SN2 = 13.31707
 _SOLID: dict[str, Any] = {"particulate": True, "COD": 1, "solids": SOLIDS_PER_COD}
 
@@ -217,7 +215,6 @@ class ASMG1(Kinetics):
     def process_rates(self, concentrations: Composition) -> tuple[Value, ...]:
         """The rates p1 to p15, in g/m3/d."""
         p, c = self.at(concentrations), at_least_zero(concentrations)
-        c.update({name: maximum(concentrations[name], _BELOW_ZERO) for name in ("SNO2", "SNOg", "SN2O")})
         (T, recent), ten_to_pH = self._temperature(concentrations), exp(math.log(10) * p.pH)
         FA = c.SNH * near(ten_to_pH / (exp(6344 / (T + 273.15)) + ten_to_pH), T, recent)
         FNA = c.SNO2 * near(1 / (1 + ten_to_pH * exp(-2300 / (T + 273.15))), T, recent)

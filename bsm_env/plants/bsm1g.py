@@ -9,10 +9,12 @@ from bsm_env.influent.weather import BSM1_AVERAGE
 from bsm_env.kinetics.asmg1 import ASMG1
 from bsm_env.plants import bsm1
 from bsm_env.plants.generic import layout_of, runnable, small_plant
-from bsm_env.plants.greenhouse import with_gases
-from bsm_env.units.tank import SURFACE_KLA, Tank
+from bsm_env.plants.greenhouse import SURFACE_KLA, with_gases, with_surface
+from bsm_env.units.tank import Tank
 
-LINE = replace(bsm1.LINE, tanks=(*[Tank(1000, KLa=SURFACE_KLA)] * 2, *[Tank(1333, KLa=240)] * 3))
+LINE = with_surface(
+    replace(bsm1.LINE, tanks=(*[Tank(1000, KLa=SURFACE_KLA)] * 2, *[Tank(1333, KLa=240)] * 3))
+)
 
 
 BSM1G = with_gases(

@@ -8,12 +8,13 @@ from dataclasses import replace
 from bsm_env.kinetics.asmg1 import TemperatureASMG1
 from bsm_env.plants import bsm2
 from bsm_env.plants.generic import layout_of, runnable
-from bsm_env.plants.greenhouse import with_gases
+from bsm_env.plants.greenhouse import SURFACE_KLA, with_gases, with_surface
 from bsm_env.plants.plant import OPEN_LOOP
 from bsm_env.plants.whole_plant import WholePlant
-from bsm_env.units.tank import SURFACE_KLA
 
-LINE = replace(bsm2.LINE, tanks=tuple(replace(tank, KLa=tank.KLa or SURFACE_KLA) for tank in bsm2.LINE.tanks))
+LINE = with_surface(
+    replace(bsm2.LINE, tanks=tuple(replace(tank, KLa=tank.KLa or SURFACE_KLA) for tank in bsm2.LINE.tanks))
+)
 
 
 BSM2G = with_gases(

@@ -19,7 +19,7 @@ from bsm_env.instruments.sensor import Sensor
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.bsm1_p import with_removal
-from bsm_env.plants.greenhouse import with_gases
+from bsm_env.plants.greenhouse import with_gases, with_surface
 from bsm_env.plants.influent_file import constant_influent, take_influent_file, with_doubts
 from bsm_env.plants.kinetics_table import changed_kinetics, follow_temperature
 from bsm_env.plants.line_tables import changed_line, gives_every_volume
@@ -128,7 +128,8 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
             if not hasattr(old, key):
                 raise InputError(f"{base.name} has no such unit. Choose a base that has it.")
             units[key] = _unit(getattr(old, key), table[key])
-    line = changed_line(sizing.line_of(base), table, from_scratch="base" not in table)
+    line = with_surface(sizing.line_of(base)) if kinetics.roles.nitrous_oxide else sizing.line_of(base)
+    line = changed_line(line, table, from_scratch="base" not in table)
     line.check(kinetics)
     if "metal" in table and not kinetics.roles.metal:
         raise InputError(f'{kinetics.label} has no metal. Remove the key, or choose model = "asm2d".')

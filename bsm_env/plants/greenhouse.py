@@ -2,12 +2,19 @@
 
 from dataclasses import replace
 
+from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.generic import layout_of
 from bsm_env.plants.plant import Plant
 from bsm_env.plants.sizing import line_of
 from bsm_env.units.gases import OFFGAS
 
+SURFACE_KLA = 2.0  # 1/d
 _EPISODE_DAYS = 56  # the nitrite oxidisers take weeks to wash out
+
+
+def with_surface(line: ActivatedSludge) -> ActivatedSludge:
+    """Tanks without air strip some gas too, so their small KLa does not count as aeration."""
+    return replace(line, tanks=tuple(replace(tank, KLa_surface=SURFACE_KLA) for tank in line.tanks))
 
 
 def with_gases(plant: Plant, base: Plant | None = None) -> Plant:

@@ -22,7 +22,9 @@ def changed_line(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: 
             raise InputError(f"tanks must have between 1 and {_MOST_TANKS} entries.")
         for index, entry in enumerate(entries, start=1):
             with under(f"tanks[{index}]"):
-                tanks.append(build(type(usual), _with_dosing_limit(entry, usual)))
+                tanks.append(
+                    build(type(usual), {"KLa_surface": usual.KLa_surface} | _with_dosing_limit(entry, usual))
+                )
     positions = {f"tank{index + 1}": index for index in range(len(tanks))}
     for key in table:
         if re.fullmatch(r"tank\d+", key):

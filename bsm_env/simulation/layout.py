@@ -1,6 +1,5 @@
 """The compiled equations behind a `PlantModel`, and where its inputs and parameters stand in them."""
 
-import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column, where
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import make_table
 from bsm_env.errors import InputError, look_up
@@ -25,7 +24,6 @@ from bsm_env.units.sheet import Sheet
 
 _DERIVED = ("SP", "OCI", "GHG", "cost")
 _LONGEST_FIXED_STEP = 75  # seconds: stable for substrate uptake at full sludge return
-_REBOUND = 0.01  # of an undershoot
 
 
 class Layout:
@@ -43,7 +41,6 @@ class Layout:
             lambda sheet: [name for name in outputs if name not in (*sheet.terms, *_DERIVED)],
         )
         sheet = assembly.sheet
-        _keep_above_zero(sheet)
         terms = sheet.terms | (_derived_terms(sheet, setup.plant) if set(outputs) & set(_DERIVED) else {})
         check_settings(setup, [name for name in outputs if name not in terms])
         self.system = System(
@@ -162,18 +159,6 @@ def numbers(name: str, values: ArrayLike, width: int | None = None, of: str = ""
     if not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must hold finite numbers, and at least one.")
     return array
-
-
-def _keep_above_zero(sheet: Sheet) -> None:
-    """A fixed step cannot be rejected, so a stiff state that undershoots zero is put back just above it.
-
-    Below zero the rates ignore the state, and the method loses the slope that keeps it stable. The state then
-    chatters. That hardly shows in a cost, but makes its gradient grow without bound.
-    """
-    for name, state in sheet.states.items():
-        if state.stiff and state.nonnegative and state.update is None:
-            x = state.symbol
-            sheet.states[name] = dataclasses.replace(state, update=where(x < 0, -_REBOUND * x, x))
 
 
 def _derived_terms(sheet: Sheet, plant: Plant) -> dict[str, Value]:

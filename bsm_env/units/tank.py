@@ -17,12 +17,14 @@ from bsm_env.units.stream import Stream
 BLOWER = Actuator(tau_minutes=4 / RESPONSE_OVER_TAU[2], order=2)
 MIXING_ENERGY = 24 * 0.005  # kWh/d per m3
 MIXED_BY_AIR_FROM = 20.0  # KLa in 1/d
-SURFACE_KLA = 2.0  # the exchange at the surface of a tank without air, in 1/d
 
 
 @dataclass(frozen=True)
 class Tank:
-    """``KLa``, ``Qc`` and ``Qm`` are the open-loop values of the tank's handles. ``Qm`` needs kinetics with a metal."""
+    """``KLa``, ``Qc`` and ``Qm`` are the open-loop values of the tank's handles. ``Qm`` needs kinetics with a metal.
+
+    A ``KLa`` of up to ``KLa_surface`` stands for the exchange at the surface, so strategies take the tank as anoxic.
+    """
 
     V: float = field(metadata=GROWS)
     KLa: float = 0.0
@@ -31,16 +33,18 @@ class Tank:
     Qc_max: float = field(default=5.0, metadata=GROWS)
     Qm: float = field(default=0.0, metadata=GROWS, kw_only=True)
     Qm_max: float = field(default=2.0, metadata=GROWS, kw_only=True)
+    KLa_surface: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         number("V", self.V, POSITIVE)
         number("KLa", self.KLa, 0, number("KLa_max", self.KLa_max, POSITIVE))
         number("Qc", self.Qc, 0, number("Qc_max", self.Qc_max, POSITIVE))
         number("Qm", self.Qm, 0, number("Qm_max", self.Qm_max, POSITIVE))
+        number("KLa_surface", self.KLa_surface, low=0)
 
     @property
     def is_aerated(self) -> bool:
-        return self.KLa > SURFACE_KLA
+        return self.KLa > self.KLa_surface
 
     def air_handle(self, number: int) -> str:
         return f"KLa{number}"

@@ -5,6 +5,7 @@ import pytest
 
 import bsm_env
 from bsm_env import InputError
+from bsm_env.plants import get_plant
 from bsm_env.units import Copp2003Interface
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -90,3 +91,10 @@ def test_files_from_windows(plant_from, encoding):
 def test_errors_name_the_key(plant_from, text, message):
     with pytest.raises(InputError, match=f"plant.toml: .*{message}"):
         plant_from(f'base = "bsm1"\n{text}')
+
+
+@pytest.mark.parametrize(("model", "first_action"), [("asm1", "KLa1"), ("asmg1", "KLa2")])
+def test_a_small_KLa_is_the_surface_only_where_gases_are_stripped(tmp_path, model, first_action):
+    tanks = "".join(f"[[tanks]]\nV = 3000\nKLa = {KLa}\n" for KLa in (2, 200))
+    (path := tmp_path / "plant.toml").write_text(f'base = "bsm1"\nmodel = "{model}"\n{tanks}')
+    assert get_plant(path).task.actions[0] == first_action

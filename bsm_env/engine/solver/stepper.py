@@ -57,7 +57,7 @@ def take_step(equations: Equations, seconds: Value) -> Step:
     f0, slopes = (span.at_start(column(values), early).elements() for values in (rates, own_slopes))
     phi1, phi2 = (ca.densify(phi).elements() for phi in _phi(days * column(slopes)))
     moves = [days * phi1[i] * f0[i] for i in each]
-    predicted = span.with_lags([x0[i] + moves[i] for i in each])
+    predicted = span.with_lags([_not_below_zero(states[i], x0[i] + moves[i]) for i in each])
 
     late = span.late(early, predicted)
     f1 = span.at_end(equations.rates, late).elements()
@@ -95,6 +95,7 @@ def take_step(equations: Equations, seconds: Value) -> Step:
             size = clip(value, 0, state.symbol) if state.nonnegative else 0
             squares[1] += (corrections[i] / (state.scale + size)) ** 2
         lowest = minimum(lowest, value) if state.nonnegative else lowest
+        x1[i] = _not_below_zero(state, value)
     error = sum(total / scale**2 for scale, total in squares.items())
     end = span.with_lags(x1)
     return Step(column([span.at_end(equations.updates, end), *end[len(states) :]]), error, lowest)
@@ -194,6 +195,11 @@ def judge(step: Step, seconds: Value, tolerance: Value) -> tuple[Value, Value]:
     growth = where(error < 20, minimum(0.9 / sqrt(error + 1e-6), 4.0), 0.2)
     growth = where(physical, growth, minimum(growth, 0.5))
     return ca.logic_and(error <= 1, physical), seconds * growth
+
+
+def _not_below_zero(state: State, value: Value) -> Value:
+    """Below zero the rates ignore a concentration, so a stiff one would lose the slope that keeps it stable."""
+    return maximum(value, 0) if state.stiff and state.nonnegative else value
 
 
 def _own_slope(state: State, rate: Value) -> Value:
