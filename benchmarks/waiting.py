@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from turns import in_turns, spread
 
 Work = Callable[[int], object]

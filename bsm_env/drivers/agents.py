@@ -27,10 +27,11 @@ def resolve(plant: Plant, controller: Controller) -> Any:
     if isinstance(controller, str | PathLike):
         if is_matlab_file(controller):
             return OctaveController(controller)
-        if str(controller) not in {each.name for each in plant.strategies}:
-            for name, load in named_agents().items():
-                if name == controller or (name.startswith(".") and str(controller).lower().endswith(name)):
-                    return load()() if name == controller else load()(controller)
+        if {*str(controller).split("+")} <= {each.name for each in plant.strategies}:
+            return plant.strategy(controller)  # without the search through all installed packages
+        for name, load in named_agents().items():
+            if name == controller or (name.startswith(".") and str(controller).lower().endswith(name)):
+                return load()() if name == controller else load()(controller)
         if str(controller).lower().endswith(".zip"):
             raise InputError(
                 "Load a Stable-Baselines3 model in Python, and give it to evaluate(model, env=env)."

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import casadi as ca
 import numpy as np
 
+from bsm_controllers import Strategy
 from bsm_env.engine.graph.maths import Value, clip, maximum, ratio
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.solver.steady import steady_adjoint
@@ -29,12 +30,11 @@ _WASTAGE, _RELEASE, _LEVEL = "Qw", "Qstorage", "storage.level"
 
 
 def deferred_cost(assembly: Assembly, rest: Rest, reward: Reward) -> Value:
-    """What the present states add to all later costs, up to a constant: linear around a steady state.
+    """What the present states add to all later costs, up to a constant: linear around the steady state ``rest``.
 
     The sludge in stock is left out, as OCI has already charged for it.
     """
-    sheet, rest = assembly.sheet, _handed_over(assembly, rest)
-    setup = rest.assembly.setup
+    sheet, setup = assembly.sheet, rest.assembly.setup
     worth, at_rest, per_kg = _worth_of_states(rest, reward)
     changes = {name: sheet.states[name].symbol - at_rest[name] for name in worth if name in sheet.states}
     if at_rest.get(_LEVEL):  # a fuller tank holds more of whatever is in it
@@ -49,10 +49,15 @@ def deferred_cost(assembly: Assembly, rest: Rest, reward: Reward) -> Value:
     )
 
 
-def _handed_over(assembly: Assembly, own: Rest) -> Rest:
+def successor(setup: Setup) -> Strategy:
+    """The strategy that runs the plant after an episode."""
+    return next((each for each in setup.plant.strategies if each.name == "default"), setup.strategy)
+
+
+def handed_over(assembly: Assembly, own: Rest) -> Rest:
     """The plant after the episode: its default strategy runs it, and releases the reject water that was stored."""
     setup, control = assembly.setup, assembly.control_settings()
-    strategy = next((each for each in setup.plant.strategies if each.name == "default"), setup.strategy)
+    strategy = successor(setup)
     settings = {name: value for name, value in setup.settings.items() if name not in control}
     if _RELEASE in assembly.wiring.movable or _RELEASE in setup.all_settings:
         settings[_RELEASE] = assembly.sheet.handles[_RELEASE].high

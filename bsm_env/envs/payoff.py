@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Value
-from bsm_env.envs.deferred import deferred_cost
+from bsm_env.envs.deferred import deferred_cost, handed_over
 from bsm_env.envs.reward import Reward, ranking_totals, with_indices
 from bsm_env.envs.shaping import cost_ahead
 from bsm_env.errors import InputError
@@ -17,25 +17,38 @@ from bsm_env.simulation.terms import running_totals
 
 @dataclasses.dataclass(frozen=True)
 class Payoff:
-    """Outputs for a model. Each entry of ``info`` is a mean over the last step, from one of the running ``totals``."""
+    """Outputs for a model. Each entry of ``info`` is a mean over the last step, from one of the running ``totals``.
+
+    Attributes:
+        valued_at: the steady state around which the reward values what the plant holds, if it does.
+    """
 
     totals: dict[str, Value]
     info: dict[str, Value]
     reward: Value
+    valued_at: Rest | None
 
 
 def payoff(
     assembly: Assembly, rest: Rest, weights: Reward | CostWeights, actions: Sequence[str], seconds: int
 ) -> Payoff:
     sheet, days = assembly.sheet, seconds / SECONDS_PER_DAY
-    totals = _totals(assembly, rest, weights, actions)
+    valued_at = None
+    if isinstance(weights, Reward) and (weights.look_ahead or weights.deferred):
+        valued_at = rest if weights.look_ahead else handed_over(assembly, rest)
+    totals = _totals(assembly, valued_at or rest, weights, actions)
     info = {name: (total - sheet.last_output(f"{name}.total")) / days for name, total in totals.items()}
     typical_cost, quarter_hours = assembly.setup.plant.task.typical_cost, 96 * days
     if isinstance(weights, CostWeights):
         reward = -quarter_hours * info["ranking_cost"] / typical_cost
     else:
         reward = weights(info, typical_cost, quarter_hours)
-    return Payoff({f"{name}.total": total for name, total in totals.items()}, info, reward)
+    return Payoff(
+        {f"{name}.total": total for name, total in totals.items()},
+        info,
+        reward,
+        valued_at,
+    )
 
 
 def choose_reward(reward: Any) -> tuple[Reward | CostWeights, Callable[[Mapping[str, Any]], Any] | None]:

@@ -1,38 +1,26 @@
 """What an environment's options come to: the compiled plant, with its spaces, episodes and reward."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from bsm_controllers.sampled import distinct_names, interval_seconds
-from bsm_env.engine.graph.maths import Array, Value
-from bsm_env.engine.graph.system import System
+from bsm_env.engine.graph.maths import Array
+from bsm_env.envs.deferred import successor
 from bsm_env.envs.episodes import Episodes, EpisodeWeather, start_days, warm_up
 from bsm_env.envs.options import Options
+from bsm_env.envs.outputs import Choices, task_model
 from bsm_env.envs.own_reward import StepInfo, own_reward
-from bsm_env.envs.payoff import Payoff, choose_reward, payoff
-from bsm_env.envs.randomisation import FACTORS, Randomisation
+from bsm_env.envs.payoff import choose_reward
+from bsm_env.envs.randomisation import FACTORS
 from bsm_env.envs.ranges import wanted_ranges
-from bsm_env.envs.spaces import Spaces
 from bsm_env.envs.start_doubts import warn_of_starts
 from bsm_env.envs.true_state import TrueState
 from bsm_env.errors import look_up
 from bsm_env.instruments.kit import Instruments
 from bsm_env.plants import get_plant
-from bsm_env.simulation.assembly import assemble, check_settings
-from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.reuse import recorded
 from bsm_env.simulation.setup import Setup
-from bsm_env.simulation.targets import Access, Caller
-from bsm_env.units.sheet import Sheet
-
-
-class Rows(NamedTuple):
-    """Where things are among a task's outputs."""
-
-    observations: slice
-    info: slice
-    reward: int
-    signals: slice
 
 
 class Task:
@@ -54,21 +42,28 @@ class Task:
         weather = EpisodeWeather(options, plant, self.seconds)
         self.steps, self._weather_rows = weather.steps, weather.rows
 
-        assembly = assemble(setup, Mode.REAL, Caller(self.actions, Access.SCALED), list(observations))
-        self.spaces = Spaces(assembly, actions, observations)
-        if setup.all_settings:
-            check_settings(setup, list(observations))
-        randomisation, rest = Randomisation(options.randomise, assembly, self.actions), Rest(setup)
-        paid = payoff(assembly, rest, weights, self.actions, self.seconds)
-        self.system = System(
-            assembly.sheet, self._outputs(assembly.sheet, assembly.fault_states(), paid, randomisation)
+        chosen = Choices(
+            actions,
+            observations,
+            distinct_names("record", options.record),
+            options.randomise,
+            weights,
+            self.seconds,
+            shows_signals=self.reward is not None,
+            keeps_strategy=successor(setup) is setup.strategy,
         )
+        model = recorded(task_model, setup, chosen)
+        assembly, self.system, parts = model.assembly, model.system, model.found
+        self.spaces, self.rows, self._signal_rows = parts.spaces, parts.rows, parts.signal_rows
+        self.terms, self.reset_terms = parts.terms, parts.reset_terms
+        if parts.with_all_loops:
+            parts.with_all_loops.parameter_vector(setup.all_settings)
         warm, starts = warm_up(
-            assembly, self.system, rest, self.actions, start_days(plant, weather, options.start_day)
+            assembly, self.system, Rest(setup), self.actions, start_days(plant, weather, options.start_day)
         )
         fixed = weather.fixed and weather.fixed.converted(assembly.sheet.kinetics)
         warn_of_starts(assembly.equipment, self.spaces.observation_ranges, starts, fixed)
-        self.episodes = Episodes(self.system, warm, weather, randomisation)
+        self.episodes = Episodes(self.system, warm, weather, parts.randomisation)
         self.true_state = TrueState(assembly, self.system)
 
     @property
@@ -90,21 +85,3 @@ class Task:
         return {
             name: value for name, value in self.episodes.own_parameters(present).items() if name not in taken
         }
-
-    def _outputs(
-        self, sheet: Sheet, faults: dict[str, Value], paid: Payoff, randomisation: Randomisation
-    ) -> dict[str, Value]:
-        recorded = {
-            name: look_up("signal", name, sheet.signals, "See: bsm list signals").value
-            for name in distinct_names("record", self.options.record)
-        }
-        at_reset = randomisation.drawn | {"time": sheet.time}
-        info = paid.info | recorded | faults | at_reset
-        self.terms, self.reset_terms = tuple(info), tuple(at_reset)
-        outputs = self.spaces.observed | info | {"reward": paid.reward}
-
-        signals = {} if self.reward is None else sheet.signals
-        self._signal_rows = {name: row for row, name in enumerate(signals)}
-        first, end = len(self.spaces.observed), len(outputs)
-        self.rows = Rows(slice(first), slice(first, end - 1), end - 1, slice(end, end + len(signals)))
-        return outputs | {f"{name}.true": signal.value for name, signal in signals.items()} | paid.totals

@@ -11,29 +11,20 @@ from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
 from bsm_env.drivers.operator import Operator
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
-from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState
-from bsm_env.errors import look_up, whole_number
-from bsm_env.evaluation.loop_totals import loop_totals
-from bsm_env.evaluation.plant_doubts import WATCHED
-from bsm_env.evaluation.sampled_loops import sampled_loop_outputs
-from bsm_env.simulation.assembly import assemble
-from bsm_env.simulation.cost import days_over_limits, ranges_travelled, unofficial_totals
+from bsm_env.errors import whole_number
+from bsm_env.evaluation.outputs import Contacts, scored_model
 from bsm_env.simulation.loops import without
-from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.recorder import Recorder
 from bsm_env.simulation.rest import Rest
+from bsm_env.simulation.reuse import recorded
 from bsm_env.simulation.scenario import SAMPLE_SECONDS, Scenario, Stage
 from bsm_env.simulation.setup import Setup
-from bsm_env.simulation.targets import Access, Caller
-from bsm_env.simulation.terms import every_signal, running_totals
 from bsm_env.simulation.weather import settle_forecasts
-from bsm_env.units.sheet import Sheet
 
 Progress: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
 
-_ALWAYS_RECORDED = ("effluent.", "risk.", "sludge_age", "influent.Q", *WATCHED)
 _SAMPLES_PER_CALL = 7 * 96  # Ctrl-C and the progress bar wait for one call
 
 
@@ -76,43 +67,14 @@ class Trial:
     ) -> None:
         """``record`` names the signals to keep beside those that the criteria need. None is all of them."""
         self.setup, self.scenario, self.controller, self.tolerance = setup, scenario, controller, tolerance
-        asked = [name.removesuffix(".reading") for name in record or () if name.endswith(".reading")]
-        on_request = (*setup.instruments.sensors, *asked)
-        assembly = self.assembly = assemble(
-            setup,
-            Mode.REAL,
-            Caller(controller.actions if controller else (), Access.SWITCHED),
-            lambda sheet: (*_observed(setup, controller, sheet), *on_request),
-            recorded_noise=scenario.noise is not None,
+        contacts = (
+            Contacts(controller.observations, controller.actions, controller.loops)
+            if controller
+            else Contacts()
         )
-        sheet, control = assembly.sheet, assembly.control
-        self._observed = _observed(setup, controller, sheet)
-        outputs = {
-            f"{name}.reading": assembly.readings[name] for name in (*self._observed, *assembly.readings)
-        }
-        outputs |= {switch: sheet.inputs[switch].symbol for switch in control.switches.values()}
-        totals = running_totals(sheet) | unofficial_totals(sheet)
-        self.totals, self.travel = list(totals), ranges_travelled(assembly)
-        outputs |= {f"total.{term}": total for term, total in totals.items()}
-        outputs |= {f"total.over.{name}": days for name, days in days_over_limits(sheet, setup.plant).items()}
-        outputs |= {f"total.travel.{name}": ranges for name, ranges in self.travel.items()}
-        outputs |= loop_totals(assembly)
-        states = {f"{name}.state": state.symbol for name, state in sheet.states.items()}
-        outputs |= {name: states[name] for name in record or () if name in states}
-        signals = every_signal(sheet)
-        if record is not None:
-            kept = {*sheet.terms, *assembly.readings, *control.controlled.values(), *sheet.emitters, *record}
-            for name in kept - outputs.keys():
-                look_up("signal", name, signals)
-            commands = {target.command.name() for target in assembly.targets.values()}
-            kept |= (
-                commands
-                | sheet.handles.keys()
-                | {name for name in signals if name.startswith(_ALWAYS_RECORDED)}
-            )
-            signals = {name: value for name, value in signals.items() if name in kept}
-        signals |= sampled_loop_outputs(sheet, controller.loops if controller else ())
-        self.system = System(sheet, outputs | assembly.fault_states() | signals)
+        model = recorded(scored_model, setup, contacts, record, scenario.noise is not None)
+        self.assembly, self.system = model.assembly, model.system
+        self._observed, self.totals, self.travel = model.found
         self.system.parameter_vector(setup.all_settings)
         self._rest = Rest(setup, open_loop=setup.plant.procedure.long_term)
 
@@ -187,16 +149,6 @@ class Trial:
                 batch.load(lane, loaded if index else settle_forecasts(self.system, loaded))
             yield stage
             states = [batch.save(lane) for lane in range(len(variants))]
-
-
-def _observed(setup: Setup, controller: SampledController | None, sheet: Sheet) -> Sequence[str]:
-    if controller is None:
-        return ()
-    return (
-        (*setup.plant.measured, *sheet.handles)
-        if controller.observations is None
-        else controller.observations
-    )
 
 
 def _run_unattended(batch: Batch, stage: Stage, recorder: Recorder, report: Callable[[float], None]) -> None:

@@ -2,13 +2,15 @@
 
 import functools
 import math
+import pickle
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 
 from bsm_env.engine.graph.maths import Value
-from bsm_env.plants import PLANTS, Plant
+from bsm_env.plants import Plant
+from bsm_env.simulation.contents import contents
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.simulation.loops import Control, close_loops
 from bsm_env.simulation.modes import Mode
@@ -64,6 +66,22 @@ class Assembly:
             if not self._is_for_control(name) and value != designed[name]
         }
 
+    def retuned(self, setup: Setup, defaults: Mapping[str, float]) -> "Assembly":
+        """A copy for a ``setup`` that has the same equations, and whose loops give their parameters ``defaults``."""
+        sheet, targets = self.sheet.fork(), dict(self.targets)
+        for name, value in defaults.items():
+            sheet.inputs[name] = replace(sheet.inputs[name], value=value)
+            if name in targets:
+                targets[name] = replace(targets[name], default=value)
+        loops = [loop for loop in setup.strategy.loops if loop.target in self.control.transcripts]
+        return replace(
+            self,
+            setup=setup,
+            sheet=sheet,
+            equipment=replace(self.equipment, setup=setup, sheet=sheet),
+            control=replace(self.control, loops=loops, targets=targets),
+        )
+
     def _is_for_control(self, setting: str) -> bool:
         return setting in self.targets or setting in self.control.settings
 
@@ -107,16 +125,15 @@ def check_settings(
 
 
 def _sheet_of(setup: Setup, mode: Mode) -> Sheet:
-    """Drawing takes most of an assembly's time. A built-in plant cannot have changed, so it is drawn once."""
+    """Drawing takes most of an assembly's time, so plants with the same contents are drawn once."""
     form = mode.is_relaxed, mode.is_continuous, setup.delayed
-    if PLANTS.get(setup.plant.name) is setup.plant:
-        return _built_in(setup.plant.name, *form).fork()
-    return _draw_plant(setup.plant, *form)
+    packed = contents(replace(setup.plant, strategies=(), sensors={}, actuators={}, source=None), *form)
+    return _draw_plant(setup.plant, *form) if packed is None else _drawn(packed).fork()
 
 
-@functools.cache
-def _built_in(name: str, relaxed: bool, continuous: bool, delayed: bool) -> Sheet:
-    return _draw_plant(PLANTS[name], relaxed, continuous, delayed)
+@functools.lru_cache(maxsize=24)
+def _drawn(packed: bytes) -> Sheet:
+    return _draw_plant(*pickle.loads(packed))
 
 
 def _draw_plant(plant: Plant, relaxed: bool, continuous: bool, delayed: bool) -> Sheet:

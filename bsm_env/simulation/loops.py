@@ -11,6 +11,7 @@ from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.sensing import Sensing
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.targets import Access, Caller, Target, find_target, publish_gain, publish_target
+from bsm_env.simulation.transcript import Transcript
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Control:
         read_by: by loop, the signals that it reads.
         settings: the parameters that belong to loops.
         followed: by target, what its follower achieves, and whether that is in charge.
+        transcripts: by target, that of its loop, in the order in which they were written.
     """
 
     loops: Sequence[Loop]
@@ -35,6 +37,7 @@ class Control:
     read_by: dict[str, list[str]] = field(default_factory=dict)
     settings: set[str] = field(default_factory=set)
     followed: dict[str, tuple[Value, Value]] = field(default_factory=dict)
+    transcripts: dict[str, Transcript] = field(default_factory=dict)
 
 
 def close_loops(setup: Setup, caller: Caller, targets: Mapping[str, Target], sensing: Sensing) -> Control:
@@ -56,9 +59,9 @@ def close_loops(setup: Setup, caller: Caller, targets: Mapping[str, Target], sen
         if caller.sets(loop.target, Access.SWITCHED):
             switch = control.switches[loop.target] = f"{loop.target}.manual"
             taken_over = sheet.parameter(switch, 0, "-", 0, 1)
-        control.commands[loop.target] = loop.command(
-            _Panel(control, sensing, caller, loop, target, 1 - taken_over)
-        )
+        panel = _Panel(control, sensing, caller, loop, target, 1 - taken_over)
+        transcript = control.transcripts[loop.target] = Transcript(loop, panel)
+        control.commands[loop.target] = transcript.command
     for name in caller.named:
         find_target(name, control.targets, setup.plant)
     return control

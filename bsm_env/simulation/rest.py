@@ -1,9 +1,11 @@
 """Starting a plant: its steady state, and a lane that stands in it."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -15,9 +17,11 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import Batch, LaneState, program_of
 from bsm_env.engine.solver.steady import SteadySolver
+from bsm_env.errors import SimulationError
 from bsm_env.influent.series import Influent
 from bsm_env.simulation.assembly import Assembly, assemble
 from bsm_env.simulation.modes import Mode
+from bsm_env.simulation.reuse import Recorded, recorded
 from bsm_env.simulation.setup import Setup
 from bsm_env.simulation.terms import every_signal
 from bsm_env.simulation.weather import constant_influent, weather_tables
@@ -31,26 +35,44 @@ class Rest:
     def __init__(self, setup: Setup, open_loop: bool = False) -> None:
         if open_loop:
             setup = dataclasses.replace(setup, strategy=Strategy(settings=setup.strategy.settings))
-        self.assembly = assemble(setup, Mode.AT_REST)
-        self.system = System(self.assembly.sheet, every_signal(self.assembly.sheet))
+        model = recorded(_at_rest, setup)
+        self.assembly, self.system = model.assembly, model.system
         self.w = constant_influent(self.system, setup)
-        self._own_state: Array | None = None
-
-    @functools.cached_property
-    def _solver(self) -> SteadySolver:
-        return SteadySolver(self.system)
 
     def solve(self, settings: Mapping[str, float]) -> tuple[Array, Array]:
         """The state and parameter vectors."""
-        p = self.system.parameter_vector(self.assembly.known_settings(settings))
-        own = self.system.parameter_vector(self.assembly.known_settings(self.assembly.setup.all_settings))
-        if self._own_state is None:
-            self._own_state = self._cached("steady", lambda: self._solver.solve(own, self.w), own)
-        if np.array_equal(p, own):
-            return self._own_state, p
+        p = self._parameters(settings)
+        own_p, own_state = self._own
+        return own_state.copy() if np.array_equal(p, own_p) else self._search(p, near=own_state), p
+
+    def _parameters(self, settings: Mapping[str, float]) -> Array:
+        return self.system.parameter_vector(self.assembly.known_settings(settings))
+
+    @functools.cached_property
+    def _own(self) -> tuple[Array, Array]:
+        """The setup's own parameters, and their steady state.
+
+        Gains seldom move that. So the long search is made and stored for gains that are rounded to a power of ten,
+        and one step confirms its result for the real ones. No result depends on which gains were tried before.
+        """
+        p, names = self._parameters(self.assembly.setup.all_settings), list(self.system.model.inputs)
+        rounded = p.copy()
+        for transcript in self.assembly.control.transcripts.values():
+            for index in map(names.index, transcript.gains):
+                rounded[index] = _power_of_ten(p[index])
+        if not np.array_equal(rounded, p):
+            with contextlib.suppress(SimulationError):
+                return p, self._search(p, near=self._stored(rounded))
+        return p, self._stored(p)
+
+    def _stored(self, p: Array) -> Array:
+        return self._cached("steady", lambda: self._search(p), p)
+
+    def _search(self, p: Array, near: Array | None = None) -> Array:
         # Without a group of organisms is always a steady state, and a search that starts there stays there.
-        near = None if self._has_washed_out(self._own_state) else self._own_state
-        return self._solver.solve(p, self.w, near=near), p
+        if near is not None and self._has_washed_out(near):
+            near = None
+        return self.system.derived(SteadySolver).solve(p, self.w, near=near).copy()
 
     def _has_washed_out(self, x: Array) -> bool:
         organisms = self.assembly.sheet.kinetics.roles.members()["biomass"]
@@ -96,7 +118,7 @@ class Rest:
                 rows.append(np.concatenate([batch.save(0).x, signals]))
             return np.array(rows)
 
-        p = system.parameter_vector(self.assembly.known_settings(settings))
+        p = self._parameters(settings)
         stored = self._cached(f"run in until {days}", simulate, p, *tables)
         for day, row in zip(days, stored.reshape(len(days), -1).tolist(), strict=True):
             x, signals = row[: len(system.state_names)], row[len(system.state_names) :]
@@ -111,3 +133,13 @@ class Rest:
         digest = hashlib.sha256(b"".join(each.tobytes() for each in (*inputs, self.w, start))).hexdigest()
         key = f"{what}{program_of(self.system).fingerprint}{digest}{host()}"
         return np.frombuffer(cached(key, lambda: compute().tobytes())).copy()
+
+
+def _at_rest(setup: Setup) -> Recorded[None]:
+    assembly = assemble(setup, Mode.AT_REST)
+    return Recorded(assembly, System(assembly.sheet, every_signal(assembly.sheet)), None)
+
+
+def _power_of_ten(value: float) -> float:
+    """The nearest, with the same sign."""
+    return math.copysign(10.0 ** round(math.log10(abs(value))), value) if 0 < abs(value) < 1e300 else value

@@ -1,10 +1,12 @@
 """A finished model: wires resolved, and its equations as vectors that can be evaluated and differentiated."""
 
+import copy
 import graphlib
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -13,6 +15,7 @@ from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, column
 from bsm_env.engine.graph.model import Lag, Model, State
 from bsm_env.errors import InputError
 
+T = TypeVar("T")
 SMALLEST_TIE_MARGIN = 1e-9
 
 
@@ -63,6 +66,19 @@ class System:
         self.moving = Equations(list(states), rates, updates, list(lags), lag_sources, model.clock)
         self.x = column([self.moving.x, *(hold.symbol for hold in holds)])
         self.state_names = tuple(symbol.name() for symbol in self.x.elements())
+        self._derived: dict[Any, Any] = {}
+
+    def on(self, model: Model) -> Self:
+        """These equations, for a fork of their model in which parameters have other defaults."""
+        twin = copy.copy(self)
+        twin.model = model
+        return twin
+
+    def derived(self, make: Callable[["System"], T]) -> T:
+        """``make(self)``, which must not depend on the parameters' defaults. It is made once, also for all forks."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return self._derived[make]
 
     def parameter_vector(self, changes: Mapping[str, float]) -> Array:
         return self.model.parameter_vector(changes)
@@ -87,9 +103,12 @@ class System:
         taus += [hold.seconds / SECONDS_PER_DAY for hold in self.model.holds.values()]
         return column([*targets, self.hold_sources]), column(taus)
 
-    @cached_property
+    @property
     def continuous(self) -> Value:
         """`equations` as a function ``(x, p, w) -> (dx/dt, outputs, x at rest)``."""
+        return self.derived(System._continuous)
+
+    def _continuous(self) -> Value:
         w, *results = self.equations(SMALLEST_TIE_MARGIN)
         return ca.Function("continuous", [self.x, self.p, w], results)
 

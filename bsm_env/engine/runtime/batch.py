@@ -228,9 +228,8 @@ class Batch:
         )
 
 
-@functools.lru_cache(maxsize=8)
 def program_of(system: System) -> Program:
-    return Program(system)
+    return system.derived(Program)
 
 
 @functools.cache
