@@ -46,6 +46,11 @@ def resolve(plant: Plant, controller: Controller) -> Any:
     return controller
 
 
+def takes_arrays(controller: Any) -> bool:
+    """Whether it says so. Nothing is guessed: a function can run on arrays without an error, and yet mix the runs."""
+    return getattr(controller, "takes_arrays", False) is True
+
+
 def split(truth: Truth, controller: Controller) -> tuple[Strategy, SampledController | None]:
     """The compiled loops, and the part that runs in Python."""
     return _split(truth.plant, resolve(truth.plant, controller), truth.brief)
@@ -58,14 +63,26 @@ def _split(
         return chosen, None
     if hasattr(chosen, "attach"):
         sees_future = getattr(chosen, "sees_future", False)
-        name, chosen = type(chosen).__name__, chosen.attach(brief(sees_future))
+        agent, name, chosen = chosen, type(chosen).__name__, chosen.attach(brief(sees_future))
         if isinstance(chosen, Strategy) and not sees_future:
             return chosen, None
         if not isinstance(chosen, SampledController):
             raise InputError(f"{name}.attach must return a SampledController, not {chosen!r}.")
-        chosen = dataclasses.replace(chosen, sees_future=sees_future or chosen.sees_future)
+        chosen = dataclasses.replace(
+            chosen,
+            sees_future=sees_future or chosen.sees_future,
+            takes_arrays=takes_arrays(agent) or chosen.takes_arrays,
+        )
     if not isinstance(chosen, SampledController):
-        declared = ("interval_minutes", "strategy", "observations", "actions", "name", "sees_future")
+        declared = (
+            "interval_minutes",
+            "strategy",
+            "observations",
+            "actions",
+            "name",
+            "sees_future",
+            "takes_arrays",
+        )
         for key in ("sensors", "actuators", "settings"):
             if isinstance(getattr(chosen, key, None), str | Mapping):
                 warnings.warn(

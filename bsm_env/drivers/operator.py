@@ -2,16 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from bsm_controllers import OctaveController, SampledController
 from bsm_controllers.sampled import Readings, interval_seconds
 from bsm_env.drivers.policies import Scaled
-from bsm_env.engine.graph.maths import SECONDS_PER_DAY
+from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import InputError, look_up, number
 from bsm_env.simulation.assembly import Assembly
@@ -37,18 +37,18 @@ class Operator:
     """Stands between a sampled controller and the plant: it shows the readings and checks the commands."""
 
     def __init__(
-        self, assembly: Assembly, controller: SampledController, batch: Batch, observed: Sequence[str]
+        self,
+        assembly: Assembly,
+        controller: SampledController,
+        batch: Batch,
+        observed: Sequence[str],
+        parameters: Sequence[Array],
     ) -> None:
+        """``parameters`` are those with which each lane starts."""
         self._controller, self._batch, self._observed = controller, batch, observed
         self.system = batch.system
         self._interval = interval_seconds(controller.interval_minutes)
-        self._defaults = dict(
-            zip(
-                batch.system.model.inputs,
-                batch.system.parameter_vector(assembly.setup.all_settings),
-                strict=True,
-            )
-        )
+        self._defaults = dict(zip(batch.system.model.inputs, np.transpose(parameters), strict=True))
         inputs, switches = assembly.wiring.inputs, assembly.control.switches
         self._slots = {
             name: batch.slots_of([each[name] for each in (inputs, switches) if name in each])
@@ -56,7 +56,7 @@ class Operator:
         }
         self.read: set[str] = set()
         self.written: Counter[str] = Counter()
-        self._beyond: Counter[str] = Counter()
+        self._beyond: dict[str, Any] = defaultdict(int)  # a count, or one for each lane
         self._has_answered = False
         self._targets = assembly.targets
         if callable(reset := getattr(controller.act, "reset", None)):
@@ -88,39 +88,46 @@ class Operator:
     def state(self) -> LaneState:
         return self._batch.save(0)
 
-    def doubts(self) -> list[str]:
+    def counts(self, lane: int) -> dict[str, Any]:
+        """What the controller has counted in one run."""
+        return dict(getattr(self._controller.act, "counts", {}))
+
+    def doubts(self, lane: int) -> list[str]:
         name, targets = self._controller.name, self._targets
         if not self._has_answered:
             return [
                 f"{name} always returned None, so this is the score of the strategy under it. Return {{}} to mean that."
             ]
         act = self._controller.act
-        own = act.doubts if isinstance(act, Scaled) else ()
-        return [*own, *_fallbacks(name, getattr(act, "counts", {}))] + [
+        own = act.doubts_about(lane) if isinstance(act, Scaled) else ()
+        beyond = {target: np.broadcast_to(n, self._batch.lanes)[lane] for target, n in self._beyond.items()}
+        return [*own, *_fallbacks(name, self.counts(lane))] + [
             f"{name} asked for {target} outside {targets[target].low:g} to {targets[target].high:g} "
             f"{targets[target].unit} in {count / self.written[target]:.0%} of its commands. Check the unit."
-            for target, count in self._beyond.items()
+            for target, count in beyond.items()
             if count > 0.9 * self.written[target]
         ]
 
     def _walk(self, stage: Stage, recorder: Recorder, report: Callable[[float], None]) -> Iterator[Readings]:
         """Stops at each control instant. A sample that falls on one is taken after the new commands."""
-        clock, outputs = stage.start, self._batch.advance(0)[0, 0]
+        clock, outputs = stage.start, self._batch.advance(0)[:, 0]
         while True:
             if clock < stage.end and (clock == stage.start or clock % self._interval == 0):
-                values = dict(zip(self._observed, outputs[: len(self._observed)].tolist(), strict=True))
-                yield Readings(clock / SECONDS_PER_DAY, values, self.read)
-                outputs = self._batch.advance(0)[0, 0]
+                yield Readings(clock / SECONDS_PER_DAY, self._shown(outputs), self.read)
+                outputs = self._batch.advance(0)[:, 0]
             recorder.keep(clock, outputs)
             if clock % SECONDS_PER_DAY == 0:
                 report(clock)
             if clock == stage.end:
                 return
             seconds = min(period - clock % period for period in (self._interval, SAMPLE_SECONDS))
-            clock, outputs = clock + seconds, recorder.advance(clock, seconds)[0]
+            clock, outputs = clock + seconds, recorder.advance(clock, seconds)
+
+    def _shown(self, outputs: Array) -> Mapping[str, Any]:
+        return dict(zip(self._observed, outputs[0, : len(self._observed)].tolist(), strict=True))
 
     def _obey(self, commands: Mapping[str, float | None] | None) -> None:
-        day, name = self.readings.time, self._controller.name
+        name = self._controller.name
         if not isinstance(commands, Mapping | None):
             raise InputError(
                 f"The controller {name} must return a dict such as {{'KLa5': 120}}, not {commands!r}. "
@@ -130,14 +137,24 @@ class Operator:
         for target, value in (commands or {}).items():
             slots = look_up("handle or set-point", target, self._slots, _HINT)
             if value is None:
-                self._batch.write(slots, np.array([self._defaults[target], 0.0][: slots.size]))
+                usual = np.column_stack([self._defaults[target], np.zeros(self._batch.lanes)])
+                self._batch.write(slots, usual[:, : slots.shape[1]])
                 continue
-            lowest = self._targets[target].low if self._targets[target].is_gain else -math.inf
-            if not (isinstance(value, float) and math.isfinite(value) and value >= lowest):
-                value = number(f"The value that {name} gave for {target} on day {day:.4g}", value, lowest)
-            self._batch.write(slots, np.array([value, 1.0][: slots.size]))
+            limits = self._targets[target]
+            checked = self._checked(target, value, limits.low if limits.is_gain else -math.inf)
+            self._batch.write(slots, checked[:, : slots.shape[1]])
             self.written[target] += 1
-            self._beyond[target] += not self._targets[target].low <= value <= self._targets[target].high
+            self._beyond[target] += self._count_beyond(checked, limits.low, limits.high)
+
+    def _checked(self, target: str, value: Any, lowest: float) -> Array:
+        """For each lane: the command, and a 1 for the switch that takes it from its loop."""
+        if not (isinstance(value, float) and math.isfinite(value) and value >= lowest):
+            what = f"The value that {self._controller.name} gave for {target} on day {self.readings.time:.4g}"
+            value = number(what, value, lowest)
+        return np.array([[value, 1.0]])
+
+    def _count_beyond(self, commands: Array, low: float, high: float) -> Any:
+        return not low <= commands.item(0) <= high
 
 
 def _fallbacks(name: str, counts: Mapping[str, int]) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bsm_controllers import SampledController, Strategy
 from bsm_controllers.sampled import Act, Readings
+from bsm_env.drivers.agents import takes_arrays
 from bsm_env.drivers.brief import Agent, Brief
 from bsm_env.engine.graph.maths import Array, scale, unscale
 from bsm_env.envs.single import PlantEnv
@@ -60,7 +61,10 @@ class PolicyInterface:
                 )
 
     def agent(self, policy: Callable[[Any], Any], name: str = "policy") -> Agent:
-        """``policy``, a function from observations to an action, as a controller for `evaluate` and studies."""
+        """``policy``, a function from observations to an action, as a controller for `evaluate` and studies.
+
+        With ``policy.takes_arrays = True`` it gets a row of observations for each run, and returns a row for each.
+        """
         return _PolicyAgent(self, policy, name)
 
     def strategy_for(self, plant: Plant) -> Strategy:
@@ -75,6 +79,10 @@ class _PolicyAgent:
     interface: PolicyInterface
     policy: Callable[[Any], Any]
     name: str
+
+    @property
+    def takes_arrays(self) -> bool:
+        return takes_arrays(self.policy)
 
     def strategy_for(self, plant: Plant) -> Strategy:
         return self.interface.strategy_for(plant)
@@ -151,19 +159,24 @@ class Scaling:
         self._interface = interface
         self._seen_low, self._seen_high = np.array(list(interface.observations.values())).T
         self._low, self._high = np.array(list(interface.actions.values())).T
-        self.doubts: list[str] = []
+        self.doubts: dict[int, str] = {}  # by lane
 
     def observation(self, readings: Readings) -> NDArray[np.float32]:
-        values = np.array([readings[name] for name in self._interface.observations])
-        return scale(values, self._seen_low, self._seen_high).clip(-1, 1).astype(np.float32)
+        values = np.array([readings[name] for name in self._interface.observations]).T
+        return scale(values, self._seen_low, self._seen_high).clip(-1, 1).astype(np.float32, order="C")
 
-    def commands(self, action: Array) -> dict[str, float]:
-        if not self.doubts and np.abs(action).max() > _ABSURD_ACTION:
-            self.doubts.append(
-                f"The policy gave the action {action}. Actions run from -1 to 1, and are not in physical units."
-            )
+    def commands(self, action: Array) -> dict[str, Any]:
+        """For one action, or a row for each lane."""
+        if np.abs(action).max() > _ABSURD_ACTION:
+            rows = np.atleast_2d(action)
+            for lane in {*np.nonzero(np.abs(rows) > _ABSURD_ACTION)[0].tolist()} - self.doubts.keys():
+                self.doubts[lane] = (
+                    f"The policy gave the action {rows[lane]}. Actions run from -1 to 1, and are not in physical units."
+                )
         commands = unscale(action.clip(-1, 1), self._low, self._high)
-        return dict(zip(self._interface.actions, commands.tolist(), strict=True))
+        return dict(
+            zip(self._interface.actions, commands.T if action.ndim > 1 else commands.tolist(), strict=True)
+        )
 
 
 class Scaled:
@@ -174,26 +187,28 @@ class Scaled:
     ) -> None:
         self._scaling, self._policy, self._given_doubts = Scaling(interface), policy, doubts
         self._actions = list(interface.actions)
-        self._history = interface.history
+        self._history, self.takes_arrays = interface.history, takes_arrays(policy)
         self._recent: deque[Any] = deque(maxlen=interface.history)
 
-    @property
-    def doubts(self) -> list[str]:
-        return [*self._given_doubts, *self._scaling.doubts]
+    def doubts_about(self, lane: int) -> list[str]:
+        return [*self._given_doubts, *filter(None, [self._scaling.doubts.get(lane)])]
 
     def reset(self) -> None:
         self._recent.clear()
+        self._scaling.doubts.clear()
         if callable(reset := getattr(self._policy, "reset", None)):
             reset()
 
     def __call__(self, readings: Readings) -> dict[str, float]:
         self._recent.extend([self._scaling.observation(readings)] * (1 if self._recent else self._history))
-        action = as_numbers(self._policy(np.concatenate(self._recent)))
-        if action.shape != (len(self._actions),):
+        seen = np.concatenate(self._recent, axis=-1)
+        given = np.atleast_2d(seen) if self.takes_arrays else seen
+        action, shape = as_numbers(self._policy(given)), (*given.shape[:-1], len(self._actions))
+        if action.shape != shape:
             raise InputError(
-                f"An action for {', '.join(self._actions)} has shape ({len(self._actions)},), not {action.shape}."
+                f"An action for {', '.join(self._actions)} has shape {shape}, not {action.shape}."
             )
-        return self._scaling.commands(action.astype(float))
+        return self._scaling.commands(action.astype(float).reshape(*seen.shape[:-1], -1))
 
 
 def as_numbers(action: Any) -> Any:

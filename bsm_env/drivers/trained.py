@@ -145,7 +145,7 @@ class Scoring(Driver):
         ``left_out`` has a warning, or else ``""``, for each option of the environment that did not apply.
         """
         stack, gave_snapshot = self._trained.stack, self._core.gave_snapshot
-        doubts = [*self._trained.doubts, *self._scaling.doubts, *filter(None, left_out.values())]
+        doubts = [*self._trained.doubts, *self._scaling.doubts.values(), *filter(None, left_out.values())]
         if gave_snapshot:
             doubts.append(
                 "A snapshot of the environment was taken, which holds true states and the coming influent."

@@ -144,7 +144,7 @@ def _provenance(
             "moves": list(recording.moved),
             "sees_true_states": bool(exact_readings or (controller and controller.sees_future)),
             "sees_future": sees_future,
-            "counts": plain(getattr(controller.act, "counts", {})) if controller else {},
+            "counts": plain(recording.counts),
         },
         **(variant.scenario or trial.scenario).describe(),
         **plain(setup.instruments.describe()),

@@ -4,13 +4,13 @@ import dataclasses
 import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from bsm_controllers import Strategy
-from bsm_env.drivers.agents import Controller, resolve
+from bsm_env.drivers.agents import Controller, resolve, split, takes_arrays
+from bsm_env.drivers.brief import Truth
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE
 from bsm_env.errors import BenchmarkWarning, InputError
 from bsm_env.evaluation.protocol import evaluate
@@ -25,7 +25,7 @@ from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import check_settings
 from bsm_env.simulation.scenario import Scenario
-from bsm_env.simulation.setup import Setup
+from bsm_env.simulation.setup import Setup, structure_of
 
 
 class Protocol:
@@ -104,29 +104,43 @@ class Protocol:
 
 
 class Sweep:
-    """A strategy that is compiled once, and scored for many seeds, settings and influents side by side.
+    """A controller that is compiled once, and scored for many seeds, settings and influents side by side.
 
     Args:
-        strategy: a `Strategy`, its name or its file.
+        strategy: a `Strategy`, or a controller that ``takes_arrays`` such as ``rl``, or the name or file of either.
         protocol: by default BSM1's.
         settings: those that hold in every run which does not give its own value.
     """
 
     def __init__(
         self,
-        strategy: str | PathLike[str] | Strategy = "default",
+        strategy: Controller = "default",
         protocol: Protocol | None = None,
         settings: Mapping[str, float] | None = None,
     ) -> None:
         self.protocol = protocol = protocol or Protocol()
         chosen = resolve(protocol.plant, strategy)
-        if not isinstance(chosen, Strategy):
+        if not self.takes(chosen):
             raise InputError(
-                f"{getattr(strategy, '__name__', strategy)} is not made of loops, so it cannot run side by side. "
+                f"{getattr(strategy, '__name__', strategy)} cannot run side by side: that needs loops, or a "
+                "controller with takes_arrays = True that does not see the future. "
                 "Give it to Protocol.evaluate, one run at a time."
             )
-        self._setup = Setup(protocol.plant, chosen, protocol._instruments, settings or {})
+        truth = Truth(protocol.plant, protocol._instruments, {}, protocol._scenario, 0)
+        loops, self._sampled = split(truth, chosen)
+        self._setup = Setup(protocol.plant, loops, protocol._instruments, settings or {})
         self._trials: dict[Hashable, Trial] = {}
+
+    @staticmethod
+    def takes(controller: Any) -> bool:
+        """Whether a controller, as `get_controller` gives it, can run side by side."""
+        is_told_one_run = hasattr(controller, "attach") and getattr(controller, "sees_future", False)
+        return isinstance(controller, Strategy) or (takes_arrays(controller) and not is_told_one_run)
+
+    @staticmethod
+    def structure(settings: Mapping[str, float]) -> Hashable:
+        """Equal for the settings of runs that share one batch. `run` takes the batches one after the other."""
+        return structure_of(settings)
 
     def check(self, settings: Sequence[Mapping[str, float]] = ()) -> None:
         """Refuse an unknown name or a value out of range, in the shared settings or in these, without a run."""
@@ -170,12 +184,11 @@ class Sweep:
         if structure not in self._trials:
             setup = self._setup.shaped_for(variants[0].settings)
             self._trials[structure] = Trial(
-                setup, self.protocol._scenario, None, DEFAULT_TOLERANCE, record=()
+                setup, self.protocol._scenario, self._sampled, DEFAULT_TOLERANCE, record=()
             )
         trial = self._trials[structure]
-        # A single run would get the one-lane code, whose last digits differ.
-        recordings = trial.run(variants * 2 if len(variants) == 1 else variants)
-        return [score(trial, *pair) for pair in zip(variants, recordings, strict=False)]
+        recordings = trial.run(variants, side_by_side=True)
+        return [score(trial, *pair) for pair in zip(variants, recordings, strict=True)]
 
 
 def _for_each_run(**arguments: Any) -> list[tuple[Any, ...]]:

@@ -3,13 +3,16 @@
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from bsm_controllers import SampledController
 from bsm_controllers.loop import Loop
+from bsm_env.drivers.arrays import ArrayOperator
 from bsm_env.drivers.operator import Operator
+from bsm_env.drivers.policies import Scaled
+from bsm_env.engine.compiler.jit import native_width
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
 from bsm_env.engine.runtime.batch import Batch, LaneState
 from bsm_env.errors import whole_number
@@ -52,6 +55,7 @@ class Recording:
     doubts: Sequence[str]  # about what the sampled controller wrote
     rows: dict[str, Array]  # the same outputs as often as was asked, and their time
     commanded: Collection[str]  # the targets that the sampled controller has written
+    counts: Mapping[str, Any]  # what the sampled controller has counted
 
 
 class Trial:
@@ -84,9 +88,14 @@ class Trial:
         progress: Progress | None = None,
         threads: int = 1,
         row_seconds: int = SAMPLE_SECONDS,
+        side_by_side: bool = False,
     ) -> list[Recording]:
-        """A sampled controller runs in one lane only."""
-        batch = Batch(self.system, len(variants), tolerance=self.tolerance, threads=threads)
+        """A sampled controller runs in one lane only, unless it takes arrays.
+
+        ``side_by_side`` gives a single variant the code for many, whose last digits differ from those for one.
+        """
+        width = native_width() if side_by_side else None
+        batch = Batch(self.system, len(variants), tolerance=self.tolerance, threads=threads, width=width)
         stages = list(self.scenario.stages())
         first, end = stages[0].start, stages[-1].end
         settings = [{**self.setup.all_settings, **each.settings} for each in variants]
@@ -98,9 +107,7 @@ class Trial:
             strict=True,
         )
         recorder = Recorder(batch, end, row_seconds, self.tolerance)
-        operator = (
-            Operator(self.assembly, self.controller, batch, self._observed) if self.controller else None
-        )
+        operator = self._operator(batch, states)
 
         def report(clock: float) -> None:
             if progress:
@@ -125,15 +132,30 @@ class Trial:
             *(name for loop in loops for name in control.read_by[loop.name]),
             *(operator.read if operator else ()),
         }
-        commanded, doubts = (set(operator.written), operator.doubts()) if operator else (set(), [])
+        commanded = set(operator.written if operator else ())
         moved = {*(loop.target for loop in loops), *commanded}
         in_order = [name for name in self.assembly.targets if name in moved]
         return [
             Recording(
-                each, opening, loops, sorted(read), in_order, doubts, {"time": time.copy()} | own, commanded
+                series[lane],
+                openings[lane],
+                loops,
+                sorted(read),
+                in_order,
+                operator.doubts(lane) if operator else [],
+                {"time": time.copy()} | rows[lane],
+                commanded,
+                operator.counts(lane) if operator else {},
             )
-            for each, opening, own in zip(series, openings, rows, strict=True)
+            for lane in range(len(variants))
         ]
+
+    def _operator(self, batch: Batch, states: Sequence[LaneState]) -> Operator | None:
+        if (controller := self.controller) is None:
+            return None
+        is_quicker_on_numbers = batch.width == 1 and isinstance(controller.act, Scaled)
+        kind = ArrayOperator if controller.takes_arrays and not is_quicker_on_numbers else Operator
+        return kind(self.assembly, controller, batch, self._observed, [state.p for state in states])
 
     def _load_in_turn(
         self, batch: Batch, variants: Sequence[Variant], states: Sequence[LaneState]

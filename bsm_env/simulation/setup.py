@@ -42,8 +42,7 @@ class Setup:
 
         A value for a handle switches its loop off and one for ``Td`` adds a derivative, so the names count.
         """
-        merged = {**self.settings, **settings}
-        return frozenset((name, value if _shapes(name, value) else None) for name, value in merged.items())
+        return structure_of({**self.settings, **settings})
 
     def shaped_for(self, settings: Mapping[str, float]) -> "Setup":
         """A setup with the `structure` of ``settings``. It keeps its own values where that allows."""
@@ -53,6 +52,10 @@ class Setup:
             if not (name in settings and (_shapes(name, value) or _shapes(name, settings[name])))
         }
         return replace(self, settings={**settings, **kept})
+
+
+def structure_of(settings: Mapping[str, float]) -> Hashable:
+    return frozenset((name, value if _shapes(name, value) else None) for name, value in settings.items())
 
 
 def _shapes(name: str, value: float) -> bool:

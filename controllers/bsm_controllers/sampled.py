@@ -78,6 +78,8 @@ class SampledController:
         actions: the only names that it may write. By default any handle, set-point or gain.
         sees_future: says in the result that it knows more than its readings.
         loops: each a `SampledLoop`, which the result then lists among its ``controllers``.
+        takes_arrays: lets one call serve many runs, in a study or a `Sweep`. Each reading is then an array with an
+            entry for each run, also if there is only one. Each command is such an array, or one number for all.
     """
 
     act: Act
@@ -89,11 +91,16 @@ class SampledController:
     name: str = ""
     sees_future: bool = False
     loops: Sequence[SampledLoop] = ()
+    takes_arrays: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.act):
             raise InputError(f"A controller must be a name, a Strategy or a callable, not {self.act!r}.")
         interval_seconds(self.interval_minutes)
+        if not isinstance(self.takes_arrays, bool):
+            raise InputError(f"takes_arrays must be True or False, not {self.takes_arrays!r}.")
+        if getattr(self.act, "takes_arrays", False) is True:
+            object.__setattr__(self, "takes_arrays", True)
         if not isinstance(self.loops, Sequence) or not all(
             isinstance(each, SampledLoop) for each in self.loops
         ):

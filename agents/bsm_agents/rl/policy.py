@@ -43,10 +43,16 @@ class Policy:
     training: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, observations: Any) -> Array:
-        values = observations
+        # Row by row, since the last digits of a product of matrices depend on the number of rows.
+        values = np.asarray(observations)[..., None, :]
         for weights, biases, activation in self.layers:
             values = _ACTIVATIONS[activation](values @ weights.T + biases)
-        return values.clip(-1, 1)
+        return values[..., 0, :].clip(-1, 1)
+
+    @property
+    def takes_arrays(self) -> bool:
+        """A subclass that acts in its own way must say so itself."""
+        return type(self) is Policy
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
         return self.interface.strategy_for(plant)
@@ -169,6 +175,8 @@ def _normalising(layers: list[Layer], normaliser: Any, inputs: int) -> list[Laye
 
 class Shipped:
     """The PPO policy that comes with the package, for bsm1 and bsm2."""
+
+    takes_arrays = True
 
     def strategy_for(self, plant: Plant) -> str | Strategy:
         return self._for(plant).strategy_for(plant)

@@ -1,5 +1,6 @@
 """What a reader of a leaderboard must know."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from bsm_experiments.report.records import Failure, Record
 Kind = Literal[
     "failure", "warning", "unranked", "plant", "handles", "sensors", "start", "seeds", "weights", "metric"
 ]
+
+_FIGURE = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,15 @@ def on_failures(failures: Sequence[Failure]) -> Iterator[Note]:
 
 
 def on_warnings(records: Sequence[Record]) -> Iterator[Note]:
-    """Each controller's first."""
+    """For each controller. Of those that differ only in their figures, each plant and influent has the first."""
     warned = [record for record in records if record.row["warnings"]]
     for name, runs in fairness.grouped(warned, lambda each: each.controller).items():
-        yield Note("warning", f"Warning in {_runs(len(runs))} of {name}: {runs[0].row['warnings']}", (name,))
+        first: dict[tuple[str, ...], str] = {}
+        for run in runs:
+            for text in run.warnings or [run.row["warnings"]]:
+                first.setdefault((run.row["plant"], run.row["influent"], _FIGURE.sub("", text)), text)
+        texts = " ".join(dict.fromkeys(first.values()))
+        yield Note("warning", f"Warning in {_runs(len(runs))} of {name}: {texts}", (name,))
 
 
 def on_changes(

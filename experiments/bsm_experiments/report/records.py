@@ -62,6 +62,7 @@ class Record:
     limits: tuple[str, ...]
     marks: tuple[str, ...]
     conditions: Conditions
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -96,7 +97,16 @@ class Record:
             "warnings": " ".join(result["warnings"]),
         }
         details = series and {**result, "series": series}
-        return cls(row, tuple(swept), details, tuple(drawn), tuple(result["limits"]), marks, conditions)
+        return cls(
+            row,
+            tuple(swept),
+            details,
+            tuple(drawn),
+            tuple(result["limits"]),
+            marks,
+            conditions,
+            tuple(result["warnings"]),
+        )
 
     @property
     def controller(self) -> str:

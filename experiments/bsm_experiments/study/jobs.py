@@ -6,7 +6,8 @@ import hashlib
 import inspect
 import itertools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -50,6 +51,7 @@ class Job:
     settings: Mapping[str, float]
     lanes: Sequence[Lane]
     timeout_seconds: float
+    side_by_side: bool
 
     def influent_for(self, seed: int) -> Influent | None:
         """None is the protocol's own."""
@@ -58,10 +60,23 @@ class Job:
     def split(self, lanes: Sequence[Lane]) -> Iterator["Job"]:
         size = (
             int(np.clip(_PLANT_DAYS_PER_JOB // self.protocol.days, 8, _MOST_LANES))
-            if isinstance(self.controller, Strategy)
+            if self.side_by_side
             else 1
         )
-        return (replace(self, lanes=lanes[first : first + size]) for first in range(0, len(lanes), size))
+        batches = defaultdict(list)
+        for lane in lanes:
+            batches[None if size == 1 or isinstance(self.controller, Strategy) else _batch_of(lane)].append(
+                lane
+            )
+        for batch in batches.values():
+            for first in range(0, len(batch), size):
+                yield replace(self, lanes=batch[first : first + size])
+
+
+def _batch_of(lane: Lane) -> Hashable:
+    """Equal for the runs that one copy of a sampled controller can serve at once."""
+    settings, arguments = split_settings(lane.settings)
+    return Sweep.structure(settings), frozenset(arguments.items())
 
 
 def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
@@ -102,7 +117,9 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
         plant, protocol = plant_of(first.plant), protocol_of(first.plant, first.influent, first.sensors)
         settings = [_own_settings(run) for run in runs]
         use = located(use) if isinstance(use, str) else use
-        controller, code, fingerprint = _prepare(plant, use, study.folder, split_settings(settings[0])[1])
+        controller, code, fingerprint, takes_arrays = _prepare(
+            plant, use, study.folder, split_settings(settings[0])[1]
+        )
         if isinstance(controller, Strategy):
             Sweep(controller, protocol, settings[0]).check(settings)
         described = protocol.describe() | ({"influent": GENERATED} if first.influent == GENERATED else {})
@@ -122,6 +139,7 @@ def plan(study: Study) -> Iterator[tuple[Job, list[Run]]]:
                 settings[0],
                 lanes,
                 study.timeout_seconds,
+                side_by_side=takes_arrays or isinstance(controller, Strategy),
             ),
             runs,
         )
@@ -133,8 +151,10 @@ def _weather(plant: Plant, seed: int) -> Influent:
     return replace(weather, name=f"synthetic-{GENERATED}")
 
 
-def _prepare(plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]) -> tuple[Any, OwnCode, str]:
-    """The controller as a job carries it, its code, and a text that changes when the controller does."""
+def _prepare(
+    plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]
+) -> tuple[Any, OwnCode, str, bool]:
+    """The controller as a job carries it, its code, a text that changes with it, and whether it takes arrays."""
     carried: Any = use
     if isinstance(use, str):
         chosen = get_controller(load_controller(use, folder, arguments), plant)
@@ -151,7 +171,12 @@ def _prepare(plant: Plant, use: Any, folder: str, arguments: Mapping[str, float]
     elif hasattr(chosen, "strategy_for"):
         chosen.strategy_for(plant)  # refuses a plant for which there is no policy
     code = OwnCode.behind(parts)
-    return carried, code, _digest(text, code.identity)
+    return (
+        carried,
+        code,
+        _digest(text, code.identity),
+        Sweep.takes(chosen) and not isinstance(chosen, Strategy),
+    )
 
 
 def _source_of(kind: type) -> str:

@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
@@ -28,6 +28,7 @@ from bsm_experiments.study.own_code import OwnCode
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _idle: list["subprocess.Popen[bytes]"] = []
 _busy: set["subprocess.Popen[bytes]"] = set()
+_stops = 0  # how often all children were stopped, after which a job starts no other
 _loaded = LoadedFiles()
 _sweeps: dict[str, bsm_env.Sweep] = {}
 
@@ -55,6 +56,7 @@ class _Parcel:
     import_paths: Sequence[str]
     working_folder: str
     release: str
+    calls_python: bool
 
     def failed(self, error: str) -> list[Outcome]:
         return [Outcome(key, error=error) for key in self.keys]
@@ -73,6 +75,7 @@ def pack(job: Job) -> bytes:
             paths,
             os.getcwd(),
             release_digest(),
+            calls_python=not isinstance(job.controller, Strategy),
         )
     )
 
@@ -83,7 +86,12 @@ def run_job(job: Job) -> list[Outcome]:
 
 def run_packed(packed: bytes) -> list[Outcome]:
     """What a local thread or a Dask worker calls."""
-    parcel: _Parcel = pickle.loads(packed)
+    return _run(pickle.loads(packed))
+
+
+def _run(parcel: _Parcel) -> list[Outcome]:
+    """If runs side by side hang or crash, each gets a process and the time for itself."""
+    stops = _stops
     try:
         child = _idle.pop()
     except IndexError:
@@ -97,7 +105,7 @@ def run_packed(packed: bytes) -> list[Outcome]:
     _busy.add(child)
     try:
         timer.start()
-        child.stdin.write(packed)
+        child.stdin.write(pickle.dumps(parcel))
         child.stdin.flush()
         outcomes = pickle.load(child.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
@@ -108,15 +116,21 @@ def run_packed(packed: bytes) -> list[Outcome]:
             else "its process ended without a result"
         )
         _stop(child)
-        return parcel.failed(error)
+        if len(parcel.keys) == 1 or not parcel.calls_python:
+            return parcel.failed(error)
+        outcomes = None
     finally:
         timer.cancel()
         _busy.discard(child)
-    _idle.append(child)
-    return outcomes
+    if outcomes is not None:
+        _idle.append(child)
+        return outcomes
+    return [each for key in parcel.keys if stops == _stops for each in _run(replace(parcel, keys=[key]))]
 
 
 def stop_children() -> None:
+    global _stops
+    _stops += 1
     for child in tuple(_busy):
         child.kill()
     while _idle:
@@ -161,7 +175,7 @@ def _open_and_run(parcel: _Parcel, own_paths: Sequence[str]) -> list[Outcome]:
         job = pickle.loads(parcel.job)
     except Exception as error:  # a user's module may raise anything
         return parcel.failed(describe(error))
-    return _outcomes(job, job.lanes)
+    return _outcomes(job, [lane for lane in job.lanes if lane.key in parcel.keys])
 
 
 def _end_with(parent: int) -> None:
@@ -178,7 +192,7 @@ def _end_with(parent: int) -> None:
 
 def _outcomes(job: Job, lanes: Sequence[Lane]) -> list[Outcome]:
     try:
-        results = _in_a_batch(job, lanes) if isinstance(job.controller, Strategy) else [_alone(job, lanes[0])]
+        results = _in_a_batch(job, lanes) if isinstance(job.controller, Strategy) else _in_python(job, lanes)
     except Exception as error:  # a user's controller may raise anything
         if len(lanes) == 1:
             return [Outcome(lanes[0].key, error=describe(error))]
@@ -201,8 +215,9 @@ def _in_a_batch(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
     )
 
 
-def _alone(job: Job, lane: Lane) -> bsm_env.Result:
-    settings, arguments = split_settings(lane.settings)
+def _in_python(job: Job, lanes: Sequence[Lane]) -> list[bsm_env.Result]:
+    """With a fresh controller. Several lanes have the same arguments for it."""
+    arguments = split_settings(lanes[0].settings)[1]
     job.code.forget()
     _loaded.forget()
     if isinstance(job.controller, bytes):
@@ -211,8 +226,17 @@ def _alone(job: Job, lane: Lane) -> bsm_env.Result:
     else:
         controller = load_controller(job.controller, job.folder, arguments)
     job.code.check_unchanged()
-    result = job.protocol.evaluate(
-        controller, seed=lane.seed, settings=settings, influent=job.influent_for(lane.seed), record=()
-    )
-    result.provenance["controller"]["arguments"] = arguments
-    return result
+    seeds, settings = [lane.seed for lane in lanes], [split_settings(lane.settings)[0] for lane in lanes]
+    influents = [job.influent_for(seed) for seed in seeds]
+    if job.side_by_side:  # from the same steady state, whichever of its runs are still missing
+        shared = split_settings(job.settings)[0]
+        results = bsm_env.Sweep(controller, job.protocol, shared).run(seeds, settings, influents)
+    else:
+        results = [
+            job.protocol.evaluate(
+                controller, seed=seeds[0], settings=settings[0], influent=influents[0], record=()
+            )
+        ]
+    for result in results:
+        result.provenance["controller"]["arguments"] = arguments
+    return results
