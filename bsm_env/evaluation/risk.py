@@ -1,5 +1,6 @@
 """The risk of settling problems: the fuzzy rules of Comas, Flores-Alsina and Rodríguez-Roda."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -70,13 +71,24 @@ def _infer(first: Memberships, second: Memberships, **rules: str) -> Array:
         for risk, other in zip(row, second.values() if len(row) > 1 else [first[label]], strict=True):
             if risk != "-":
                 np.maximum(strengths[risk], np.minimum(first[label], other), out=strengths[risk])
-    grid = np.linspace(-0.2, 1.2, 101)
     area = moment = np.zeros_like(first["L"])
-    for risk, corners in _RISK.items():  # the three sets do not overlap, so their union is their sum
-        shape = _membership(grid, corners)
-        cut = np.minimum(strengths[risk][:, None], shape[shape > 0])
-        area, moment = area + cut.sum(axis=1), moment + cut @ grid[shape > 0]
+    for risk, strength in strengths.items():  # the three sets do not overlap, so their union is their sum
+        levels, areas, moments = _cuts(risk)
+        area, moment = (
+            area + np.interp(strength, levels, areas),
+            moment + np.interp(strength, levels, moments),
+        )
     return np.divide(moment, area, out=np.full_like(area, 0.5), where=area > 0)
+
+
+@functools.cache
+def _cuts(risk: str) -> tuple[Array, Array, Array]:
+    """The levels at which a set's points lie, and its area and moment when cut off there. Between, both are linear."""
+    grid = np.linspace(-0.2, 1.2, 101)
+    shape = _membership(grid, _RISK[risk])
+    levels = np.unique(shape)
+    cut = np.minimum(levels[:, None], shape)
+    return levels, cut.sum(axis=1), cut @ grid
 
 
 def _membership(values: Array, corners: Sequence[float]) -> Array:

@@ -1,6 +1,7 @@
 """A controller that takes arrays serves many runs at once, and each is the run that it would be alone."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bsm_env
@@ -75,7 +76,8 @@ def test_a_doubt_stays_with_its_run():
         (SampledController(act, takes_arrays=True), "outside 0 to 360"),
         (agent, "physical units"),
     ):
-        results = Sweep(controller, PROTOCOL).run(0, PLANTS)
+        with pytest.warns(bsm_env.BenchmarkWarning):
+            results = Sweep(controller, PROTOCOL).run(0, PLANTS)
         assert [doubt in " ".join(each.warnings) for each in results] == [False, False, True]
 
 
@@ -109,8 +111,7 @@ def test_a_study_gives_the_same_rows_side_by_side(tmp_path):
     runs = run_study(tmp_path, ["aerate", "alone"], seeds=2, sweep={"controller.gain": [0.3, 0.6]}).runs
     together, alone = (rows.drop(columns="controller") for _, rows in runs.groupby("controller"))
     assert together["cost"].nunique() == 4
-    for column in together:
-        assert list(together[column]) == pytest.approx(list(alone[column]), rel=1e-6, nan_ok=True)
+    pd.testing.assert_frame_equal(together.reset_index(drop=True), alone.reset_index(drop=True), rtol=1e-9)
 
 
 def test_a_run_that_fails_or_crashes_takes_no_other_with_it(tmp_path):

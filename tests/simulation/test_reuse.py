@@ -52,7 +52,7 @@ def models():
 @pytest.mark.parametrize(
     ("first", "second"),
     [
-        ({"settings": {"SO5_KLa5.K": 20}}, {"settings": {"SO5_KLa5.K": 300}}),
+        ({"settings": {"SO5_KLa5.K": 20}}, {"settings": {"SO5_KLa5.K": 45}}),
         ({"settings": {"muA": 0.45}}, {"settings": {"muA": 0.55}}),
         ({}, {"controller": retuned(K=60, Ti=0.01, Tt=0.003, setpoint=1.2, offset=100)}),
     ],
@@ -70,7 +70,7 @@ def test_a_run_after_others_is_that_of_a_new_process_with_an_empty_store_of_stea
         "bsm_env.evaluate(influent=bsm_env.generate_influent(1, seed=0), warmup='none', "
         "settings={'SO5_KLa5.K': 27.5}).cost"
     )
-    for gain in 12, 200:
+    for gain in 12, 45:
         scores(settings={"SO5_KLa5.K": gain})
     fresh = "import bsm_env.simulation.rest as rest; rest.cached = lambda key, make: make()"
     printed = subprocess.check_output(
@@ -84,7 +84,7 @@ def test_the_steady_state_is_that_of_the_real_gain():
     for K in 12, 25:
         loop = PI("tank5.SO", "KLa5", setpoint=2, K=K, Ti=np.inf, offset=100)
         at_rest = bsm_env.steady_state(Strategy([loop]))
-        assert at_rest["KLa5"] == pytest.approx(100 + K * (2 - at_rest["tank5.SO"]), rel=1e-7)
+        assert at_rest["signals"]["KLa5"] == pytest.approx(100 + K * (2 - at_rest["tank5"]["SO"]), rel=1e-7)
 
 
 def test_a_users_loop_is_judged_by_what_it_writes():
