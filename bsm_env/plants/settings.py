@@ -9,14 +9,14 @@ from bsm_controllers.loop import Loop
 from bsm_env.errors import number, unknown_name
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.plants.drawing import drawn
 from bsm_env.plants.plant import Plant
-from bsm_env.units.sheet import Sheet
 
 
 def with_settings(plant: Plant, settings: Mapping[str, float]) -> Plant:
     if not settings:
         return plant
-    sheet, loops = _drawn(plant), {loop.name for each in plant.strategies for loop in each.loops}
+    sheet, loops = drawn(plant), {loop.name for each in plant.strategies for loop in each.loops}
     own, for_loops, sensors, actuators = {}, {}, dict(plant.sensors), dict(plant.actuators)
     for name, value in settings.items():
         owner, _, key = name.rpartition(".")
@@ -38,12 +38,6 @@ def with_settings(plant: Plant, settings: Mapping[str, float]) -> Plant:
     default = {loop.name: loop for loop in plant.strategy("default").loops}
     strategies = tuple(_retuned(each, for_loops, default) for each in plant.strategies)
     return replace(plant, settings=own, sensors=sensors, actuators=actuators, strategies=strategies)
-
-
-def _drawn(plant: Plant) -> Sheet:
-    sheet = plant.sheet()
-    plant.draw(sheet, sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"]))
-    return sheet
 
 
 def _retuned(strategy: Strategy, settings: Mapping[str, float], default: Mapping[str, Loop]) -> Strategy:

@@ -1,16 +1,10 @@
 """A plant with its instruments and loops, recorded as one model."""
 
-import functools
-import math
-import pickle
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import casadi as ca
-
 from bsm_env.engine.graph.maths import Value
-from bsm_env.plants import Plant
-from bsm_env.simulation.contents import contents
+from bsm_env.plants.drawing import drawn
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.simulation.loops import Control, close_loops
 from bsm_env.simulation.modes import Mode
@@ -100,7 +94,7 @@ def assemble(
         measured: the signals that get a sensor after those that the loops read, or a function that picks them.
         recorded_noise: whether each noisy sensor takes its noise from a series of its own.
     """
-    sheet = _sheet_of(setup, mode)
+    sheet = drawn(setup.plant, mode.is_relaxed, mode.is_continuous, setup.delayed)
     plant_states, equipment = frozenset(sheet.states), Equipment(setup, sheet, mode)
     sensing, handles = Sensing(equipment, recorded_noise), handle_targets(equipment)
     control = close_loops(setup, caller, handles | correction_targets(sheet, handles, caller), sensing)
@@ -122,27 +116,3 @@ def check_settings(
         if (structure := setup.structure(settings)) not in sheets:
             sheets[structure] = assemble(setup.shaped_for(settings), measured=measured).sheet
         sheets[structure].parameter_vector({**setup.all_settings, **settings})
-
-
-def _sheet_of(setup: Setup, mode: Mode) -> Sheet:
-    """Drawing takes most of an assembly's time, so plants with the same contents are drawn once."""
-    form = mode.is_relaxed, mode.is_continuous, setup.delayed
-    packed = contents(replace(setup.plant, strategies=(), sensors={}, actuators={}, source=None), *form)
-    return _draw_plant(setup.plant, *form) if packed is None else _drawn(packed).fork()
-
-
-@functools.lru_cache(maxsize=24)
-def _drawn(packed: bytes) -> Sheet:
-    return _draw_plant(*pickle.loads(packed))
-
-
-def _draw_plant(plant: Plant, relaxed: bool, continuous: bool, delayed: bool) -> Sheet:
-    """The influent and the flowsheet, with handles that nothing drives yet."""
-    sheet = plant.sheet(relaxed, continuous)
-    water = sheet.interpolated("influent", [*plant.kinetics.influent_columns, "Q"])
-    if continuous:  # so that a model can take any column as an input
-        water = {name: value + sheet.parameter(f"influent.{name}", 0, low=0) for name, value in water.items()}
-    plant.draw(sheet, water, delayed)
-    for name, wave in ("sin", ca.sin), ("cos", ca.cos):
-        sheet.signal(f"time.{name}", wave(2 * math.pi * sheet.time), "-", 1, low=-1, sensor="ideal")
-    return sheet

@@ -10,8 +10,8 @@ from typing import Any, Generic, TypeVar
 from bsm_env.engine.graph.system import System
 from bsm_env.errors import InputError, number
 from bsm_env.instruments.kit import ACTUATOR_SETTINGS, SENSOR_SETTINGS
+from bsm_env.plants.contents import contents
 from bsm_env.simulation.assembly import Assembly
-from bsm_env.simulation.contents import contents
 from bsm_env.simulation.setup import Setup
 
 T = TypeVar("T")

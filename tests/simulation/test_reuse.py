@@ -13,8 +13,8 @@ import pytest
 import bsm_env
 from bsm_controllers import PI, Strategy
 from bsm_env import BenchmarkWarning, InputError, Reward, Sensor
-from bsm_env.plants import get_plant
-from bsm_env.simulation import assembly, reuse
+from bsm_env.plants import drawing, get_plant
+from bsm_env.simulation import reuse
 
 DAY = {"influent": bsm_env.generate_influent(1, seed=0), "warmup": "none"}
 DEFAULT = get_plant("bsm1").strategy("default")
@@ -38,7 +38,7 @@ def steps(**options):
 def afresh(run, *arguments, **options):
     kept = reuse._kept[:]
     reuse._kept.clear()
-    assembly._drawn.cache_clear()
+    drawing._drawn_once.cache_clear()
     try:
         return run(*arguments, **options)
     finally:

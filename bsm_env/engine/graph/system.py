@@ -143,14 +143,26 @@ class System:
         x = np.array([initial.get(name, 0.0) for name in self.state_names])
         missing = np.array([name not in initial for name in self.state_names], bool)
         for _ in range(missing.sum()):
-            at_rest = np.array(self.continuous(x, p, w)[2].nonzeros())[missing]
+            at_rest = self._numbers(2, x, p, w)[missing]
             if np.array_equal(x[missing], at_rest):
                 break
             x[missing] = at_rest
         return x
 
     def observe(self, x: Array, p: Array, w: Array) -> dict[str, float]:
-        return dict(zip(self.output_names, self.continuous(x, p, w)[1].nonzeros(), strict=True))
+        return dict(zip(self.output_names, self._numbers(1, x, p, w).tolist(), strict=True))
+
+    def _numbers(self, index: int, *arguments: Array) -> Array:
+        """One result of `continuous`. A plain call would spend most of its time on converting the vectors."""
+        function = self.continuous
+        buffer, run = function.buffer()
+        vectors = [np.array(each, float).reshape(function.nnz_in(i)) for i, each in enumerate(arguments)]
+        for place, vector in enumerate(vectors):
+            buffer.set_arg(place, vector.data)
+        result = np.empty(function.nnz_out(index))
+        buffer.set_res(index, result.data)
+        run()
+        return result
 
 
 def _resolve_wires(model: Model, *expressions: Value) -> list[Value]:
