@@ -16,6 +16,7 @@ BENCHMARKS = (
     "speed",
     "plants",
     "scaling",
+    "growth",
     "widths",
     "precision",
     "model",

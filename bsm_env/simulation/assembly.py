@@ -1,5 +1,6 @@
 """A plant with its instruments and loops, recorded as one model."""
 
+import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -61,8 +62,12 @@ class Assembly:
         }
 
     def retuned(self, setup: Setup, defaults: Mapping[str, float]) -> "Assembly":
-        """A copy for a ``setup`` that has the same equations, and whose loops give their parameters ``defaults``."""
-        sheet, targets = self.sheet.fork(), dict(self.targets)
+        """A copy for a ``setup`` that has the same equations, and whose loops give their parameters ``defaults``.
+
+        The two share those equations, so nothing may be added to the sheet of either.
+        """
+        sheet, targets = copy.copy(self.sheet), dict(self.targets)
+        sheet.inputs = dict(sheet.inputs)
         for name, value in defaults.items():
             sheet.inputs[name] = replace(sheet.inputs[name], value=value)
             if name in targets:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bsm_controllers.loop import Loop, Panel
 from bsm_env.engine.graph.maths import Value, is_symbol
+from bsm_env.plants.contents import contents
 
 _FACTS = ("limits", "nominal", "applied", "in_charge", "is_at_rest", "can_switch")
 
@@ -65,6 +66,9 @@ class _Listener:
         self.calls.append(_Call(words, symbols, answer))
         return answer
 
+    def full_values(self, loop: Loop) -> dict[str, Any]:
+        return {f"{loop.name}.{name}": value for name, value in self.values.items()}
+
     def hear(self, loop: Loop) -> Value:
         command = loop.command(cast(Panel, self))
         self.calls.append(_Call(*_told([command]), None))
@@ -87,10 +91,13 @@ class Transcript:
         self._facts = {name: getattr(panel, name) for name in _FACTS}
         listener = _Listener(self._facts, answer)
         self.command, self._calls = listener.hear(loop), listener.calls
+        self._contents, self._values = contents(loop), listener.full_values(loop)
         self.gains = [f"{loop.name}.{name}" for name in listener.gains]
 
     def values_of(self, loop: Loop, nominal: float) -> dict[str, Any] | None:
         """The values that ``loop`` gives its parameters, by their full names. None if it differs in more than those."""
+        if self._contents and nominal == self._facts["nominal"] and contents(loop) == self._contents:
+            return self._values  # a built-in loop that has not changed need not run again
 
         def answer(index: int, words: str, /, *_: Any, **__: Any) -> Any:
             if words != self._calls[index].words:
@@ -109,7 +116,7 @@ class Transcript:
         )
         if now and not ca.is_equal(*ca.cse([ca.veccat(*now), ca.veccat(*then)])):
             return None
-        return {f"{loop.name}.{name}": value for name, value in listener.values.items()}
+        return listener.full_values(loop)
 
 
 def _told(arguments: list[Any]) -> tuple[str, list[Value]]:

@@ -20,6 +20,8 @@ from bsm_experiments import Comparison, Entrant, Study, compare
 from bsm_experiments.cli.terminal import print_wide_table
 from bsm_experiments.report import page
 from bsm_experiments.report.leaderboard import leaderboard, with_interval
+from bsm_experiments.report.notes import on_warnings
+from bsm_experiments.report.records import Record
 from bsm_experiments.report.summary import holm
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -204,4 +206,24 @@ def test_the_commands_say_who_changes_the_plant(bsm, tmp_path):
     assert found["notes"][0]["kind"] == "unranked"
     assert float(re.search(r"ranks controllers +(\S+)", printed)[1]) == pytest.approx(
         found["summary"][1]["cost"], rel=1e-3
+    )
+
+
+def test_the_notes_show_each_doubtful_influent_and_no_repeats():
+    def record(influent, *warnings):
+        row = {"controller": "default", "plant": "bsm1", "influent": influent, "warnings": " ".join(warnings)}
+        return Record(row, (), None, (), (), (), None, warnings)
+
+    (note,) = on_warnings(
+        [
+            record("1.csv", "1.csv has gaps.", "SO5_KLa5 oscillates for 12% of the time."),
+            record(
+                "1.csv", "1.csv has gaps.", "SO5_KLa5 oscillates for 15% of the time.", "SO4_KLa4 oscillates."
+            ),
+            record("2.csv", "2.csv has gaps."),
+        ]
+    )
+    assert note.text == (
+        "Warning in 3 runs of default: 1.csv has gaps. SO5_KLa5 oscillates for 12% of the time. "
+        "SO4_KLa4 oscillates. 2.csv has gaps."
     )

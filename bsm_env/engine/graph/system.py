@@ -69,13 +69,13 @@ class System:
         self._derived: dict[Any, Any] = {}
 
     def on(self, model: Model) -> Self:
-        """These equations, for a fork of their model in which parameters have other defaults."""
+        """These equations, for a copy of their model in which parameters have other defaults."""
         twin = copy.copy(self)
         twin.model = model
         return twin
 
     def derived(self, make: Callable[["System"], T]) -> T:
-        """``make(self)``, which must not depend on the parameters' defaults. It is made once, also for all forks."""
+        """``make(self)``, which must not depend on the parameters' defaults. Copies from `on` share it."""
         if make not in self._derived:
             self._derived[make] = make(self)
         return self._derived[make]
