@@ -44,7 +44,7 @@ class Job(NamedTuple):
 JOBS: dict[str, Job] = {}
 
 
-def job(name: str, rounds: int = 15, untimed: int = 2, **arguments: Any) -> Callable[[Any], Any]:
+def job(name: str, /, rounds: int = 15, untimed: int = 2, **arguments: Any) -> Callable[[Any], Any]:
     """Adds a function to `JOBS`. It runs in an empty folder, and gets the ``arguments`` after its number."""
 
     def add(work: Any) -> Any:
