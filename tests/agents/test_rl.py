@@ -65,10 +65,10 @@ def curve(folder):
 
 
 def test_a_short_run_clearly_improves_on_its_start(tmp_path):
-    policy = train(tmp_path, steps=500_000, episode_days=4)
+    policy = train(tmp_path, steps=300_000, episode_days=4)
     rewards = curve(tmp_path)["reward"]
     assert policy.training["held_out"]["reward"] == pytest.approx(rewards.max())
-    assert rewards[-1] > rewards[0] + 0.03
+    assert rewards[-1] > rewards[:2].max() + 0.03  # the first has hardly any statistics to scale by
     assert list((tmp_path / "tensorboard").glob("events.*"))
     (tmp_path / "other").mkdir()
     policy.save(tmp_path / "other/policy.npz")

@@ -1,31 +1,42 @@
 """Stable-Baselines3's algorithms with our settings. Importing this loads PyTorch."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.noise import NormalActionNoise
 
+from bsm_agents.rl.networks import GaussianPolicy
+from bsm_agents.rl.recipes import CAREFUL, Recipe
 from bsm_agents.values import Array
 
 KINDS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 DISCOUNT = 0.97  # per step: about eight hours at 15 min
 
 
-def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
-    """Its actor begins near the actions ``start``, so that the first episodes do not ruin the plant."""
+def new_model(algorithm: str, env: Any, start: Array, seed: int, recipe: Recipe = CAREFUL) -> Any:
+    """Its actor begins near the actions ``start``, so that the first episodes do not ruin the plant.
+
+    Only PPO follows a ``recipe``.
+    """
     if algorithm == "ppo":
         model = PPO(
-            "MlpPolicy",
+            GaussianPolicy,
             env,
             n_steps=96,
             batch_size=24 * env.num_envs,
-            n_epochs=5,
+            n_epochs=recipe.epochs,
             gamma=DISCOUNT,
-            gae_lambda=0.9,
-            learning_rate=_falling,
-            policy_kwargs={"log_std_init": -2.0, "net_arch": {"pi": [64, 64], "vf": [96, 96]}},
+            gae_lambda=recipe.gae_lambda,
+            learning_rate=partial(_falling, first=recipe.learning_rate),
+            policy_kwargs={
+                "log_std_init": recipe.log_std,
+                "net_arch": {"pi": list(recipe.actor), "vf": list(recipe.critic)},
+                "activation_fn": getattr(torch.nn, recipe.activation),
+            },
             seed=seed,
             device="cpu",
         )
@@ -55,5 +66,21 @@ def new_model(algorithm: str, env: Any, start: Array, seed: int) -> Any:
     return model
 
 
-def _falling(remaining: float) -> float:
-    return 1e-3 * max(remaining, 0.02)
+class NarrowingNoise(BaseCallback):
+    """Holds PPO's ``log_std`` under a bound that falls from ``first`` to ``last`` over a run of ``steps``."""
+
+    def __init__(self, first: float, last: float, steps: int) -> None:
+        super().__init__()
+        self._first, self._slope = first, (last - first) / steps
+
+    def _on_rollout_start(self) -> None:
+        bound = self._first + self._slope * self.model.num_timesteps
+        self.model.policy.get_parameter("log_std").data.clamp_(max=bound)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+def _falling(remaining: float, first: float = 1e-3) -> float:
+    """Checkpoints name this function, and those of format 1 rely on its default."""
+    return first * max(remaining, 0.02)

@@ -132,6 +132,12 @@ class Policy:
             ) from error
 
 
+def normalised_layers(model: Any, normaliser: Any) -> list[Layer]:
+    """The present layers of a model that `Policy.from_sb3` has accepted, without trying its wrappers again."""
+    layers = _layers_of(model)
+    return _normalising(layers, normaliser, layers[0][0].shape[1])
+
+
 def _layers_of(model: Any) -> list[Layer]:
     policy = model.policy
     actor: Any = getattr(policy, "actor", None)

@@ -22,7 +22,7 @@ def train(
     plant: Plant = "bsm1",
     algorithm: Annotated[str, Option(metavar="ppo|sac|td3")] = "ppo",
     steps: Annotated[
-        int | None, Option(help="By default 4 million for PPO, and 400 000 for the others.")
+        int | None, Option(help="By default 1.5 or 4 million for PPO, and 400 000 for the others.")
     ] = None,
     seed: Annotated[int, Option(help="Fixes the weather, the noise and the network.")] = 0,
     actions: Annotated[str | None, Option(metavar="A,B,...", help="Handles or set-points.")] = None,
@@ -42,6 +42,10 @@ def train(
         float | None, Option(help="By default 14, and 56 with nitrite oxidisers.")
     ] = None,
     num_envs: Annotated[int, Option(help="How many plants run side by side.")] = 64,
+    precision: Annotated[
+        str,
+        Option(metavar="double|single", help="Of the plants that it learns on. Scores always use double."),
+    ] = "double",
 ) -> None:
     """Train an agent on generated weather, and score it. Needs the extra [rl]."""
     from bsm_agents import rl
@@ -65,6 +69,7 @@ def train(
             interval_minutes=interval_minutes,
             episode_days=episode_days,
             num_envs=num_envs,
+            precision=precision,
             progress=progress,
         )
     scores = policy.training["held_out"]
