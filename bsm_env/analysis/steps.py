@@ -184,7 +184,10 @@ def _test(rig: StepRig, conditions: Conditions, seconds: int, size: float, band:
         IAE=float(np.trapezoid(error, stepped.minutes)) / MINUTES_PER_DAY,
         travel=float(np.abs(np.diff(series["output"])).sum()) / (rig.output.high - rig.output.low),
         saturated=saturated,
-        warnings=list(_doubts(rig, shape, saturated, conditions.has_weather)),
+        warnings=[
+            *_doubts(rig, shape, saturated, conditions.has_weather),
+            *setup.plant.doubts_with([conditions.influent], setup.all_settings),
+        ],
         units={"size": rig.step_unit, "signal": rig.unit, "output": rig.output.unit},
         provenance={
             "plant": setup.plant.name,

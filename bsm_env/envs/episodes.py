@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import LaneState
 from bsm_env.envs.options import Options
 from bsm_env.envs.randomisation import Randomisation
-from bsm_env.errors import MOST_DAYS, InputError, number
+from bsm_env.errors import MOST_DAYS, BenchmarkWarning, InputError, number
 from bsm_env.influent.drawing import draw_several
 from bsm_env.influent.series import ROWS_PER_DAY, Influent
 from bsm_env.plants.plant import Plant
@@ -32,6 +33,8 @@ class EpisodeWeather:
         fixed = self.fixed = self._source if isinstance(self._source, Influent) else None
         if fixed:
             plant.check(fixed, options.any_flow)
+            for doubt in plant.ignored_temperature([fixed], options.settings or {}):
+                warnings.warn(doubt, BenchmarkWarning, stacklevel=2)
         days = options.episode_days
         if days is None:
             days = fixed.days_to_run() if fixed else plant.task.episode_days

@@ -9,6 +9,7 @@ from bsm_env.errors import InputError, look_up, number
 from bsm_env.influent.changes import changed, offering
 from bsm_env.influent.columns import FURTHER_UNITS, changeable_on
 from bsm_env.influent.series import COLUMNS, Influent
+from bsm_env.plants.footprint import PREFIX
 from bsm_env.simulation.assembly import Assembly
 
 _LOADS = {f"influent.{column}": column for column in (*COLUMNS, *FURTHER_UNITS)}
@@ -36,7 +37,12 @@ class Randomisation:
         loads = dict.fromkeys(f"influent.{column}" for column in (*COLUMNS, *changeable_on(model.kinetics)))
         for name, ends in self._bounds.items():
             _check_not_driven(name, assembly, actions)
-            look_up("setting", name, {**loads, **model.inputs})
+            look_up("setting", name, {**loads, **model.inputs}, model.hint_for(name))
+            if name.startswith(PREFIX) and not model.emitters:
+                raise InputError(
+                    f"Drawing {name} has no effect: only a plant that makes nitrous oxide has the footprint in its "
+                    "reward. Use bsm1g or bsm2g, or take it out of randomise."
+                )
             if np.shape(ends) != (2,):
                 raise InputError(f"randomise needs the lowest and the highest value of {name}, not {ends!r}.")
             if name in FACTORS:

@@ -40,6 +40,11 @@ def nitrite_oxidisers(signals: Mapping[str, Any]) -> Array:
 
 def washed_out(signals: Mapping[str, Any]) -> list[str]:
     """For a steady state, or for the end of a run."""
+    if "nitrite_oxidisers" in signals and np.atleast_1d(signals["nitrifiers"])[-1] < _NONE_LEFT:
+        return [
+            "All nitrifiers are washed out. The plant makes no nitrous oxide because it does not nitrify, so its "
+            "low footprint is no merit. More oxygen or less wastage keeps them."
+        ]
     return [
         f"The nitrite oxidisers are washed out, to {share:.0%} of the nitrifiers. Nitrogen is then removed over "
         "nitrite, which EQI and OCI reward, and much of it may leave as nitrous oxide: see the emission factor. "

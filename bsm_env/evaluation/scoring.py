@@ -66,8 +66,10 @@ def score(trial: Trial, variant: Variant, recording: Recording) -> Result:
             *doubts,
             *marked,
             *washed_out(recording.series),
-            *plant.doubts,
-            *(variant.scenario or trial.scenario).doubts,
+            *plant.doubts_with(
+                (variant.scenario or trial.scenario).influents,
+                {**trial.setup.all_settings, **variant.settings},
+            ),
             *sensor_doubts(assembly.equipment, recording.read, samples),
             *unit_doubts(trial.scenario.days, recording.opening, recording.series),
         ],

@@ -8,6 +8,7 @@ from bsm_env.drivers.agents import Controller, strategy_of
 from bsm_env.errors import BenchmarkWarning
 from bsm_env.evaluation.emissions import emissions, washed_out
 from bsm_env.evaluation.plant_doubts import sour_start
+from bsm_env.influent.sources import CONSTANT
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.assembly import check_settings
@@ -54,6 +55,7 @@ def steady_state(
     doubts = sour_start(values) + washed_out(values)
     if not valid:
         doubts.append(f"Ammonium or alkalinity is below zero, outside {plant.kinetics.label}'s validity.")
+    doubts += plant.ignored_temperature([plant.influent(CONSTANT)], setup.all_settings)
     for doubt in doubts:
         warnings.warn(doubt, BenchmarkWarning, 2)
     return {
@@ -65,7 +67,7 @@ def steady_state(
         **emissions(sheet, plant.footprint.values(sheet, setup.all_settings), values, criteria),
         "signals": others,
         "valid": valid,
-        "warnings": doubts,
+        "warnings": [*plant.doubts, *doubts],
         "provenance": {
             "plant": plant.name,
             "controller": setup.strategy.name,

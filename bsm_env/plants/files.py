@@ -16,13 +16,14 @@ from bsm_env.errors import POSITIVE, BenchmarkWarning, InputError, look_up, numb
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import Fault
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.elsewhere import of_another_model
 from bsm_env.plants import extensions, generic, phosphorus, sizing
 from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.plants.bsm1_p import with_removal
 from bsm_env.plants.greenhouse import with_gases, with_surface
 from bsm_env.plants.influent_file import constant_influent, take_influent_file, with_doubts
 from bsm_env.plants.kinetics_table import changed_kinetics, follow_temperature
-from bsm_env.plants.line_tables import changed_line, gives_every_volume
+from bsm_env.plants.line_tables import changed_line, gives_every_volume, metal_keys
 from bsm_env.plants.plant import OPEN_LOOP, Plant
 from bsm_env.plants.settings import with_settings
 
@@ -86,7 +87,8 @@ def read_plant(path: str | PathLike[str], built_in: Mapping[str, Plant]) -> Plan
     for doubt in plant.doubts:
         warnings.warn(doubt, BenchmarkWarning, stacklevel=3)
     name, description = str(table.get("name", Path(path).stem)), str(table.get("description", ""))
-    return replace(plant, name=name, description=description, source=text)
+    doubts = (*plant.doubts, *(measured.doubts if measured else ()))  # the reader has warned of the latter
+    return replace(plant, name=name, description=description, source=text, doubts=doubts)
 
 
 def _at_size(base: Plant, table: Mapping[str, Any]) -> Plant:
@@ -131,8 +133,10 @@ def _with_flowsheet(base: Plant, table: Mapping[str, Any]) -> Plant:
     line = with_surface(sizing.line_of(base)) if kinetics.roles.nitrous_oxide else sizing.line_of(base)
     line = changed_line(line, table, from_scratch="base" not in table)
     line.check(kinetics)
-    if "metal" in table and not kinetics.roles.metal:
-        raise InputError(f'{kinetics.label} has no metal. Remove the key, or choose model = "asm2d".')
+    if not kinetics.roles.metal and (keys := metal_keys(table)):
+        raise InputError(
+            f'{kinetics.label} has no metal. Remove the key {keys[0]}, or choose model = "asm2d".'
+        )
     flowsheet = line if isinstance(old, ActivatedSludge) else replace(old, line=line, **units)
     plant = replace(base, flowsheet=flowsheet, constant_influent=influent, kinetics=kinetics)
     if "tanks" in table:
@@ -195,7 +199,7 @@ def _with_controls(plant: Plant, base: Plant, table: Mapping[str, Any]) -> Plant
         limits = dict(plant.limits)
         known = dict.fromkeys([*limits, "TKN", "Q", *(each.name for each in plant.kinetics.components)])
         for name, value in as_table(table.get("limits", {})).items():
-            look_up("effluent quantity", name, known)
+            look_up("effluent quantity", name, known, of_another_model(name, plant.kinetics))
             limits[name] = number(name, value, low=0)
     with under("footprint"):
         plant = replace(plant, footprint=build(plant.footprint, table.get("footprint", {})))

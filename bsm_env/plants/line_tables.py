@@ -11,6 +11,7 @@ from bsm_env.plants.activated_sludge import ActivatedSludge
 from bsm_env.units.sheet import Handle
 from bsm_env.units.tank import Tank
 
+_TANK = r"tank\d+"
 _MOST_TANKS = 100
 
 
@@ -27,7 +28,7 @@ def changed_line(line: ActivatedSludge, table: Mapping[str, Any], from_scratch: 
                 )
     positions = {f"tank{index + 1}": index for index in range(len(tanks))}
     for key in table:
-        if re.fullmatch(r"tank\d+", key):
+        if re.fullmatch(_TANK, key):
             position = look_up("tank", key, positions)
             with under(key):
                 tanks[position] = build(tanks[position], _with_dosing_limit(table[key], tanks[position]))
@@ -59,6 +60,12 @@ def _kept_entry(line: ActivatedSludge, tanks: Sequence[Tank], table: Mapping[str
 
 def gives_every_volume(line: ActivatedSludge, table: Mapping[str, Any]) -> bool:
     return "tanks" in table or all("V" in table.get(f"tank{n + 1}", {}) for n in range(len(line.tanks)))
+
+
+def metal_keys(table: Mapping[str, Any]) -> list[str]:
+    """Those beside the doses themselves that mean nothing without metal."""
+    tanks = [*table.get("tanks", ()), *(table[key] for key in table if re.fullmatch(_TANK, key))]
+    return ["metal"] * ("metal" in table) + ["Qm_max" for tank in tanks if "Qm_max" in tank]
 
 
 def _with_dosing_limit(entry: Any, usual: Tank) -> dict[str, Any]:

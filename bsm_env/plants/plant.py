@@ -1,8 +1,7 @@
 """A plant: a flowsheet, and everything that the benchmark says about running and scoring it."""
 
 import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from bsm_controllers import Strategy, load_strategy
 from bsm_controllers.strategies import Layout, Offer
 from bsm_env.engine.graph.maths import Value, maximum
-from bsm_env.errors import BenchmarkWarning, InputError, unknown_name
+from bsm_env.errors import InputError, unknown_name
 from bsm_env.influent.columns import is_asm2d
 from bsm_env.influent.conversion import for_model
 from bsm_env.influent.rescaled import Rescaled
@@ -120,7 +119,7 @@ class Plant:
         settings: its own values for handles and parameters, which hold wherever nothing else sets them.
         strategies_for: makes its strategies for another layout or size.
         needs: by name, what it would need for each strategy that cannot run on it.
-        doubts: what its file left open. They go into the warnings of each result.
+        doubts: about its file, and the influent file that it names. They go into the warnings of each result.
         equalisation: a tank through which all the influent passes first.
         footprint: the factors of its carbon footprint.
         rounded_influent: ASM2d's components as its release rounds them. They hold only for BSM1's water.
@@ -202,7 +201,7 @@ class Plant:
         return replace(influent.scaled(self.size), notes=(*influent.notes, note))
 
     def check(self, influent: Influent, any_flow: bool) -> None:
-        """Refuse a flow that points to a slip in the units, and warn of what the plant will ignore."""
+        """Refuse a flow that points to a slip in the units."""
         flow, design = influent.mean("Q"), self.constant_influent["Q"]
         if not (any_flow or design / _FLOW_FACTOR <= flow <= design * _FLOW_FACTOR):
             raise InputError(
@@ -210,20 +209,32 @@ class Plant:
                 "If the flow has another unit, put it in the heading, as in 'Q (m3/h)' or 'Q (1000 m3/d)'. "
                 "To run it as it is, give --any-flow, or any_flow=True in Python."
             )
-        if not self.kinetics.carries(TEMPERATURE) and (message := self._ignored_temperature(influent)):
-            warnings.warn(message, BenchmarkWarning, stacklevel=3)
 
-    def _ignored_temperature(self, influent: Influent) -> str | None:
-        """An influent at 15 °C throughout has most likely been given no temperature."""
+    def doubts_with(self, influents: Sequence[Influent], settings: Mapping[str, float]) -> list[str]:
+        """For a result's warnings: about its file, the reading of the ``influents``, and what it ignores of them."""
+        read = (doubt for influent in influents for doubt in influent.doubts)
+        return list(dict.fromkeys([*self.doubts, *read, *self.ignored_temperature(influents, settings)]))
+
+    def ignored_temperature(self, influents: Iterable[Influent], settings: Mapping[str, float]) -> list[str]:
+        """A doubt about the first of ``influents`` whose temperature has no effect in a run with these ``settings``.
+
+        One at 15 °C throughout has most likely been given no temperature.
+        """
+        if self.kinetics.carries(TEMPERATURE):
+            return []
         own = self.settings.get(TEMPERATURE, getattr(self.kinetics, TEMPERATURE, None))
-        if any(np.abs(influent["T"] - T).max() <= SAME_TEMPERATURE for T in (15, own) if T is not None):
-            return None
-        if own is None:
-            return f"{self.name} always runs at 15 °C, so it ignores the temperature of {influent.name}."
-        return (
-            f"{self.name} runs at its setting T, by default {own:g} °C, so it ignores the temperature of "
-            f'{influent.name}. To follow that, write T = "influent" under [kinetics] in a plant file.'
-        )
+        used = settings.get(TEMPERATURE, own)
+        expected = [T for T in (15, own, used) if T is not None]
+        for influent in influents:
+            if all(np.abs(influent["T"] - T).max() > SAME_TEMPERATURE for T in expected):
+                ignoring = f"so it ignores the temperature of {influent.name}."
+                if own is None:
+                    return [f"{self.name} always runs at 15 °C, {ignoring}"]
+                return [
+                    f"{self.name} runs at its setting T, {used:g} °C, {ignoring} "
+                    'To follow that, write T = "influent" under [kinetics] in a plant file.'
+                ]
+        return []
 
     def strategy(self, choice: str | PathLike[str] | Strategy, others: Sequence[str] = ()) -> Strategy:
         """A strategy by name or from a TOML file. Names combine with ``+``. ``others`` are for suggestions."""
@@ -241,7 +252,9 @@ class Plant:
                     f"{name} needs {self.needs[name]}, and {self.name} has none. "
                     "To see what runs on it, give its file to: bsm list controllers --plant"
                 )
-            hint = f"For your own, write {name}:NAME." if Path(f"{name}.py").is_file() else ""
+            hint = "Other plants have others: see bsm list controllers --plant"
+            if Path(f"{name}.py").is_file():
+                hint = f"For your own, write {name}:NAME."
             raise unknown_name("controller", name, [*known, *others] if len(names) == 1 else known, hint)
         return sum((known[name] for name in names[1:]), known[names[0]])
 

@@ -9,6 +9,7 @@ from bsm_controllers.loop import Loop
 from bsm_env.errors import number, unknown_name
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.elsewhere import of_another_model
 from bsm_env.plants.drawing import drawn
 from bsm_env.plants.plant import Plant
 
@@ -34,7 +35,9 @@ def with_settings(plant: Plant, settings: Mapping[str, float]) -> Plant:
             sensors[owner] = build(sensors.get(owner, Sensor()), {key: value})
         else:
             known = [*sheet.handles, *sheet.inputs, *(f"{loop}.{key}" for loop in loops)]
-            raise unknown_name("setting", name, known, "See: bsm list parameters")
+            raise unknown_name(
+                "setting", name, known, of_another_model(name, plant.kinetics, "See: bsm list parameters")
+            )
     default = {loop.name: loop for loop in plant.strategy("default").loops}
     strategies = tuple(_retuned(each, for_loops, default) for each in plant.strategies)
     return replace(plant, settings=own, sensors=sensors, actuators=actuators, strategies=strategies)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bsm_controllers.files import under
-from bsm_env.errors import look_up
+from bsm_env.errors import look_up, unknown_name
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.faults import BLOWER_FAULTS, RandomFaults
 from bsm_env.instruments.kit import ACTUATOR_SETTINGS, SENSOR_SETTINGS
 from bsm_env.instruments.sensor import Sensor
+from bsm_env.kinetics.elsewhere import of_another_model
 from bsm_env.simulation.forecasts import forecast_named
 from bsm_env.simulation.modes import Mode
 from bsm_env.simulation.setup import Setup
@@ -117,7 +118,10 @@ class Equipment:
         return instruments.actuators.get(name, standard).over(standard)
 
     def _real_sensor(self, signal: str) -> Sensor:
-        standard = Sensor(look_up("signal", signal, self.sheet.signals, "See: bsm list signals").sensor)
+        if signal not in self.sheet.signals:
+            hint = of_another_model(signal, self.setup.plant.kinetics, "See: bsm list signals")
+            raise unknown_name("signal", signal, self.sheet.signals, hint)
+        standard = Sensor(self.sheet.signals[signal].sensor)
         standard = self.setup.plant.sensors.get(signal, standard).or_of_class(standard.kind)
         if self.setup.instruments.realism == "faulty" and standard.kind != "ideal":
             standard = replace(standard, faults=[RandomFaults()])

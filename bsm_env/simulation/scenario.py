@@ -75,6 +75,11 @@ class Scenario:
         return sum(stage.end - stage.start for stage in self.stages()) / SECONDS_PER_DAY
 
     @property
+    def influents(self) -> list[Influent]:
+        """That under test, and any lead-in."""
+        return [each for each in (self.influent, self.warmup) if each is not None]
+
+    @property
     def doubts(self) -> list[str]:
         """About how its influents were read."""
         return list(dict.fromkeys(doubt for stage in self.stages() for doubt in stage.influent.doubts))

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from bsm_env.engine.graph.maths import Value, unscale
 from bsm_env.errors import POSITIVE, look_up, number
+from bsm_env.kinetics.elsewhere import of_another_model
 from bsm_env.plants.plant import Plant
 from bsm_env.simulation.equipment import Equipment
 from bsm_env.units.sheet import Sheet
@@ -122,4 +123,4 @@ def correction_targets(sheet: Sheet, handles: Mapping[str, Target], caller: Call
 
 def find_target(name: str, targets: Mapping[str, Target], plant: Plant) -> Target:
     hint = f"The plant is {plant.name}: see bsm list handles. A set-point exists only while its loop is on."
-    return look_up("handle or set-point", name, targets, hint)
+    return look_up("handle or set-point", name, targets, of_another_model(name, plant.kinetics, hint))

@@ -13,6 +13,7 @@ from bsm_env.kinetics.asm1 import ASM1
 from bsm_env.kinetics.checks import check
 from bsm_env.kinetics.components import Component, Composition
 from bsm_env.kinetics.contract import BOD_SHARE_TREATED, Kinetics
+from bsm_env.kinetics.elsewhere import of_another_model
 from bsm_env.units.stream import Stream
 
 GROWS = {"grows": True}
@@ -102,6 +103,9 @@ class Sheet(Model):
         self.emitters: list[str] = []  # the signals of the nitrous oxide that each tank gives off
         self.gas_terms: dict[str, None] = {}  # the terms that a result reports as its gas, in order
         self.terms: dict[str, Value] = defaultdict(float)
+
+    def hint_for(self, unknown: str) -> str:
+        return of_another_model(unknown, self.kinetics)
 
     def parameter(
         self, name: str, value: float, unit: str = "", low: float = -math.inf, high: float = math.inf

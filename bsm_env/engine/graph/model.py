@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array, Value, floor, maximum, minimum
-from bsm_env.errors import InputError, look_up, number
+from bsm_env.errors import InputError, number, unknown_name
 
 T = TypeVar("T")
 _REGISTRIES = dict, defaultdict, list
@@ -132,11 +132,17 @@ class Model:
                 object.__setattr__(symbolic, field.name, symbol)
         return symbolic
 
+    def hint_for(self, unknown: str) -> str:
+        """What to add to the error for a setting that the model does not have."""
+        return ""
+
     def parameter_vector(self, changes: Mapping[str, float]) -> Array:
         """Every parameter's value: its default, unless ``changes`` names it."""
         values = {name: parameter.value for name, parameter in self.inputs.items()}
         for name, value in changes.items():
-            parameter = look_up("setting", name, self.inputs)
+            if name not in self.inputs:
+                raise unknown_name("setting", name, self.inputs, self.hint_for(name))
+            parameter = self.inputs[name]
             if parameter.low < parameter.high:
                 values[name] = number(name, value, parameter.low, parameter.high)
             elif value != parameter.value:
