@@ -75,7 +75,9 @@ def test_every_gain_and_setting_on_a_flow_follows_the_size(plant_from, base):
     flows = {name for name, each in handles.items() if each.unit == "m3/d" and not each.is_blower}
     for strategy in usual.strategies:
         scaled = large.strategy(strategy.name)
-        assert scaled.settings == {name: 4 * value for name, value in strategy.settings.items()}
+        assert scaled.settings == {
+            name: (4 if name in flows else 1) * value for name, value in strategy.settings.items()
+        }
         for one, other in zip(strategy.loops, scaled.loops, strict=True):
             factor = 4 if one.target in flows else 1
             if hasattr(one, "K"):
