@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bsm_env.engine.graph.maths import Array, Value, column
 from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.adjoint import Adjoint
 from bsm_env.engine.solver.steady import steady_adjoint
 from bsm_env.errors import InputError, SimulationError, look_up, number, unknown_name
-from bsm_env.simulation.layout import Layout
+from bsm_env.simulation.layout import Layout, numbers
 
 
 @dataclass(frozen=True)
@@ -45,60 +46,21 @@ class Differentiator:
 
     def __init__(self, layout: Layout, inputs: Sequence[str]) -> None:
         self._layout, self._inputs = layout, inputs
-        self._compiled: dict[tuple[str, tuple[int, ...]], Adjoint] = {}
-        self._last_timing: tuple[Any, Array] = None, np.empty(0)
+        self._compiled: dict[tuple[str, tuple[int, ...], int], Adjoint] = {}
 
-    def adjoint(self, cost: Cost, data: Sequence[str], parameters: Sequence[str]) -> Adjoint:
+    def adjoint(self, cost: Cost, data: Sequence[str], parameters: Sequence[str], order: int) -> Adjoint:
         layout, traced = self._layout, self.traced(cost, data)
-        key = traced.identity, tuple(map(layout.position_of, parameters))
+        key = traced.identity, tuple(map(layout.position_of, parameters)), order
         if key not in self._compiled:
             symbols = ca.SX.sym("data", len(data))
             rate = traced.function(column([layout.system.outputs, layout.system.p[layout.inputs], symbols]))
-            self._compiled[key] = Adjoint(layout.system, rate, layout.inputs, symbols, key[1])
+            self._compiled[key] = Adjoint(layout.system, rate, layout.inputs, symbols, key[1], order)
         return self._compiled[key]
 
     def worth(self, cost: Cost) -> Array:
         layout, system = self._layout, self._layout.system
         rate = self.traced(cost, ()).function(column([system.outputs, system.p[layout.inputs]]))
         return steady_adjoint(System(system.model, {"cost": rate}), layout.x0, layout.p, layout.no_series)
-
-    def along(
-        self,
-        adjoint: Adjoint,
-        start: tuple[Array, Array],
-        moves: Array,
-        timing: "Timing",
-        final: Array,
-        tolerance: float,
-    ) -> tuple[float, Array, Array, Array]:
-        """From the state and parameters ``start``. The steps are halved until each is within ``tolerance``."""
-        (x, p), steps = start, math.ceil(timing.seconds / self._layout.longest_step)
-        for _ in range(_MOST_HALVINGS + 1):
-            rows = np.hstack([moves.repeat(steps, axis=0), self._timing_rows(timing, len(moves), steps)])
-            sweep = adjoint.forward(x, rows, p, timing.seconds / steps)
-            if tolerance == math.inf or (sweep.error <= tolerance and np.isfinite(sweep.x).all()):
-                by_x, by_p, by_u = adjoint.backward(sweep, final, p, timing.seconds / steps)
-                return (
-                    sweep.cost + float(final @ sweep.x),
-                    by_u.reshape(len(moves), steps, -1).sum(axis=1),
-                    by_x,
-                    by_p,
-                )
-            steps *= 2
-        raise SimulationError(
-            f"Even steps of {2 * timing.seconds / steps:.2g} s are too long for this rollout's gradient. Check the "
-            "state and the parameters for a slip in the units, or allow a larger tolerance."
-        )
-
-    def _timing_rows(self, timing: "Timing", moves: int, steps: int) -> Array:
-        """An optimiser asks for the same ones many times over."""
-        key = timing.clock, timing.seconds, timing.table.tobytes(), moves, steps
-        if key != self._last_timing[0]:
-            times = timing.clock + timing.seconds / steps * np.arange(moves * steps + 1)
-            clock, *columns = timing.table.T
-            w = np.column_stack([np.interp(times, clock, values) for values in columns])
-            self._last_timing = key, np.column_stack([times[:-1], w[:-1], w[1:]])
-        return self._last_timing[1]
 
     def traced(self, cost: Cost, data: Sequence[str]) -> Traced:
         """A function of the outputs, the inputs and the data. An output hides an input of the same name."""
@@ -140,3 +102,61 @@ class Timing:
     clock: int
     seconds: int
     table: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """What `PlantModel.objective` returns: a function from the moves to their `Gradient`."""
+
+    adjoint: Adjoint
+    shape: tuple[int, ...]  # of the moves: the batch's axes, then the moves and the inputs
+    x: Array  # this and the next two have a row for each member of the batch
+    p: Array
+    data: Array
+    final: Array
+    by: Sequence[str]
+    timing: Timing
+    steps: int  # in a move, before any halving
+    tolerance: float
+    _rows: dict[int, Array] = field(default_factory=dict)
+
+    def __call__(self, us: ArrayLike) -> Gradient:
+        us, batch = numbers("us", us), self.shape[:-2]
+        if us.shape != self.shape:
+            raise InputError(f"This objective takes moves of the shape {self.shape}, not {us.shape}.")
+        found = [self._along(*each) for each in enumerate(us.reshape(-1, *self.shape[-2:]))]
+        total, by_u, by_x, by_p = (
+            found[0]
+            if not batch
+            else (np.reshape(each, (*batch, *np.shape(each[0]))) for each in zip(*found, strict=True))
+        )
+        return Gradient(total, by_u, by_x, {name: by_p[..., index][()] for index, name in enumerate(self.by)})
+
+    def _along(self, lane: int, us: Array) -> tuple[Any, Array, Array, Array]:
+        """The steps are halved until each is within the tolerance."""
+        moves, p, steps = np.hstack([us, self.data[lane]]), self.p[lane], self.steps
+        for _ in range(_MOST_HALVINGS + 1):
+            rows, seconds = self._timed_rows(steps), self.timing.seconds / steps
+            rows[..., : moves.shape[1]] = moves[:, None]
+            sweep = self.adjoint.forward(self.x[lane], rows.reshape(-1, rows.shape[2]), p, seconds)
+            if self.tolerance == math.inf or (sweep.error <= self.tolerance and np.isfinite(sweep.x).all()):
+                by_x, by_p, by_u = self.adjoint.backward(sweep, self.final, p, seconds)
+                by_moves = np.ones(steps) @ by_u.reshape(len(moves), steps, -1)
+                return sweep.cost + self.final @ sweep.x, by_moves, by_x, by_p
+            steps *= 2
+        raise SimulationError(
+            f"Even steps of {seconds:.2g} s are too long for this rollout's gradient. Check the "
+            "state and the parameters for a slip in the units, or allow a larger tolerance."
+        )
+
+    def _timed_rows(self, steps: int) -> Array:
+        """For each step of each move: room for the inputs and the data, then its clock and its influent."""
+        if steps not in self._rows:
+            timing, (moves, inputs) = self.timing, self.shape[-2:]
+            times = timing.clock + timing.seconds / steps * np.arange(moves * steps + 1)
+            clock, *columns = timing.table.T
+            w = np.array([np.interp(times, clock, values) for values in columns]).T
+            room = np.empty((moves * steps, inputs + self.data.shape[2]))
+            rows = np.ascontiguousarray(np.column_stack([room, times[:-1], w[:-1], w[1:]]))
+            self._rows[steps] = rows.reshape(moves, steps, -1)
+        return self._rows[steps]

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,15 +13,16 @@ from numpy.typing import ArrayLike
 from bsm_controllers import Strategy
 from bsm_controllers.sampled import distinct_names
 from bsm_env.engine.graph.maths import SECONDS_PER_DAY, Array
+from bsm_env.engine.graph.system import System
 from bsm_env.engine.runtime.batch import DEFAULT_TOLERANCE, Batch
-from bsm_env.errors import POSITIVE, InputError, look_up, number
+from bsm_env.errors import POSITIVE, InputError, look_up, number, whole_number
 from bsm_env.influent.series import Influent
 from bsm_env.instruments.actuator import Actuator
 from bsm_env.instruments.kit import Instruments, SensorChoice
 from bsm_env.plants import get_plant
 from bsm_env.plants.plant import PlantChoice
 from bsm_env.simulation.catalogue import Catalogue, catalogue_of
-from bsm_env.simulation.gradients import Cost, Differentiator, Gradient, Timing
+from bsm_env.simulation.gradients import Cost, Differentiator, Gradient, Objective, Timing
 from bsm_env.simulation.layout import Layout, numbers
 from bsm_env.simulation.linear import Reduced, reduce
 from bsm_env.simulation.setup import Setup
@@ -156,6 +158,7 @@ class PlantModel:
         data: Mapping[str, ArrayLike] | None = None,
         by: Sequence[str] | None = None,
         tolerance: float = _GRADIENT_TOLERANCE,
+        order: int = 2,
     ) -> Gradient:
         """The integral of ``cost`` over a `rollout`, in days, and its exact gradient. Each cost is compiled once.
 
@@ -167,24 +170,58 @@ class PlantModel:
             by: the parameters to give the slope by. By default those in ``parameters``.
             tolerance: the steps are of equal length, and are halved until each has a smaller error than this. With
                 ``math.inf`` they last up to 75 s whatever happens, and the cost may be NaN.
+            order: of the steps. The first is quicker and less accurate, and needs ``tolerance=math.inf``.
         """
-        by, data = list(parameters or ()) if by is None else list(distinct_names("by", by)), data or {}
-        adjoint = self._differentiator.adjoint(cost, list(data), by)
-        shape, x, us, p, timing = self._prepared(x, us, _seconds(minutes), parameters, influent, day)
-        for name, values in data.items():
-            values = numbers(
-                name, values if np.ndim(values) else np.full(us.shape[1], values), us.shape[1], "the moves"
-            )
-            us = np.dstack([us, np.broadcast_to(values, (*shape, us.shape[1])).reshape(us.shape[:2])])
-        worth = np.zeros(len(self.states)) if final is None else self._checked("final", final)
-        found = [
-            self._differentiator.along(adjoint, (x[lane], p[lane]), us[lane], timing, worth, tolerance)
-            for lane in range(len(x))
-        ]
-        total, by_u, by_x, by_p = (
-            np.reshape(each, (*shape, *np.shape(each[0]))) for each in zip(*found, strict=True)
+        conditions: dict[str, Any] = {
+            "parameters": parameters,
+            "influent": influent,
+            "day": day,
+            "final": final,
+            "data": data,
+        }
+        objective = self.objective(
+            x, us, cost, minutes, by=by, tolerance=tolerance, order=order, **conditions
         )
-        return Gradient(total[()], by_u, by_x, {name: by_p[..., index][()] for index, name in enumerate(by)})
+        return objective(np.broadcast_to(np.asarray(us), objective.shape))
+
+    def objective(
+        self,
+        x: ArrayLike,
+        us: ArrayLike,
+        cost: Cost,
+        minutes: float = 15,
+        *,
+        parameters: Parameters = None,
+        influent: Influent | None = None,
+        day: float = 0,
+        final: ArrayLike | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
+        by: Sequence[str] | None = None,
+        tolerance: float = _GRADIENT_TOLERANCE,
+        order: int = 2,
+    ) -> Objective:
+        """`gradient` as a function of the moves alone, for an optimiser. ``us`` gives their shape."""
+        if whole_number("order", order, 1, 2) == 1 and tolerance != math.inf:
+            raise InputError("Steps of the first order cannot estimate their error. Give tolerance=math.inf.")
+        by, data = list(parameters or ()) if by is None else list(distinct_names("by", by)), data or {}
+        adjoint = self._differentiator.adjoint(cost, list(data), by, order)
+        shape, x, us, p, timing = self._prepared(x, us, _seconds(minutes), parameters, influent, day)
+        columns = np.empty((*shape, us.shape[1], len(data)))
+        for index, (name, values) in enumerate(data.items()):
+            each_move = values if np.ndim(values) else np.full(us.shape[1], values)
+            columns[..., index] = numbers(name, each_move, us.shape[1], "the moves")
+        return Objective(
+            adjoint,
+            shape=(*shape, *us.shape[1:]),
+            x=x.copy(),
+            p=p,
+            data=columns.reshape(*us.shape[:2], len(data)),
+            final=np.zeros(len(self.states)) if final is None else self._checked("final", final).copy(),
+            by=by,
+            timing=timing,
+            steps=math.ceil(timing.seconds / self._layout.longest_step),
+            tolerance=tolerance,
+        )
 
     def trace(self, cost: Cost, data: Sequence[str] = ()) -> Cost:
         """The cost as it is now, in a form that `gradient` need not read again at each call."""
@@ -287,7 +324,10 @@ class PlantModel:
         tolerance: float,
     ) -> tuple[Array, Array]:
         shape, x, us, p, timing = self._prepared(x, us, seconds, parameters, influent, day)
-        batch = Batch(self._layout.system, len(x), tolerance=tolerance)
+        system, thread = self._layout.system, threading.get_ident()
+        batch = (
+            Batch(system, len(x), tolerance=tolerance) if len(x) > 1 else _one_lane(system, tolerance, thread)
+        )
         batch.load_all(x, p, (timing.table,), timing.clock)
         slots = batch.slots_of(self.inputs)
         (xs, keep_states), ys = batch.trail(us.shape[1]), np.empty((*us.shape[:2], len(self.outputs)))
@@ -343,6 +383,12 @@ class PlantModel:
     def _labels(self) -> dict[str, list[str]]:
         names = {"inputs": self.inputs, "outputs": self.outputs, "states": self.states}
         return {kind: [name.replace(".", "_") for name in each] for kind, each in names.items()}
+
+
+@functools.lru_cache(maxsize=8)
+def _one_lane(system: System, tolerance: float, thread: int) -> Batch:
+    """Making it takes longer than a filter's step. Each ``thread`` gets its own."""
+    return Batch(system, tolerance=tolerance)
 
 
 def _seconds(minutes: float) -> int:

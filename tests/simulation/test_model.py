@@ -117,6 +117,26 @@ def test_the_gradient_is_exact_for_its_own_cost_and_takes_batches_and_data(model
     assert found.parameters["muA"][1] == pytest.approx((found.cost[2] - found.cost[0]) / 2e-6, rel=1e-5)
 
 
+def test_an_objective_of_the_first_order_is_exact_for_its_own_cost_and_near_the_true_one(model, moves):
+    x = model.x0.copy()
+    objective = model.objective(x, moves, "tank5.SNH", order=1, tolerance=np.inf)
+    x[:] = 0  # the objective has its own copy
+    less, found, more = (objective(moves * factor) for factor in (1 - 1e-6, 1, 1 + 1e-6))
+    assert (found.moves * moves).sum() == pytest.approx((more.cost - less.cost) / 2e-6, rel=1e-5)
+    ammonium = model.rollout(model.x0, moves.repeat(15, axis=0), 1)[1][:, 0]
+    assert found.cost == pytest.approx(ammonium.sum() / 1440, rel=0.01)
+    with pytest.raises(InputError, match="moves of the shape"):
+        objective(moves[1:])
+
+
+def test_a_step_keeps_nothing_of_the_one_before(model, moves):
+    first = model.rollout(model.x0, moves)
+    kept = [each.copy() for each in first]
+    model.rollout(1.1 * model.x0, moves[::-1], 7, influent=bsm_env.generate_influent(1), day=3)
+    for results in first, model.rollout(model.x0, moves):
+        assert all(map(np.array_equal, results, kept))
+
+
 def test_a_linear_model_at_any_point_predicts_small_changes_there(model, moves):
     x, u = model.step(model.x0, moves[0], 120), moves[0]
     system, s = model.linear(x, u), model.casadi()
@@ -163,6 +183,7 @@ def test_every_state_has_a_unit_a_scale_and_bounds(plant):
         (lambda m: m.step(m.x0, m.u0, 3000, influent=bsm_env.generate_influent(1)), "Give a longer one"),
         (lambda m: m.gradient(m.x0, [m.u0], "OCI"), "outputs and inputs"),
         (lambda m: m.gradient(m.x0, [m.u0], lambda y: max(y["EQI"], 0)), "casadi's fmax"),
+        (lambda m: m.gradient(m.x0, [m.u0], "EQI", order=1), "tolerance=math.inf"),
         (lambda m: m.state({"tank5.NH": 1}), "Unknown state"),
         (lambda m: m.state({"tank5.SNH": [1, 2]}), "finite number"),
         (lambda m: PlantModel(["Qa"], ["EQI"]).gradient(m.x0, [[0]], "EQI", by=["KLa5"]), "A loop moves"),

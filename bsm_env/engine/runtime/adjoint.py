@@ -29,10 +29,16 @@ class Adjoint:
     """
 
     def __init__(
-        self, system: System, cost: Value, moved: Sequence[int], data: Value, watched: Sequence[int]
+        self,
+        system: System,
+        cost: Value,
+        moved: Sequence[int],
+        data: Value,
+        watched: Sequence[int],
+        order: int = 2,
     ) -> None:
         x, u, seconds = system.x, ca.SX.sym("u", len(moved)), ca.SX.sym("seconds")
-        timing, step, (cost,) = fixed_step(system, seconds, [cost])
+        timing, step, (cost,) = fixed_step(system, seconds, [cost], order)
         x_next, cost, error = ca.substitute(
             [step.x, cost * seconds / SECONDS_PER_DAY, step.error], [system.p[list(moved), 0]], [u]
         )

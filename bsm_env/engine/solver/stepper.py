@@ -45,8 +45,8 @@ class Step:
     lowest: Value  # among the states that cannot be negative
 
 
-def take_step(equations: Equations, seconds: Value) -> Step:
-    """The state ``seconds`` after the clock, inside one segment."""
+def take_step(equations: Equations, seconds: Value, order: int = 2) -> Step:
+    """The state ``seconds`` after the clock, inside one segment. The first ``order`` has no estimate of its error."""
     span = _Span(equations, seconds)
     states, rates, days = equations.states, equations.rates.elements(), span.days
     x0, each = span.start[: len(states)], range(len(states))
@@ -59,6 +59,8 @@ def take_step(equations: Equations, seconds: Value) -> Step:
     moves = [days * phi1[i] * f0[i] for i in each]
     predicted = span.with_lags([_not_below_zero(states[i], x0[i] + moves[i]) for i in each])
 
+    if order == 1:
+        return Step(span.kept(predicted), ca.SX(0), ca.SX(0))
     late = span.late(early, predicted)
     f1 = span.at_end(equations.rates, late).elements()
     changes = [x0[i] + days * f1[i] - predicted[i] for i in each]  # in this form f0 need not be kept
@@ -97,11 +99,12 @@ def take_step(equations: Equations, seconds: Value) -> Step:
         lowest = minimum(lowest, value) if state.nonnegative else lowest
         x1[i] = _not_below_zero(state, value)
     error = sum(total / scale**2 for scale, total in squares.items())
-    end = span.with_lags(x1)
-    return Step(column([span.at_end(equations.updates, end), *end[len(states) :]]), error, lowest)
+    return Step(span.kept(span.with_lags(x1)), error, lowest)
 
 
-def fixed_step(system: System, seconds: Value, others: Sequence[Value]) -> tuple[Value, Step, list[Value]]:
+def fixed_step(
+    system: System, seconds: Value, others: Sequence[Value], order: int = 2
+) -> tuple[Value, Step, list[Value]]:
     """A step outside the native loop, for a continuous model, and ``others`` at its start. Every hold samples.
 
     Both are expressions of the symbols that come first: the clock, and each series at the start and at the end.
@@ -113,7 +116,7 @@ def fixed_step(system: System, seconds: Value, others: Sequence[Value]) -> tuple
         old += [*series.before, *series.after]
         new += [clock, before, clock + seconds, after]
         timing += [before, after]
-    step = take_step(system.moving, seconds)
+    step = take_step(system.moving, seconds, order)
     x, error, lowest, *rest = ca.substitute(
         [column([step.x, system.hold_sources]), step.error, step.lowest, *others],
         [column(old)],
@@ -154,6 +157,10 @@ class _Span:
         for lag, source, stages in self._lags:
             x[stages] = advance_lag(lag, source, self.at_end(source, x), self.days)
         return x
+
+    def kept(self, end: list[Value]) -> Value:
+        """The state vector as it is to be kept after the step."""
+        return column([self.at_end(self._equations.updates, end), *end[len(self._equations.states) :]])
 
     def early(self) -> list[Value]:
         """The state vector for the first rates. Nothing is known yet of how the lags' sources change."""
