@@ -103,6 +103,14 @@ def study(call: int, controller: str) -> None:
     assert not done.failures, done.failures
 
 
+@job("mpc over the 28 days of BSM1", rounds=3, untimed=1)
+def mpc(call: int) -> None:
+    import bsm_env
+
+    short = {} if call else {"influent": bsm_env.generate_influent(0.25), "warmup": "none"}
+    bsm_env.evaluate("mpc", **short)
+
+
 def serve(name: str) -> None:
     warnings.simplefilter("ignore")
     answers = os.fdopen(os.dup(1), "w")

@@ -61,10 +61,6 @@ class InfluentForecast:
         self._usual = np.ones((_SLOTS, len(drivers)))
         self.day: float | None = None
         self.drivers = np.ones(len(drivers))
-        symbols = ca.SX.sym("drivers", len(drivers))
-        self._composition = ca.Function(
-            "composition", [symbols], [ca.densify(ca.vertcat(*self.composition(symbols).values()))]
-        )
 
     def observe(self, day: float, measured: Mapping[str, float]) -> None:
         """Take in any of the influent's ``Q``, ``SNH``, ``COD`` and ``T`` at the time ``day``. NaN is a gap.
@@ -107,7 +103,7 @@ class InfluentForecast:
                 share = (slot / _SLOTS - self.day) / (day - self.day)
                 history = self._history[slot % _SLOTS]
                 history.append(self.drivers + share * (drivers - self.drivers))
-                self._usual[slot % _SLOTS, self._daily] = np.median(history, axis=0)[self._daily]
+                self._usual[slot % _SLOTS, self._daily] = _median(history)[self._daily]
         self.day, self.drivers = day, drivers.copy()
 
     def drivers_at(self, days: Array) -> Array:
@@ -120,13 +116,26 @@ class InfluentForecast:
 
     def influent(self, time: Array, drivers: Array) -> Influent:
         """From a row of drivers for each ``time``."""
-        return Influent(time, self._composition(drivers.T).full().T, tuple(self._mean), "forecast")
+        columns = self._columns(np.maximum(drivers.T, _LOWEST))
+        values = np.empty((len(time), len(columns)))
+        for place, column in zip(values.T, columns.values(), strict=True):
+            place[:] = column
+        return Influent(time, values, tuple(columns), "forecast")
 
     def composition(self, drivers: Value) -> dict[str, Value]:
         """Each column of the influent, for a CasADi vector of drivers."""
-        flow, ammonium, organic, temperature, *phosphate_ratio = ca.vertsplit(ca.fmax(drivers, _LOWEST))
+        return self._columns(ca.vertsplit(ca.fmax(drivers, _LOWEST)))
+
+    def _columns(self, drivers: Value) -> dict[str, Value]:
+        flow, ammonium, organic, temperature, *phosphate_ratio = drivers
         factors = {"Q": flow, "SNH": ammonium / flow, "T": temperature}
         if self._phosphate:
             factors[self._phosphate] = phosphate_ratio[0] * ammonium / flow
         factors |= dict.fromkeys((*Influent.ORGANIC_COLUMNS, *_COD_OF_ASM2D, "XPP"), organic / flow)
         return {name: mean * factors.get(name, 1) for name, mean in self._mean.items()}
+
+
+def _median(rows: deque[Array]) -> Array:
+    """For so few rows, NumPy's own takes ten times as long."""
+    ordered = np.sort(rows, axis=0)
+    return (ordered[len(rows) // 2] + ordered[~(len(rows) // 2)]) / 2

@@ -1,13 +1,14 @@
 """An extended Kalman filter for a plant's states, its influent and some of its parameters."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bsm_agents.forecast import InfluentForecast
+from bsm_agents.linearisation import Matrices, transition
 from bsm_agents.residuals import Residuals, Update
 from bsm_agents.values import MINUTES_PER_DAY, Array
 from bsm_controllers.errors import MOST_MINUTES, POSITIVE, InputError, look_up, number
@@ -18,6 +19,13 @@ _STATE_NOISE = 0.02  # of a state's scale, per root of a day
 _PARAMETER_NOISE = 0.02  # of an adapted parameter, likewise
 _LEAST_NOISE = 0.005  # of a sensor's range: even an exact sensor gets some, for the model is not exact
 _MODEL_ERROR = 0.1  # of one reading's variance, which no number of readings averages out
+_TRANSITION_DAYS = 121 / MINUTES_PER_DAY
+
+
+class _Transition(NamedTuple):
+    matrix: Array
+    days: float  # that it covers
+    since: float
 
 
 class KalmanFilter:
@@ -67,6 +75,7 @@ class KalmanFilter:
             [(_STATE_NOISE * size) ** 2, 2 * spread**2 / fading_days, [_PARAMETER_NOISE**2] * count]
         )
         self._largest_doubt = np.pad(model.state_scales, (0, len(spread) + count), constant_values=np.inf)
+        self._is_positive = np.pad(model.state_bounds[0] == 0, (0, len(spread) + count), constant_values=True)
         self.reset(day)
 
     def reset(self, day: float = 0) -> None:
@@ -74,6 +83,7 @@ class KalmanFilter:
         self.day = number("day", day)
         self._z = np.concatenate([self.model.x0, np.ones(len(self._first_doubt) - len(self.model.x0))])
         self._P = np.diag(self._first_doubt**2)
+        self._kept: _Transition | None = None
         if self.forecast.day is not None and day < self.forecast.day:
             self.forecast = InfluentForecast(self.model.plant)
         self.forecast.set_drivers(day, self._z[self._drivers])
@@ -113,8 +123,6 @@ class KalmanFilter:
                 interval, averages out noise. NaN, or a name left out, is a gap.
             settings: parameters of the model that are known to have other values now, such as a constant handle.
         """
-        from scipy.linalg import expm
-
         rows, days = (
             self._rows(readings),
             number("minutes", minutes, POSITIVE, MOST_MINUTES) / MINUTES_PER_DAY,
@@ -131,12 +139,8 @@ class KalmanFilter:
             self.x, np.array([u] * moves), seconds / 60, parameters=known, influent=influent, day=self.day
         )
         z = np.concatenate([xs[-1], drivers[-1], self._z[self._drivers.stop :]])
-        values = self.model.parameters | known
-        A, H = (each.full() for each in self._slopes(z, u, [values[name] for name in self._settable]))
-        with np.errstate(all="ignore"):
-            z, P = self._corrected(
-                z, expm(A * days), H, ys[0], rows, days
-            )  # a mean of readings belongs halfway
+        with np.errstate(all="ignore"):  # a mean of readings belongs halfway
+            z, P = self._corrected(z, *self._linear_model(z, u, known, days), ys[0], rows, days)
         if not (np.isfinite(z).all() and np.isfinite(P).all()):
             raise SimulationError(
                 "The filter's estimate is not finite. Check the readings' units, and call reset()."
@@ -145,11 +149,27 @@ class KalmanFilter:
         self.forecast.set_drivers(self.day, z[self._drivers])
         return self.x
 
+    def _linear_model(
+        self, z: Array, u: ArrayLike, known: dict[str, float], days: float
+    ) -> tuple[Array, Array]:
+        """The transition over ``days``, which is kept for a while since it takes most of the time, and H."""
+        values = self.model.parameters | known
+        A, H = self._slopes(z, u, [values[name] for name in self._settable])
+        kept = self._kept
+        if kept is None or kept.days != days or self.day + days > kept.since + _TRANSITION_DAYS:
+            kept = self._kept = _Transition(transition(A, days), days, self.day)
+        return kept.matrix, H
+
     def _predicted_doubt(self, transition: Array, days: float) -> Array:
-        P = transition @ self._P @ transition.T + np.diag(self._wander * days)
+        P = transition @ self._P @ transition.T
+        P.flat[:: len(P) + 1] += self._wander * days
         # A settler's linear model can be unstable where the real fluxes switch, and the doubt would grow for ever.
-        shrink = np.minimum(self._largest_doubt / np.sqrt(np.abs(np.diag(P)) + 1e-300), 1)
-        return P * np.outer(shrink, shrink)
+        doubt = np.sqrt(np.abs(P.diagonal()))
+        for state in np.flatnonzero(doubt > self._largest_doubt):
+            shrink = self._largest_doubt[state] / doubt[state]
+            P[state] *= shrink
+            P[:, state] *= shrink
+        return P
 
     def _corrected(
         self, z: Array, transition: Array, H: Array, expected: Array, rows: Array, days: float
@@ -172,10 +192,9 @@ class KalmanFilter:
         R *= np.maximum(surprise**2 / (16 * (np.diag(spread) + R)), 1) ** 2  # doubt an outlier
         gain = np.linalg.solve(spread + np.diag(R), PH.T).T
         self._residuals.add(Update(used, surprise, covariance, transition, H, gain), days)
-        is_positive = np.pad(self.model.state_bounds[0] == 0, (0, len(z) - len(self.x)), constant_values=True)
-        return np.maximum(z + gain @ surprise, np.where(is_positive, 0.2 * z, -np.inf)), P - gain @ PH.T
+        return np.maximum(z + gain @ surprise, np.where(self._is_positive, 0.2 * z, -np.inf)), P - gain @ PH.T
 
-    def _linearisation(self) -> tuple[Any, list[str]]:
+    def _linearisation(self) -> tuple[Matrices, list[str]]:
         """The Jacobians of the rates and of the outputs by all that is estimated, and the parameters that they take."""
         model = self.model
         drivers, factors = (
@@ -193,7 +212,7 @@ class KalmanFilter:
         z = ca.vertcat(equations.x, drivers, factors)
         rates = ca.vertcat(equations.f(*arguments), -drivers / self.forecast.fading_days, 0 * factors)
         slopes = [ca.jacobian(rates, z), ca.jacobian(equations.h(*arguments), z)]
-        return ca.Function("slopes", [z, equations.u, others], slopes), settable
+        return Matrices([z, equations.u, others], slopes), settable
 
     def _rows(self, readings: Any) -> Array:
         def row(sample: Any) -> Any:

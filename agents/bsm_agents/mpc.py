@@ -1,11 +1,13 @@
 """Economic nonlinear model predictive control, from the sensors alone."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from bsm_agents.descent import Descent
 from bsm_agents.economy import Economy
 from bsm_agents.kalman import KalmanFilter
 from bsm_agents.planner import MOVE_MINUTES, Planner
@@ -18,8 +20,9 @@ from bsm_env import Brief, SimulationError
 from bsm_env.plants import Plant
 
 _READING_MINUTES, _ESTIMATE_MINUTES = 3, 15
-_REVALUATION = 0.5
-_FIRST_SOLVES = 24  # with revaluation, which then has looked some nine days ahead before the first move
+_REVALUATION = 0.05
+_DISCOUNT_DAYS = 15  # about a sludge age
+_FIRST_SOLVES = 48  # these settle the plan and the worth before the first move
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +38,9 @@ class MPC:
         observations: by default those of the plant's environment, and the solids.
         strategy: under which the plant settles, and the fallback. docs/optimal-control.md gives the default.
         model_settings: parameters in which the model differs from the design.
-        iterations: of L-BFGS-B per solve, starting from the last plan.
+        iterations: of the quasi-Newton search (L-BFGS with bounds) per solve, starting from the last plan.
         revaluation: the share by which each solve corrects the worth of the final state. At 0 that stays the
-            steady state's. By default 0.5 on a plant with phosphorus or nitrite oxidisers, and 0 on others.
+            steady state's. By default 0.05 on a plant with phosphorus or nitrite oxidisers, and 0 on others.
     """
 
     actions: Sequence[str] | None = None
@@ -45,8 +48,8 @@ class MPC:
     strategy: str | Strategy | None = None
     economy: Economy = field(default_factory=Economy)
     model_settings: Mapping[str, float] = field(default_factory=dict)
-    horizon_days: float = 0.75
-    iterations: int = 6
+    horizon_days: float = 0.375
+    iterations: int = 3
     revaluation: float | None = None
 
     def __post_init__(self) -> None:
@@ -92,6 +95,7 @@ class _Controller:
     def reset(self) -> None:
         moves = round(self._options.horizon_days * MINUTES_PER_DAY / MOVE_MINUTES)
         self._plan = np.tile(self._planner.model.u0, (moves, 1))
+        self._descent = Descent(self._plan.shape)
         self._worth: Array | None = None
         self._readings: list[list[float]] | None = None
         self._settings: dict[str, float] = {}
@@ -128,22 +132,30 @@ class _Controller:
     def _solve(self) -> dict[str, float]:
         self.counts["solves"] += 1
         self._plan = np.vstack([self._plan[1:], self._plan[-1]])
-        for _ in range(_FIRST_SOLVES if self._revaluation and self._worth is None else 1):
-            self._improve()
+        self._descent.move_on()
+        if self._worth is None:
+            self._worth = self._planner.worth
+            for _ in range(_FIRST_SOLVES if self._revaluation else _FIRST_SOLVES // 8):
+                self._improve(self._worth, 1 if self._revaluation else 0)
+        self._improve(self._worth, self._revaluation)
         return self._planner.rounded(self._plan[0])
 
-    def _improve(self) -> None:
-        """The plan's slope by its first state has looked one horizon further than the worth of its last state."""
-        estimator, worth = self._estimator, self._planner.worth if self._worth is None else self._worth
-        plan = self._planner.optimise(
+    def _improve(self, worth: Array, revaluation: float) -> None:
+        estimator, days = self._estimator, len(self._plan) * MOVE_MINUTES / MINUTES_PER_DAY
+        plan = self._planner.improve(
             estimator.x,
             self._plan,
             self._options.iterations,
-            worth=worth,
+            self._descent,
+            worth,
             parameters=self._settings | estimator.parameters,
-            influent=estimator.forecast.ahead(len(self._plan) * MOVE_MINUTES / MINUTES_PER_DAY),
+            influent=estimator.forecast.ahead(days),
             day=estimator.day,
         )
         if not np.isfinite(plan.cost):
             raise SimulationError("The model cannot be simulated over the horizon.")
-        self._plan, self._worth = plan.commands, worth + self._revaluation * (plan.worth - worth)
+        # The first state's worth has looked one horizon further than the last one's, as if the plan went on for
+        # ever. An organism that grows in the plan would so become worth ever more, and the next plan would grow it
+        # faster still. Hence the discount, and a share that looks ahead hardly faster than time passes.
+        further = math.exp(-days / _DISCOUNT_DAYS) * plan.worth
+        self._plan, self._worth = plan.commands, worth + revaluation * (further - worth)

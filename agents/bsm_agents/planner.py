@@ -1,4 +1,4 @@
-"""Optimal control on a `PlantModel`: its gradients, and L-BFGS-B."""
+"""Optimal control on a `PlantModel`: its gradients, and a quasi-Newton search."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from bsm_agents.descent import Descent
 from bsm_agents.economy import Economy
 from bsm_agents.hindrance import Hindrance
 from bsm_agents.values import MINUTES_PER_DAY, Array
@@ -15,6 +16,7 @@ from bsm_controllers import Strategy
 from bsm_env import Brief
 
 MOVE_MINUTES = 30
+_WEIGHT = MINUTES_PER_DAY / MOVE_MINUTES  # a move then costs about 1, as an optimiser's first step assumes
 _FAILED = 1e12
 
 
@@ -47,8 +49,8 @@ class Planner:
         outputs = [*described.terms, *economy.outputs(plant)]
         self.model = brief.model(actions, outputs, strategy=strategy, settings=settings, relaxed=True)
         self.low, self.high = self.model.input_bounds.copy()
-        self._cost = self.model.trace(lambda outputs: economy.rate(outputs, plant))
-        self.worth = self._worth_of_stock() if ends else self.model.worth(self._cost)
+        self.cost = self.model.trace(lambda outputs: economy.rate(outputs, plant))
+        self.worth = self._worth_of_stock() if ends else self.model.worth(self.cost)
         handles = [described.handles.get(name) for name in actions]
         self._mixes_from = np.array([each.mixes_from if each else 0.0 for each in handles])
 
@@ -58,51 +60,30 @@ class Planner:
         self.low[is_held] = self.high[is_held] = self.model.u0[is_held]
 
     def optimise(
-        self,
-        x: Array,
-        guess: Array,
-        iterations: int,
-        hindrance: Hindrance | None = None,
-        worth: Array | None = None,
-        **conditions: Any,
+        self, x: Array, guess: Array, iterations: int, hindrance: Hindrance | None = None, **conditions: Any
     ) -> Plan:
-        """From the state ``x``, for as many moves as ``guess`` has. ``conditions`` go to the model's gradient.
-
-        ``worth`` values the last state in place of the planner's own.
-        """
+        """From the state ``x``, for as many moves as ``guess`` has. ``conditions`` go to the model's gradient."""
         from scipy.optimize import Bounds, minimize
 
-        span, minutes = (
-            self.high - self.low,
-            MOVE_MINUTES * len(guess) / len(hindrance.share if hindrance else guess),
-        )
-        weight = MINUTES_PER_DAY / MOVE_MINUTES  # a move then costs about 1, as L-BFGS-B's first step assumes
-        final = self.worth if worth is None else worth
-        first_worth = {_FAILED: final}  # by the cost of each plan that was tried
+        search = _Search(self, x, guess, self.worth, hindrance, conditions)
 
-        def cost_and_gradient(scaled: Array) -> tuple[float, Array]:
-            commands = self.low + span * scaled.reshape(guess.shape)
-            moves = hindrance.delivered(commands) if hindrance else commands
-            found = self.model.gradient(
-                x, moves, self._cost, minutes, final=final, by=(), tolerance=math.inf, **conditions
-            )
-            gradient = span * (hindrance.by_commands(found.moves, len(guess)) if hindrance else found.moves)
-            if not (np.isfinite(found.cost) and np.isfinite(gradient).all()):
-                return _FAILED, np.zeros_like(scaled)
-            cost = weight * (found.cost - final @ self.model.x0)
-            first_worth[cost] = found.state
-            return cost, weight * gradient.ravel()
+        def objective(flat: Array) -> tuple[float, Array]:
+            cost, slope = search.objective(flat.reshape(guess.shape))
+            return min(cost, _FAILED), slope.ravel()
 
-        start = ((guess - self.low) / np.maximum(span, 1e-30)).clip(0, 1).ravel()
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxls": 6, "ftol": 0, "gtol": 0}
-        found = minimize(
-            cost_and_gradient, start, jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options
+        minimize(
+            objective, search.start.ravel(), jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options
         )
-        return Plan(
-            self.low + span * found.x.reshape(guess.shape),
-            found.fun / weight if found.fun < _FAILED else np.inf,
-            first_worth[min(first_worth)],
-        )
+        return search.best
+
+    def improve(
+        self, x: Array, guess: Array, iterations: int, descent: Descent, worth: Array, **conditions: Any
+    ) -> Plan:
+        """As `optimise`, but quickly, for a ``guess`` that is nearly right. ``worth`` values the last state."""
+        search = _Search(self, x, guess, worth, None, conditions | {"order": 1})
+        descent(search.objective, search.start, iterations)
+        return search.best
 
     def rounded(self, commands: Array, shares: Array | float = 1.0) -> dict[str, float]:
         """The model takes mixing energy for a ramp. In the plant it is a step, so go to either side of it.
@@ -121,3 +102,37 @@ class Planner:
         slope = ca.Function("slope", [equations.x, equations.u], [ca.gradient(stock, equations.x)])
         weight = self._economy.operation * model.plant.cost_index.sludge / model.plant.task.typical_cost
         return weight * slope(model.x0, model.u0).full().ravel()
+
+
+class _Search:
+    """One solve as an optimiser sees it, with each command from 0 to 1. It keeps the ``best`` plan that was tried."""
+
+    def __init__(
+        self,
+        planner: Planner,
+        x: Array,
+        guess: Array,
+        worth: Array,
+        hindrance: Hindrance | None,
+        conditions: Mapping[str, Any],
+    ) -> None:
+        self._low, self._span, self._hindrance = planner.low, planner.high - planner.low, hindrance
+        moves = hindrance.delivered(guess) if hindrance else guess
+        minutes = MOVE_MINUTES * len(guess) / len(moves)
+        self._gradient = planner.model.objective(
+            x, moves, planner.cost, minutes, final=worth, by=(), tolerance=math.inf, **conditions
+        )
+        self._at_rest = worth @ planner.model.x0
+        self.start = ((guess - self._low) / np.maximum(self._span, 1e-30)).clip(0, 1)
+        self.best = Plan(guess, math.inf, worth)
+
+    def objective(self, scaled: Array) -> tuple[float, Array]:
+        commands, hindrance = self._low + self._span * scaled, self._hindrance
+        found = self._gradient(hindrance.delivered(commands) if hindrance else commands)
+        slope = self._span * (hindrance.by_commands(found.moves, len(scaled)) if hindrance else found.moves)
+        cost = found.cost - self._at_rest
+        if not (np.isfinite(cost) and np.isfinite(slope).all()):
+            return math.inf, np.zeros_like(scaled)
+        if cost < self.best.cost:
+            self.best = Plan(commands, cost, found.state)
+        return _WEIGHT * cost, _WEIGHT * slope

@@ -11,12 +11,14 @@ def blowers(plant: Plant) -> list[str]:
 
 def usual_actions(plant: Plant) -> tuple[str, ...]:
     """All the air, the internal recycle, the sludge return, and the metal where the plant doses it."""
+    handles = catalogue(plant, "open-loop").handles
+    air = (name for name, handle in handles.items() if handle.is_blower)
     metal = (
         name
-        for name, handle in catalogue(plant, "open-loop").handles.items()
+        for name, handle in handles.items()
         if handle.doses_metal and (handle.default or name in plant.task.actions)
     )
-    return (*blowers(plant), "Qa", "Qr", *metal)
+    return (*air, "Qa", "Qr", *metal)
 
 
 def usual_strategy(plant: Plant, may_be_cascade: bool = True) -> str:
