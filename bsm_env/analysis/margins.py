@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class Margins:
     peak_sensitivity: float
     crossover: float
     stable: bool
-    loop: Any
+    loop: Any = field(repr=False)
 
     @classmethod
     def of(cls, frequencies: Array, response: Complex, stable: bool) -> "Margins":

@@ -227,7 +227,9 @@ class Plant:
         expected = [T for T in (15, own, used) if T is not None]
         for influent in influents:
             if all(np.abs(influent["T"] - T).max() > SAME_TEMPERATURE for T in expected):
-                ignoring = f"so it ignores the temperature of {influent.name}."
+                # Generated weather has the constant influent's, and all its draws should give one doubt.
+                is_mean = np.allclose(influent["T"], self.constant_influent.get("T", 15))
+                ignoring = f"so it ignores the temperature of {'its constant influent' if is_mean else influent.name}."
                 if own is None:
                     return [f"{self.name} always runs at 15 °C, {ignoring}"]
                 return [

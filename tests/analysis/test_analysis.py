@@ -63,6 +63,7 @@ def test_the_relative_gain_array_favours_the_benchmarks_pairing():
 def test_the_gain_margin_is_where_the_nonlinear_loop_starts_to_oscillate():
     model = PlantModel(["KLa5"], ["tank5.SO"], strategy="default", sensors="realistic")
     margins = bsm_env.margins(model, K=25, Ti=0.002)
+    assert "\n" not in repr(margins)  # its figures, without the frequency response
     assert margins.stable
 
     def swing(factor):

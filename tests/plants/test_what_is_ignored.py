@@ -97,3 +97,9 @@ def test_a_plant_that_does_not_nitrify_is_not_said_to_work_over_nitrite():
             plant="bsm1g", settings={"SO5_KLa5.setpoint": 0.3, "KLa3": 100, "KLa4": 100}
         )
     assert state["gas"]["N2O_N"] < 1e-6 and len(state["warnings"]) == 1
+
+
+def test_all_draws_of_a_cold_plants_weather_give_one_doubt(tmp_path):
+    plant = get_plant(plant_file(tmp_path, 'base = "bsm1"\n[influent]\nT = 10'))
+    weathers = [plant.influent(name) for name in ("constant", "synthetic-dry", "synthetic-rain")]
+    assert len({plant.ignored_temperature([each], {})[0] for each in weathers}) == 1
