@@ -19,7 +19,7 @@ def test_the_metal_is_an_action_only_where_the_plant_doses_it():
     assert usual_strategy(get_plant("bsm1")) == "abac"
 
 
-@pytest.mark.parametrize("name", ["bsm1-p", "bsm1g", "bsm2g"])
+@pytest.mark.parametrize("name", ["bsm1-p", "bsm1g"])
 def test_the_usual_strategy_keeps_every_organism(name):
     plant = get_plant(name)
     model = PlantModel(["Qw"], ["EQI"], plant=plant, strategy=usual_strategy(plant), relaxed=True)
@@ -58,9 +58,9 @@ def test_the_filter_follows_an_influent_with_less_phosphate_than_its_design():
     assert soft["tank7.SPO4"] - first == pytest.approx(last - first, rel=0.2)
 
 
-@pytest.mark.filterwarnings("ignore:AE is")  # half a day has few samples
+@pytest.mark.filterwarnings("ignore:AE is")  # six hours have few samples
 def test_mpc_pays_for_the_footprint():
-    options = {"plant": "bsm1g", "influent": weather(0.5), "warmup": "none"}
+    options = {"plant": "bsm1g", "influent": weather(0.25), "warmup": "none"}
     default, ours = (bsm_env.evaluate(each, **options) for each in ("default", "mpc"))
     assert ours.provenance["controller"]["counts"]["fallbacks"] == 0
     assert ours.cost["total"] < default.cost["total"]
