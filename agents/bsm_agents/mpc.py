@@ -20,8 +20,8 @@ from bsm_env import Brief, SimulationError
 from bsm_env.plants import Plant
 
 _READING_MINUTES, _ESTIMATE_MINUTES = 3, 15
-_REVALUATION = 0.05
-_DISCOUNT_DAYS = 15  # about a sludge age
+_REVALUATION = 0.3
+_DISCOUNT_DAYS = 7  # the organisms that store phosphorus were seen to multiply by e in eight
 _FIRST_SOLVES = 48  # these settle the plan and the worth before the first move
 
 
@@ -40,7 +40,7 @@ class MPC:
         model_settings: parameters in which the model differs from the design.
         iterations: of the quasi-Newton search (L-BFGS with bounds) per solve, starting from the last plan.
         revaluation: the share by which each solve corrects the worth of the final state. At 0 that stays the
-            steady state's. By default 0.05 on a plant with phosphorus or nitrite oxidisers, and 0 on others.
+            steady state's. By default 0.3 on a plant with phosphorus or nitrite oxidisers, and 0 on others.
     """
 
     actions: Sequence[str] | None = None
@@ -156,6 +156,6 @@ class _Controller:
             raise SimulationError("The model cannot be simulated over the horizon.")
         # The first state's worth has looked one horizon further than the last one's, as if the plan went on for
         # ever. An organism that grows in the plan would so become worth ever more, and the next plan would grow it
-        # faster still. Hence the discount, and a share that looks ahead hardly faster than time passes.
+        # faster still. The discount outweighs that growth.
         further = math.exp(-days / _DISCOUNT_DAYS) * plan.worth
         self._plan, self._worth = plan.commands, worth + revaluation * (further - worth)
