@@ -11,7 +11,7 @@ import platformdirs
 
 from bsm_controllers.machine import users_folder, write_atomically
 
-_MOST_FILES = 500
+_MOST_FILES = 2000  # of about 40 kB each
 
 
 def cached(key: str, make: Callable[[], bytes]) -> bytes:
@@ -25,12 +25,15 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            with contextlib.suppress(OSError):
+                path.touch()  # so that what is in use is the last to go
             return stored[32:]
     content = make()
     with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
         write_atomically(path, hashlib.sha256(content).digest() + content, or_beside=False)
-        for old in sorted(folder.glob("*.cached"), key=os.path.getmtime)[:-_MOST_FILES]:
-            old.unlink()
+        if len(os.listdir(folder)) > _MOST_FILES:
+            for old in sorted(folder.glob("*.cached"), key=os.path.getmtime)[: -_MOST_FILES * 9 // 10]:
+                old.unlink()
     return content
 
 
