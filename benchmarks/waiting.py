@@ -92,8 +92,8 @@ def make_and_reset(call: int, name: str, lanes: int = 0) -> None:
     (gym.make_vec(name, lanes) if lanes else gym.make(name)).reset(seed=call)
 
 
-@job("study of 64 seeds, own function", rounds=3, untimed=1, controller="own.py:aerate")
-@job("study of 64 seeds, rl", rounds=3, untimed=1, controller="rl")
+@job("study of 64 seeds, own function", rounds=2, untimed=1, controller="own.py:aerate")
+@job("study of 64 seeds, rl", rounds=2, untimed=1, controller="rl")
 def study(call: int, controller: str) -> None:
     """With its worker's start and its report."""
     from bsm_experiments import Study, compare
@@ -103,7 +103,7 @@ def study(call: int, controller: str) -> None:
     assert not done.failures, done.failures
 
 
-@job("mpc over the 28 days of BSM1", rounds=3, untimed=1)
+@job("mpc over the 28 days of BSM1", rounds=2, untimed=1)
 def mpc(call: int) -> None:
     import bsm_env
 

@@ -101,7 +101,7 @@ def test_particulate_states_conserve_each_particulate(tmp_path):
 
 
 def test_controllers_and_the_environment_work_on_it():
-    options = {"plant": ASM3, "influent": bsm_env.generate_influent(0.5), "warmup": "none"}
+    options = {"plant": ASM3, "influent": bsm_env.generate_influent(1), "warmup": "none"}
     default, *others = (bsm_env.evaluate(each, **options) for each in ("default", "abac", "mpc"))
     assert all(each.criteria["EQI"] < default.criteria["EQI"] for each in others)
     assert others[-1].provenance["controller"]["counts"]["fallbacks"] == 0

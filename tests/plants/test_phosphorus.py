@@ -151,10 +151,10 @@ def test_a_measured_temperature_is_followed_or_its_neglect_is_told(plant_file, t
     columns = dict(get_plant("bsm1").constant_influent) | {"T": [10, 14, 18]}
     bsm_env.Influent.from_columns([0, 1, 2], columns).save(tmp_path / "seasons.csv")
     assert plant_file(BASE + '[influent]\nfile = "seasons.csv"').kinetics.carries("T")
-    with pytest.warns(bsm_env.BenchmarkWarning, match='T = "influent"'):
-        bsm_env.Protocol("bsm1-p", influent=tmp_path / "seasons.csv")
-    with warnings.catch_warnings(action="error"):
-        bsm_env.Protocol(plant_file(BASE + "[kinetics]\nT = 12"), influent="synthetic-dry")
+    seasons, usual = map(bsm_env.load_influent, (tmp_path / "seasons.csv", "synthetic-dry"))
+    (doubt,) = get_plant("bsm1-p").doubts_with([seasons], {})
+    assert 'T = "influent"' in doubt
+    assert plant_file(BASE + "[kinetics]\nT = 12").doubts_with([usual], {}) == []
 
 
 @pytest.mark.parametrize(
