@@ -103,7 +103,11 @@ def _changes(assembly: Assembly, setup: Setup) -> dict[str, float] | None:
         if values is None or not values.keys().isdisjoint(setup.plant.settings):
             return None
         for name, value in values.items():
-            parameter = assembly.sheet.inputs[name]
+            parameter = assembly.sheet.inputs.get(name)
+            if parameter is None:  # a set-point that an agent moves, through a parameter of another name
+                if name in assembly.targets and value == assembly.targets[name].default:
+                    continue
+                return None
             try:
                 value = number(name, value, parameter.low, parameter.high)
             except InputError:  # recording says so in its own words
